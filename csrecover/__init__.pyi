@@ -1,0 +1,32 @@
+from . import metrics as metrics
+from . import monotone as monotone
+from . import operators as operators
+from .errors import ConvergenceWarning as ConvergenceWarning
+from .errors import InputError as InputError
+from .experiments import problems as problems
+from .experiments.comparison import compare as compare
+from .fixedpoint import fssm as fssm
+from .fixedpoint import fused_lasso as fused_lasso
+from .fixedpoint import sparse_root as sparse_root
+from .imaging import psf as psf
+from .imaging.deblurring import deblur as deblur
+from .imaging.noise import estimate_noise as estimate_noise
+from .imaging.reconstruction import inpaint as inpaint
+from .imaging.reconstruction import reconstruct as reconstruct
+from .monotone import DDDM as DDDM
+from .monotone import DDPM as DDPM
+from .monotone import HDDM as HDDM
+from .monotone import HSGV as HSGV
+from .monotone import MSG as MSG
+from .monotone import MSGV as MSGV
+from .monotone import SCALCG as SCALCG
+from .monotone import SG as SG
+from .monotone import SGCS as SGCS
+from .monotone import root as root
+from .monotone import sets as sets
+from .result import Reason as Reason
+from .result import Result as Result
+from .sparse.recovery import recover as recover
+from .sparse.recovery import recover_path as recover_path
+
+__version__: str

@@ -1,0 +1,72 @@
+"""Checks that public functions run on their arguments. Inner code trusts what they return."""
+
+import math
+import operator
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from csrecover.errors import InputError
+
+Array = NDArray[Any]
+
+
+def as_array(value: Any, name: str, *, allow_complex: bool = False, finite: bool = True) -> Array:
+    """`value` as a non-empty float64 or complex128 array. It may be the caller's own: never write."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in ("biufc" if allow_complex else "biuf"):
+        wanted = "numbers" if allow_complex else "real numbers"
+        found = type(value).__name__ if array.ndim == 0 else f"an array of {array.dtype}"
+        raise InputError(f"{name} must hold {wanted}, found {found}")
+    if array.size == 0:
+        raise InputError(f"{name} is empty (shape {array.shape}); it needs at least one value")
+    array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
+    if finite:
+        check_finite(array, name)
+    return array
+
+
+def check_finite(array: Array, name: str) -> None:
+    good = np.isfinite(array)
+    if not good.all():
+        where = tuple(int(i) for i in np.unravel_index(np.argmin(good), array.shape))
+        found = "NaN" if np.isnan(array[where]) else "infinity"
+        raise InputError(f"{name} holds {found} at index {where}; only finite values are accepted")
+
+
+def as_number(value: Any, name: str, *, positive: bool = False) -> float:
+    """A finite float that is at least 0, or above 0 if `positive`."""
+    try:
+        number = math.nan if isinstance(value, str) or np.iscomplexobj(value) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number) or number < 0 or (positive and number == 0):
+        raise InputError(f"{name} must be a finite number {'>' if positive else '>='} 0, found {value}")
+    return number
+
+
+def as_count(value: Any, name: str, *, least: int = 1) -> int:
+    whole = int(value) if isinstance(value, float) and value.is_integer() else value
+    try:
+        if (count := operator.index(whole)) >= least:
+            return count
+    except TypeError:
+        pass
+    raise InputError(f"{name} must be a whole number >= {least}, found {value!r}")
+
+
+def as_shape(value: Any, name: str) -> tuple[int, ...]:
+    sizes = value if isinstance(value, Iterable) else (value,)
+    return tuple(as_count(size, f"each size in {name}") for size in sizes)
+
+
+def as_choice(value: Any, name: str, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    if isinstance(value, str) and value.lower() in choices:
+        return value.lower()
+    raise InputError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")

@@ -1,0 +1,1 @@
+"""The papers' problems, runs, tables and plots."""
