@@ -46,7 +46,9 @@ def as_number(value: Any, name: str, *, positive: bool = False) -> float:
     except (TypeError, ValueError):
         number = math.nan
     if not math.isfinite(number) or number < 0 or (positive and number == 0):
-        raise InputError(f"{name} must be a finite number {'>' if positive else '>='} 0, found {value}")
+        raise InputError(
+            f"{name} must be a finite number {'>' if positive else '>='} 0, found {value}"
+        )
     return number
 
 
@@ -70,3 +72,13 @@ def as_choice(value: Any, name: str, choices: Iterable[str]) -> str:
     if isinstance(value, str) and value.lower() in choices:
         return value.lower()
     raise InputError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
+
+
+def spatial_axes(shape: tuple[int, ...], channel_axis: int | None) -> tuple[int, ...]:
+    """Every axis of `shape` but the channels'."""
+    axes = list(range(len(shape)))
+    if channel_axis is not None:
+        if len(shape) < 2 or channel_axis not in range(-len(shape), len(shape)):
+            raise InputError(f"channel_axis {channel_axis!r} is not a spare axis of shape {shape}")
+        del axes[channel_axis]
+    return tuple(axes)

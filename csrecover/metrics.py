@@ -44,7 +44,11 @@ def isnr(truth: ArrayLike, degraded: ArrayLike, x: ArrayLike) -> float:
 
 
 def ssim(
-    truth: ArrayLike, x: ArrayLike, data_range: float | None = None, *, channel_axis: int | None = None
+    truth: ArrayLike,
+    x: ArrayLike,
+    data_range: float | None = None,
+    *,
+    channel_axis: int | None = None,
 ) -> float:
     """Wang's structural similarity: a Gaussian window of 1.5 and population covariance.
 

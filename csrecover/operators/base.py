@@ -1,0 +1,195 @@
+"""The operator base class, and the adjoints, products and multiples built from it."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from csrecover._checks import Array, as_shape
+from csrecover.errors import InputError
+from csrecover.operators.diagnostics import estimate_norm
+
+
+class Operator:
+    """A linear map from arrays of `in_shape` to arrays of `out_shape`.
+
+    A subclass implements `_forward` and `_adjoint` on shaped arrays, without changing them, and
+    may override `_normal` and `_norm_bound` where it knows better.
+
+    >>> class Reverse(Operator):
+    ...     def _forward(self, x): return x[::-1]
+    ...     def _adjoint(self, y): return y[::-1]
+    >>> 2 * Reverse(3, 3) @ [1, 2, 3]
+    array([6., 4., 2.])
+    """
+
+    __array_ufunc__ = None  # makes NumPy hand `array @ operator` to __rmatmul__
+
+    orthonormal_rows = False  # A·Aᴴ = I
+    real_input = False  # complex values from real x only; the adjoint then keeps the real part
+    matrix: Any = None  # the dense or sparse matrix, if one is stored
+    _known_bound: float | None = None
+
+    def __init__(self, in_shape: Any, out_shape: Any, dtype: DTypeLike = np.float64) -> None:
+        self.in_shape = as_shape(in_shape, "in_shape")
+        self.out_shape = as_shape(out_shape, "out_shape")
+        self.dtype = np.dtype(dtype)
+        self.shape = (math.prod(self.out_shape), math.prod(self.in_shape))
+
+    def _forward(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def _adjoint(self, y: Array) -> Array:
+        raise NotImplementedError
+
+    def _normal(self, x: Array) -> Array:
+        return self._adjoint(self._forward(x))
+
+    def _norm_bound(self) -> float:
+        return 1.0 if self.orthonormal_rows else estimate_norm(self)
+
+    def forward(self, x: ArrayLike) -> Array:
+        """Ax, of shape `out_shape`. x may be shaped or flat."""
+        return self._apply(self._forward, x, self.in_shape)
+
+    def adjoint(self, y: ArrayLike) -> Array:
+        """Aᴴy, of shape `in_shape`."""
+        return self._apply(self._adjoint, y, self.out_shape)
+
+    def normal(self, x: ArrayLike) -> Array:
+        """AᴴAx, often cheaper than the two products."""
+        return self._apply(self._normal, x, self.in_shape)
+
+    def norm_bound(self) -> float:
+        """A bound on ‖A‖₂: from the structure if possible, else an estimate with a margin."""
+        if self._known_bound is None:
+            self._known_bound = float(self._norm_bound())
+        return self._known_bound
+
+    def matvec(self, x: ArrayLike) -> Array:
+        """Ax as a flat vector, as SciPy's solvers expect."""
+        return self.forward(x).ravel()
+
+    def rmatvec(self, y: ArrayLike) -> Array:
+        """Aᴴy as a flat vector."""
+        return self.adjoint(y).ravel()
+
+    @property
+    def H(self) -> "Operator":
+        """The adjoint."""
+        return _Adjoint(self)
+
+    def __matmul__(self, other: Any) -> Any:
+        """Compose with an operator, or apply to a shaped array, a flat one, or a matrix's columns."""
+        from csrecover.operators.adapters import as_operator, is_sparse
+
+        if hasattr(other, "matvec") or is_sparse(other):
+            return _Product(self, as_operator(other))
+        x = np.asarray(other)
+        if x.shape == self.in_shape:
+            return self.forward(x)
+        if x.ndim == 2 and x.shape[0] == self.shape[1]:
+            return np.stack([self.matvec(column) for column in x.T], axis=1)
+        return self.matvec(x)
+
+    def __rmatmul__(self, other: Any) -> "Operator":
+        from csrecover.operators.adapters import as_operator
+
+        return _Product(as_operator(other), self)
+
+    def __mul__(self, factor: complex) -> "Operator":
+        if not isinstance(factor, int | float | complex | np.number):
+            return NotImplemented
+        return _Multiple(self, factor)
+
+    __rmul__ = __mul__
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__.lstrip('_')} {self.in_shape} -> {self.out_shape}>"
+
+    def _apply(
+        self, action: Callable[[Array], Array], values: ArrayLike, shape: tuple[int, ...]
+    ) -> Array:
+        x = np.asarray(values)
+        size = math.prod(shape)
+        if x.shape != shape and x.shape not in ((size,), (size, 1)):
+            raise InputError(
+                f"{self!r} was given an array of shape {x.shape}; it takes {shape} or ({size},)"
+            )
+        is_complex = x.dtype.kind == "c"
+        x = x.astype(np.complex128 if is_complex else np.float64, copy=False).reshape(shape)
+        if is_complex and self.dtype.kind != "c":
+            return action(x.real.copy()) + 1j * action(x.imag.copy())
+        return action(x)
+
+
+class _Adjoint(Operator):
+    def __init__(self, inner: Operator) -> None:
+        super().__init__(inner.out_shape, inner.in_shape, inner.dtype)
+        self.inner = inner
+
+    def _forward(self, x: Array) -> Array:
+        return self.inner._adjoint(x)
+
+    def _adjoint(self, y: Array) -> Array:
+        return self.inner._forward(y)
+
+    def _norm_bound(self) -> float:
+        return self.inner.norm_bound()
+
+    @property
+    def H(self) -> Operator:
+        return self.inner
+
+
+class _Product(Operator):
+    def __init__(self, left: Operator, right: Operator) -> None:
+        either_flat = 1 in (len(left.in_shape), len(right.out_shape))
+        if left.shape[1] != right.shape[0] or not (either_flat or left.in_shape == right.out_shape):
+            raise InputError(
+                f"cannot compose {left!r} with {right!r}: "
+                f"the first takes shape {left.in_shape}, the second gives {right.out_shape}"
+            )
+        super().__init__(right.in_shape, left.out_shape, np.result_type(left.dtype, right.dtype))
+        self.left, self.right = left, right
+        self.orthonormal_rows = left.orthonormal_rows and right.orthonormal_rows
+        self.real_input = right.real_input or (left.real_input and right.dtype.kind != "c")
+
+    def _forward(self, x: Array) -> Array:
+        return self.left.forward(self._for_left(x))
+
+    def _adjoint(self, y: Array) -> Array:
+        return self._from_left(self.left.adjoint(y))
+
+    def _normal(self, x: Array) -> Array:
+        return self._from_left(self.left.normal(self._for_left(x)))
+
+    def _norm_bound(self) -> float:
+        return self.left.norm_bound() * self.right.norm_bound()
+
+    def _for_left(self, x: Array) -> Array:
+        return self.right.forward(x).reshape(self.left.in_shape)
+
+    def _from_left(self, y: Array) -> Array:
+        return self.right.adjoint(y.reshape(self.right.out_shape))
+
+
+class _Multiple(Operator):
+    def __init__(self, inner: Operator, factor: complex) -> None:
+        super().__init__(inner.in_shape, inner.out_shape, np.result_type(inner.dtype, factor))
+        self.inner, self.factor = inner, factor
+        self.real_input = inner.real_input
+
+    def _forward(self, x: Array) -> Array:
+        return self.factor * self.inner.forward(x)
+
+    def _adjoint(self, y: Array) -> Array:
+        return self.inner.adjoint(np.conj(self.factor) * y)
+
+    def _normal(self, x: Array) -> Array:
+        return abs(self.factor) ** 2 * self.inner.normal(x)
+
+    def _norm_bound(self) -> float:
+        return abs(self.factor) * self.inner.norm_bound()

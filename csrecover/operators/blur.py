@@ -1,0 +1,100 @@
+"""Periodic convolution by real FFTs."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csrecover._checks import Array, as_array, as_shape, spatial_axes
+from csrecover.errors import InputError
+from csrecover.operators.base import Operator
+
+
+class Blur(Operator):
+    """Convolution with `psf`, wrapping round at the edges of arrays of `shape`.
+
+    The PSF is scaled to sum 1 and has its origin at `psf.shape // 2`, so this equals
+    `scipy.ndimage.convolve(x, psf / psf.sum(), mode="wrap")`. Channels are blurred alike.
+
+    >>> (Blur([1, 2, 1], 4) @ [0, 4, 0, 0]).round(9) + 0
+    array([1., 2., 1., 0.])
+    """
+
+    def __init__(self, psf: ArrayLike, shape: Any, *, channel_axis: int | None = None) -> None:
+        from scipy import fft
+
+        shape = as_shape(shape, "shape")
+        super().__init__(shape, shape)
+        self.psf = as_psf(psf)
+        if channel_axis is None and (self.psf.ndim, len(shape)) == (2, 3) and shape[-1] <= 4:
+            channel_axis = -1
+        self._axes = spatial_axes(shape, channel_axis)
+        if self.psf.ndim != len(self._axes):
+            raise InputError(
+                f"psf has shape {self.psf.shape} but the image has shape {shape}; "
+                "the PSF needs one axis for each of the image's, channel_axis apart"
+            )
+        self._sizes = tuple(shape[axis] for axis in self._axes)
+        broadcast = [size if axis in self._axes else 1 for axis, size in enumerate(shape)]
+        kernel = wrap_psf(self.psf, self._sizes).reshape(broadcast)
+        self._transfer = fft.rfftn(kernel, axes=self._axes)
+        self._power = np.abs(self._transfer) ** 2
+
+    def _filter(self, x: Array, response: Array) -> Array:
+        from scipy import fft
+
+        spectrum = fft.rfftn(x, axes=self._axes)
+        spectrum *= response
+        # Axis by axis, since irfftn would copy the spectrum first.
+        for axis in self._axes[:-1]:
+            spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)
+        return fft.irfft(spectrum, self._sizes[-1], axis=self._axes[-1])
+
+    def _forward(self, x: Array) -> Array:
+        return self._filter(x, self._transfer)
+
+    def _adjoint(self, y: Array) -> Array:
+        return self._filter(y, self._transfer.conj())
+
+    def _normal(self, x: Array) -> Array:
+        return self._filter(x, self._power)
+
+    def _norm_bound(self) -> float:
+        return float(np.sqrt(self._power.max()))
+
+
+def as_psf(psf: ArrayLike) -> Array:
+    """A checked PSF of sum 1."""
+    kernel = np.atleast_1d(as_array(psf, "psf"))
+    mass = np.abs(kernel)
+    if abs(kernel.sum()) <= 1e-6 * mass.sum():
+        raise InputError("psf sums to zero; a PSF needs a non-zero sum, and is scaled to sum 1")
+    if _sits_in_corners(mass):
+        warnings.warn(
+            "the mass of psf sits in its corners, but its origin is taken at shape // 2; "
+            "if it was laid out for an FFT, pass np.fft.fftshift(psf)",
+            stacklevel=3,
+        )
+    return kernel / kernel.sum()
+
+
+def wrap_psf(psf: Array, shape: tuple[int, ...]) -> Array:
+    """The PSF on a periodic grid of `shape`, with its origin at index 0."""
+    grid = np.zeros(shape, psf.dtype)
+    places = [(np.arange(k) - k // 2) % n for k, n in zip(psf.shape, shape, strict=True)]
+    np.add.at(grid, np.ix_(*places), psf)  # a PSF larger than the grid overlaps itself
+    return grid
+
+
+def _sits_in_corners(mass: Array) -> bool:
+    """Whether the PSF is bright at index 0 and far more compact about it than about its centre."""
+    if max(mass.shape) < 3 or mass.flat[0] < 0.1 * mass.max():
+        return False
+    about_centre = about_corner = 0.0
+    for axis, size in enumerate(mass.shape):
+        profile = np.moveaxis(mass, axis, 0).reshape(size, -1).sum(axis=1)
+        index = np.arange(size)
+        about_centre += profile @ (index - size // 2) ** 2
+        about_corner += profile @ np.minimum(index, size - index) ** 2
+    return bool(about_corner < 0.35 * about_centre)

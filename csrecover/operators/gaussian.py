@@ -1,0 +1,66 @@
+"""Gaussian measurements, stored or regenerated from their seed."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from csrecover._checks import Array, as_count, as_number
+from csrecover.errors import InputError
+from csrecover.operators.base import Operator
+
+# Entries drawn from one random stream. Changing this would change every seed's matrix.
+_BLOCK_ENTRIES = 2**18
+
+
+class Gaussian(Operator):
+    """`m` random measurements of a signal of length (or an image of shape) `n`.
+
+    The entries are independent with variance 1/m; with `orthonormal`, the rows are then made
+    orthonormal, which keeps an m × m factor. The matrix is stored if it fits in `memory` bytes.
+    Otherwise each product draws it again from `seed`, block by block: the same numbers, slowly.
+
+    >>> stored, drawn = Gaussian(3, 8, seed=1), Gaussian(3, 8, seed=1, memory=0)
+    >>> np.allclose(stored @ np.ones(8), drawn @ np.ones(8))
+    True
+    """
+
+    def __init__(
+        self, m: int, n: Any, seed: int = 0, *, orthonormal: bool = False, memory: float = 2**30
+    ) -> None:
+        super().__init__(n, as_count(m, "m"))
+        m, n = self.shape
+        self.seed = as_count(seed, "seed", least=0)
+        self.orthonormal_rows = orthonormal
+        if orthonormal and m > n:
+            raise InputError(f"orthonormal rows need m <= n, found m = {m} and n = {n}")
+        self._mixer: Any = 1 / math.sqrt(m)
+        if orthonormal:
+            gram = sum(block.T @ block for _, block in self._blocks())
+            self._mixer = np.linalg.inv(np.linalg.cholesky(gram))
+        if 8 * m * n <= as_number(memory, "memory"):
+            columns = np.empty((n, m))
+            for place, block in self._blocks():
+                columns[place] = np.dot(block, np.transpose(self._mixer))
+            self.matrix = columns.T
+
+    def _blocks(self) -> Iterator[tuple[slice, Array]]:
+        """Runs of columns, each transposed and not yet scaled."""
+        m, n = self.shape
+        width = max(1, _BLOCK_ENTRIES // m)
+        for index, start in enumerate(range(0, n, width)):
+            rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index,)))
+            yield slice(start, start + width), rng.standard_normal((min(width, n - start), m))
+
+    def _forward(self, x: Array) -> Array:
+        x = x.ravel()
+        if self.matrix is not None:
+            return self.matrix @ x
+        return np.dot(self._mixer, sum(x[place] @ block for place, block in self._blocks()))
+
+    def _adjoint(self, y: Array) -> Array:
+        if self.matrix is not None:
+            return (y @ self.matrix).reshape(self.in_shape)
+        y = np.dot(y, self._mixer)
+        return np.concatenate([block @ y for _, block in self._blocks()]).reshape(self.in_shape)
