@@ -14,7 +14,7 @@ Array = NDArray[Any]
 
 
 def as_array(value: Any, name: str, *, allow_complex: bool = False, finite: bool = True) -> Array:
-    """`value` as a non-empty float64 or complex128 array. It may be the caller's own: never write."""
+    """A non-empty float64 or complex128 array. It may be the caller's own: never write to it."""
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:
@@ -82,3 +82,19 @@ def spatial_axes(shape: tuple[int, ...], channel_axis: int | None) -> tuple[int,
             raise InputError(f"channel_axis {channel_axis!r} is not a spare axis of shape {shape}")
         del axes[channel_axis]
     return tuple(axes)
+
+
+def as_limits(bounds: Any, name: str) -> tuple[Array, Array]:
+    """(lower, upper) as arrays, with None as infinity."""
+    try:
+        lower, upper = bounds
+        lower = as_array(-np.inf if lower is None else lower, name, finite=False)
+        upper = as_array(np.inf if upper is None else upper, name, finite=False)
+        if np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf)):
+            return lower, upper
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"{name} must be (lower, upper), each a number, an array or None, "
+        f"with lower <= upper; found {bounds!r}"
+    )

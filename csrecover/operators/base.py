@@ -82,7 +82,7 @@ class Operator:
         return _Adjoint(self)
 
     def __matmul__(self, other: Any) -> Any:
-        """Compose with an operator, or apply to a shaped array, a flat one, or a matrix's columns."""
+        """Compose with an operator, or apply to an array: shaped, flat or many columns."""
         from csrecover.operators.adapters import as_operator, is_sparse
 
         if hasattr(other, "matvec") or is_sparse(other):

@@ -1,0 +1,125 @@
+"""The test problems and starting points of the papers.
+
+>>> problem = halilu(3, n=10, start="x1")
+>>> problem.name, problem.F(problem.x0).shape
+('halilu-3 n=10 x1', (10,))
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from csrecover._checks import Array, as_count
+from csrecover.errors import InputError
+from csrecover.monotone.sets import CappedSum, NonNegative
+
+__all__ = ["Problem", "collection", "halilu", "scalcg", "yu"]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """F(x) = 0 over `constraint`, from x0, to ‖F‖ ≤ tol."""
+
+    name: str
+    F: Callable[[Array], Array]
+    x0: Array
+    constraint: Any = None
+    tol: float = 1e-6
+
+
+def _index(x: Array) -> Array:
+    return np.arange(1.0, x.size + 1)
+
+
+def _neighbours(x: Array) -> Array:
+    total = np.zeros_like(x)
+    total[1:] += x[:-1]
+    total[:-1] += x[1:]
+    return total
+
+
+def _repeat(*pattern: float) -> Callable[[Array], Array]:
+    return lambda i: np.resize(np.array(pattern, dtype=float), i.size)
+
+
+_Table = Mapping[Any, Callable[[Array], Array]]
+_FUNCTIONS: dict[str, _Table] = {
+    "yu": {
+        1: lambda x: _index(x) / 10 * (np.exp(x) - 1),
+        2: lambda x: x - np.sin(np.abs(x)),
+        3: lambda x: 2 * x - _neighbours(x) + np.exp(x) - 1,
+    },
+    "halilu": {
+        1: lambda x: np.exp(x) + np.r_[0, x[1:]] - 1,
+        2: lambda x: np.log(x + 1) - x / x.size,
+        3: lambda x: 2 * x - np.sin(np.abs(x)),
+        4: lambda x: np.exp(x) - 1,
+        5: lambda x: x - np.sin(np.abs(x - 1)),
+        6: lambda x: x - np.exp(np.cos((x + _neighbours(x)) / (x.size + 1))),
+    },
+    "scalcg": {1: lambda x: np.exp(x) - 2, 2: lambda x: 2 * x - np.sin(np.abs(x - 1))},
+}
+_STARTS: dict[str, _Table] = {
+    "yu": {
+        "x1": _repeat(-20, 20),
+        "x2": _repeat(-15, 15),
+        "x3": _repeat(-10, 10),
+        "x4": _repeat(-5, 5),
+        "x5": _repeat(-1.2, 1),
+        "x6": _repeat(-2, 1),
+        "x7": _repeat(-1, 1),
+        "x8": lambda i: (-1) ** i / np.ceil(i / 2),
+        "x9": lambda i: 1 / i,
+        "x10": _repeat(-1),
+        "x11": _repeat(1),
+        "x12": _repeat(0.1),
+    },
+    "halilu": {
+        "x1": _repeat(1),
+        "x2": lambda i: 0.5**i,
+        "x3": lambda i: 1 - 1 / i,
+        "x4": lambda i: 1 / i,
+        "x5": _repeat(2),
+        "x6": _repeat(-0.25),
+    },
+    "scalcg": {"x1": _repeat(1), "x2": _repeat(2), "x3": _repeat(10), "x4": _repeat(1, 0)},
+}
+
+
+def yu(number: int, n: int, start: str = "x1") -> Problem:
+    """Unconstrained problem 1 to 3 of Yu et al. (2013), from x1 to x12."""
+    return _problem("yu", number, n, start, None)
+
+
+def halilu(number: int, n: int, start: str = "x1") -> Problem:
+    """Constrained problem 1 to 6 of Halilu et al. (2021), from x1 to x6."""
+    return _problem(
+        "halilu", number, n, start, CappedSum(n, -1) if number in (2, 5) else NonNegative()
+    )
+
+
+def scalcg(number: int, n: int, start: str = "x1") -> Problem:
+    """Problem 1 or 2 of the SCALCG paper, on x ≥ 0, from x1 to x4."""
+    return _problem("scalcg", number, n, start, NonNegative(), tol=1e-5)
+
+
+def collection(paper: str, sizes: Iterable[int] = (1000,)) -> list[Problem]:
+    """Every problem of "yu", "halilu" or "scalcg", at each size, from every start."""
+    make = _pick({"yu": yu, "halilu": halilu, "scalcg": scalcg}, paper, "paper")
+    return [make(k, n, start) for n in sizes for k in _FUNCTIONS[paper] for start in _STARTS[paper]]
+
+
+def _problem(
+    paper: str, number: int, n: int, start: str, constraint: Any, tol: float = 1e-6
+) -> Problem:
+    x0 = _pick(_STARTS[paper], start, "start")(np.arange(1.0, as_count(n, "n") + 1))
+    F = _pick(_FUNCTIONS[paper], number, "problem")
+    return Problem(f"{paper}-{number} n={n} {start}", F, x0, constraint, tol)
+
+
+def _pick(table: Mapping[Any, Any], key: Any, name: str) -> Any:
+    if key not in table:
+        raise InputError(f"unknown {name} {key!r}; choose from {', '.join(map(str, table))}")
+    return table[key]

@@ -1,0 +1,44 @@
+"""The tables printed by Yu et al. (2013) and Halilu et al. (2021), and our runs of their rows."""
+
+import csv
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from csrecover.errors import ConvergenceWarning
+from csrecover.experiments import problems
+from csrecover.monotone import root
+from csrecover.result import Result
+
+Row = dict[str, str]
+
+
+def rows(paper: str) -> list[Row]:
+    name = {"yu": "yu2013.csv", "halilu": "halilu2021.csv"}[paper]
+    with (Path(__file__).parent / "tables" / name).open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def rerun(paper: str, row: Row) -> Result:
+    """Our solve of a row, given two iterations more than the paper took."""
+    problem = getattr(problems, paper)(int(row["problem"]), int(row["n"]), row["start"])
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return root(
+            problem.F,
+            problem.x0,
+            method=row["method"],
+            constraint=problem.constraint,
+            max_iter=int(row["iterations"] or 0) + 2,
+        )
+
+
+def matches(row: Row, result: Result) -> bool:
+    """Yu: both counts exactly. Halilu: the norm to 1.1 %, in the paper's updates or one more."""
+    if not (result.success and row["iterations"]):
+        return False
+    extra = result.nit - int(row["iterations"])
+    if "fevals" in row:
+        return extra == 0 and result.nfev == int(row["fevals"])
+    printed = float(row["residual_norm"])
+    return extra in (0, 1) and bool(abs(np.linalg.norm(result.fun) - printed) <= 0.011 * printed)

@@ -1,0 +1,213 @@
+"""Tables of numbers in CSV or text, as people and spreadsheets save them."""
+
+import codecs
+import csv
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.errors import InputError
+
+MAX_TEXT_BYTES = 2**28
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_PLAIN = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+    | dict.fromkeys("\ufeff\u200b\x1a")
+)
+_MISSING = {"na", "n/a", "null", "none"}
+_COMMA_DECIMAL = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
+_GROUPED = r"[-+]?[1-9]\d{0,2}(%s\d{3})+(%s\d*)?"
+
+
+def read_table(path: Path) -> Array:
+    """The numbers in a text file as a 2-D array, without titles, headers and row labels."""
+    if (size := path.stat().st_size) > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{size / 2**20:.0f} MiB of text is above the limit of {MAX_TEXT_BYTES // 2**20} MiB; "
+            "save it as .npy"
+        )
+    text = _decode(path.read_bytes()).translate(_PLAIN)
+    lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if _has_content(line)]
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0][1])):
+        delimiter, lines = declared[1], lines[1:]
+    else:
+        delimiter = _find_delimiter([line for _, line in lines])
+    rows = _body([(n, _split(line, delimiter)) for n, line in lines])
+    parse = _number_parser(rows, delimiter)
+    return np.array([_parse_row(row, parse) for row in rows])
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    even, odd = raw[:2000:2].count(0), raw[1:2000:2].count(0)
+    if 4 * abs(even - odd) > len(raw[:2000]):  # UTF-16 with no mark
+        return raw.decode("utf-16-be" if even > odd else "utf-16-le")
+    if b"\0" in raw.rstrip(b"\0") or raw.startswith(b"PK\3\4"):
+        raise InputError("this is not a text file; from a spreadsheet, save it as CSV")
+    try:
+        return raw.rstrip(b"\0").decode()
+    except UnicodeDecodeError:  # whatever the code page, digits are the same
+        return raw.decode("cp1252", errors="replace")
+
+
+def _has_content(line: str) -> bool:
+    line = line.strip(' \t,;|"')
+    is_spreadsheet_error = re.match(r"#(N/A|[A-Z/0]+[!?])", line)
+    return bool(line) and (line[0] not in "#%" or bool(is_spreadsheet_error))
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """The mark between cells, judged by the lines of numbers. A space means any white space."""
+    sample = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines[-20:]]
+    sample = [line for line in sample if re.search(r"\d[ij)\W]*$", line)] or sample[-1:]
+    for mark in ";\t|":
+        if 2 * sum(mark in line.strip() for line in sample) > len(sample):
+            return mark
+    if not any("," in line for line in sample):
+        return ";" if sample and all(line.endswith(";") for line in sample) else " "
+    if all(re.fullmatch(r"[-+\d,eE ]*\d +[-+]?\d[-+\d,eE ]*", line) for line in sample):
+        return " "  # 1,5 2,25
+    numeric = [line.strip() for line in lines if not re.search(r"[^-+\d\s,.eE]", line)]
+    if not numeric or not all(_COMMA_DECIMAL.fullmatch(line) for line in numeric):
+        return ","
+    # Either two columns of whole numbers, or one column with decimal commas.
+    if any(re.search(r"^[^,]*$|,0\d|^-0,|[eE]", line) for line in numeric):
+        return ";"
+    header = lines[-len(numeric) - 1] if len(lines) > len(numeric) else ""
+    if header.count(",") == 1 or {*"".join(numeric)} <= {*"01,"}:
+        return ","
+    if all(len(line.split(",")[1]) > 6 for line in numeric):
+        return ";"
+    raise InputError(
+        f"{numeric[0]!r} may be two whole numbers or one with a decimal comma; "
+        "add a first line 'sep=,' for two columns or 'sep=;' for one"
+    )
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = " ".join(line.split())
+    return [
+        cell.strip()
+        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    ]
+
+
+def _is_label(cell: str) -> bool:
+    """Whether a cell is a word, as opposed to a number, a mistyped number or a missing one."""
+    if cell.lower() in _MISSING or cell.startswith("#") or not re.search(r"[^\W\d]", cell):
+        return False
+    try:
+        _to_number(cell.replace(",", "."))
+    except ValueError:
+        return not re.fullmatch(r"[-+]?[\d.,]+\w?[\d.,]*", cell)
+    return not re.search(r"\d|nan|inf", cell.lower())  # a bare i or j
+
+
+def _body(rows: list[Row]) -> list[Row]:
+    """The rectangle of numbers: no titles, header, empty columns or row labels."""
+    labelled = len(rows) > 1 and all(_is_label(cells[0]) for _, cells in rows[-2:])
+    start, header = 0, [""]
+    while start < len(rows) and _is_heading(rows[start][1], rows[-1][1], labelled):
+        start, header = start + 1, rows[start][1]
+    rows = rows[start:]
+    if not rows:
+        raise InputError("no rows of numbers were found")
+    width = max(len(cells) for _, cells in rows)
+    used = [j for j in range(width) if any(j < len(cells) and cells[j] for _, cells in rows)]
+    first = [cells[0] for _, cells in rows]
+    counts = any(first == [str(i + base) for i in range(len(rows))] for base in (0, 1))
+    if len(used) > 1 and (all(map(_is_label, first)) or (start and not header[0] and counts)):
+        del used[0]
+    if not used:
+        raise InputError("no rows of numbers were found")
+    for line, cells in rows:
+        if len(cells) <= used[-1]:
+            raise InputError(f"line {line} has {len(cells)} cells but others have {used[-1] + 1}")
+    if len(used) > 2 and not start and _counts_columns(rows[0][1]):
+        warnings.warn(
+            f"line {rows[0][0]} counts 0, 1, 2, ... and is read as data; if it is a header, remove it",
+            stacklevel=2,
+        )
+    return [(line, [cells[j] for j in used]) for line, cells in rows]
+
+
+def _is_heading(cells: list[str], last: list[str], labelled: bool) -> bool:
+    filled = [cell for cell in cells if cell]
+    if len(cells) > 1 and not cells[0] and last[0] and _counts_columns(cells[1:]):
+        return True  # as pandas writes it
+    if filled and all(map(_is_label, filled)):
+        return True
+    # A title may hold numbers, as in "Run 3", but does not have the shape of the data.
+    is_title = len(filled) != sum(map(bool, last)) and any(map(_is_label, filled[:2]))
+    return is_title and not (labelled and len(cells) == len(last) and len(filled) > 1)
+
+
+def _counts_columns(cells: list[str]) -> bool:
+    return cells == [str(j) for j in range(len(cells))]
+
+
+def _number_parser(rows: list[Row], delimiter: str) -> Callable[[str], complex]:
+    """A reader of cells that knows this file's decimal mark."""
+    marked = [(n, cell) for n, cells in rows for cell in cells if "," in cell]
+    if not marked:
+        return _to_number
+    decimal, group = ",", "."
+    if all(re.fullmatch(_GROUPED % (",", r"\."), cell) for _, cell in marked):
+        if any("." in cell or cell.count(",") > 1 for _, cells in rows for cell in cells):
+            decimal, group = ".", ","
+        elif delimiter != ";":
+            raise InputError(
+                f"line {marked[0][0]}: the comma in {marked[0][1]!r} may mark decimals or "
+                "thousands; save the numbers with a decimal point and no thousands separator"
+            )
+    grouped = re.compile(_GROUPED % (re.escape(group), re.escape(decimal)))
+
+    def parse(cell: str) -> complex:
+        if group in cell and not grouped.fullmatch(cell):
+            raise ValueError(cell)
+        return _to_number(cell.replace(group, "").replace(decimal, "."))
+
+    return parse
+
+
+def _to_number(cell: str) -> complex:
+    if "_" in cell:  # Python would skip it
+        raise ValueError(cell)
+    try:
+        return float(cell)
+    except ValueError:
+        if re.fullmatch(_GROUPED % ("[ ']", r"\."), cell):
+            return float(re.sub("[ ']", "", cell))
+        if re.search(r"[ij]\)?$", cell):
+            return complex(re.sub(r"i(?=\)?$)", "j", cell.replace(" ", "").replace("+-", "-")))
+        return float(re.sub("(?<=[\\d.])[dD]", "e", cell))  # Fortran's 1.0D+00
+
+
+def _parse_row(row: Row, parse: Callable[[str], complex]) -> Array:
+    line, cells = row
+    values = []
+    for column, cell in enumerate(cells, 1):
+        try:
+            values.append(parse(cell))
+        except ValueError:
+            found = f"{cell[:40]!r} is not a number" if cell else "the cell is empty"
+            hint = (
+                ", or mixes decimal marks with other cells" if re.search(r"\d[.,]\d", cell) else ""
+            )
+            raise InputError(f"line {line}, column {column}: {found}{hint}") from None
+    return np.array(values)

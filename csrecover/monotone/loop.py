@@ -1,0 +1,138 @@
+"""The one loop of all projection methods."""
+
+import itertools
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.monotone import _kernels
+from csrecover.monotone.method import Method, Step
+from csrecover.result import Reason
+
+_MOST_TRIALS = 2000
+
+
+@dataclass
+class Point:
+    """A point with its F and ‖F‖, and whatever else its equation keeps there."""
+
+    x: Array
+    f: Array
+    norm: float = math.nan
+    extra: Any = None
+
+
+class Equation:
+    """F as the loop sees it. A subclass may know a cheaper way along a line."""
+
+    evaluations = 0
+
+    def new_point(self, x: Array) -> Point:
+        return Point(x, np.empty_like(x))
+
+    def evaluate(self, point: Point) -> None:
+        """Fill in F and its norm at point.x."""
+        raise NotImplementedError
+
+    def aim(self, direction: Array) -> None:
+        """Prepare for trials along `direction`."""
+
+    def probe(self, start: Point, t: float, direction: Array, trial: Point) -> tuple[float, float]:
+        """F(z)ᵀd and ‖F(z)‖ at z = x + t·d."""
+        _kernels.move(start.x, t, direction, trial.x)
+        self.evaluate(trial)
+        return _kernels.dot(trial.f, direction), trial.norm
+
+    def accept(self, start: Point, t: float, direction: Array, trial: Point) -> None:
+        """Make `trial` the point last probed."""
+
+    def revisit(self, point: Point) -> None:
+        """The trial point has become the iterate."""
+
+
+def iterate(
+    equation: Equation,
+    method: Method,
+    point: Point,
+    project: Callable[[Array], Array] | None = None,
+    tol: float = 0.0,
+) -> Generator[tuple[Point, Step], None, Reason]:
+    """Yield each iterate after the evaluated `point`, or return why there is none.
+
+    The caller decides when to stop; `tol` serves only to stop at a trial point. Three points take
+    turns as start, trial and end, so one that was yielded is overwritten later.
+    """
+    trial, spare = (equation.new_point(np.empty_like(point.x)) for _ in range(2))
+    direction = -point.f
+    memory: dict[str, Any] = {}
+    for index in itertools.count():
+        length = _downhill_length(direction, point)
+        equation.aim(direction)
+        for t in itertools.islice(method.step_sizes(memory), _MOST_TRIALS):
+            if not t * length > 1e-30 * point.norm:
+                return Reason.LINE_SEARCH
+            slope, norm = equation.probe(point, t, direction, trial)
+            if math.isfinite(norm) and -slope >= method.descent(t, length, norm):
+                break
+            if norm == 0 and _is_feasible(trial.x, project):
+                break
+        else:
+            return Reason.LINE_SEARCH
+        equation.accept(point, t, direction, trial)
+
+        arrived = norm <= (tol if method.stops_at_trial else 0) and _is_feasible(trial.x, project)
+        projects = not arrived and norm > 0 and method.projects(index)
+        if projects or not (arrived or project is None):
+            if projects:
+                _kernels.move(point.x, t * slope / norm / norm, trial.f, spare.x)
+            else:
+                spare.x[:] = trial.x
+            if project is not None:
+                spare.x[:] = project(spare.x)
+            end = spare
+            equation.evaluate(end)
+            if not _retreat_to_finite(equation, point, end, project):
+                return Reason.NOT_FINITE
+        else:
+            end = trial
+            if not arrived:
+                equation.revisit(end)
+
+        step = Step(index, point.x, trial.x, end.x, point.f, trial.f, end.f, direction, memory)
+        yield end, step
+        with np.errstate(all="ignore"):
+            proposed = method.direction(step)
+        if proposed is not direction:
+            direction[:] = proposed
+        point, trial, spare = (end, point, spare) if end is trial else (end, trial, point)
+    raise AssertionError("unreachable")
+
+
+def _downhill_length(direction: Array, point: Point) -> float:
+    """‖d‖, after replacing a d that is not finite or not downhill by −F."""
+    slope, square = _kernels.dot_and_square(direction, point.f)
+    if slope < 0 and math.isfinite(square):
+        return math.sqrt(square)
+    np.negative(point.f, out=direction)
+    return point.norm
+
+
+def _is_feasible(x: Array, project: Callable[[Array], Array] | None) -> bool:
+    return project is None or np.array_equal(project(x), x)
+
+
+def _retreat_to_finite(
+    equation: Equation, start: Point, end: Point, project: Callable[[Array], Array] | None
+) -> bool:
+    """Halve the move until F is finite, as it may not be on the edge of the set."""
+    for _ in range(30):
+        if math.isfinite(end.norm):
+            return True
+        middle = 0.5 * start.x + 0.5 * end.x
+        end.x[:] = middle if project is None else project(middle)
+        equation.evaluate(end)
+    return False
