@@ -1,0 +1,113 @@
+"""The l1 problem on a few columns, solved through their Gram matrix."""
+
+from typing import Any
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.sparse import _descent
+from csrecover.sparse.problem import dot
+
+Limits = tuple[Array, Array, Array]  # μw, lower and upper, on the working set
+
+
+class Columns:
+    """Some columns of a matrix and their Gram matrix, which grows with them."""
+
+    def __init__(self, matrix: Any, dtype: Any) -> None:
+        self.matrix = matrix
+        self.chosen = np.empty(0, np.intp)
+        self.gram = np.empty((0, 0), dtype)
+        self._store = np.empty((0, matrix.shape[0]), dtype)
+
+    @property
+    def rows(self) -> Array:
+        """The columns, one to a row."""
+        return self._store[: self.chosen.size]
+
+    def keep(self, wanted: Array) -> None:
+        self._store[: wanted.sum()] = self.rows[wanted]
+        self.chosen, self.gram = self.chosen[wanted], self.gram[wanted].compress(wanted, axis=1)
+
+    def add(self, new: Array) -> None:
+        if new.size == 0:
+            return
+        old, size = self.chosen.size, self.chosen.size + new.size
+        if size > len(self._store):
+            rows = self.rows
+            room = min(max(3 * size, 512), self.matrix.shape[1])
+            self._store = np.empty((room, rows.shape[1]), rows.dtype)
+            self._store[:old] = rows
+        added = self._store[old:size]
+        if not isinstance(self.matrix, np.ndarray):
+            added[:] = self.matrix[:, new].T.toarray()
+        elif self.matrix.dtype != added.dtype:
+            added[:] = self.matrix.T[new]
+        elif self.matrix.flags.c_contiguous:
+            _descent.gather(self.matrix, new, added)
+        else:
+            np.take(self.matrix.T, new, axis=0, out=added, mode="clip")
+        gram = np.empty((size, size), added.dtype)
+        gram[:old, :old] = self.gram
+        adjoint = added.conj().T if added.dtype.kind == "c" else added.T
+        gram[:old, old:] = self.rows @ adjoint
+        gram[old:, :old] = gram[:old, old:].conj().T
+        gram[old:, old:] = added @ adjoint
+        self.chosen, self.gram = np.concatenate([self.chosen, new]), gram
+
+
+def minimise(G: Array, x: Array, c: Array, limits: Limits, tol: float) -> None:
+    """Update x and c = Aᴴr in place. Sweeps find the support, and Newton steps finish where sweeps
+    would crawl. Each gets about the same time, so neither can waste much."""
+    is_complex = x.dtype.kind == "c"
+    sweep = _descent.sweep_complex if is_complex else _descent.sweep_real
+    for _ in range(40):
+        if sweep(G, x, c, *limits, 30 + x.size // 30, tol):
+            return
+        if is_complex:
+            _newton_complex(G, x, c, limits[0])
+        else:
+            _newton_real(G, x, c, *limits)
+
+
+def _newton_real(G: Array, x: Array, c: Array, limit: Array, lower: Array, upper: Array) -> None:
+    free = np.flatnonzero((x != 0) & (x > lower) & (x < upper))
+    rows, values, kinked = G[free], x[free], limit[free] > 0
+    hessian = rows.take(free, axis=1)
+    # With dependent columns the ridge gives a long step that soon removes one of them.
+    hessian.flat[:: free.size + 1] *= 1 + 1e-12
+    try:
+        factor = np.ascontiguousarray(np.linalg.cholesky(hessian, upper=True))
+    except np.linalg.LinAlgError:
+        return
+    floor = np.where(kinked & (values > 0), np.maximum(lower[free], 0), lower[free])
+    ceiling = np.where(kinked & (values < 0), np.minimum(upper[free], 0), upper[free])
+    _descent.pivot(factor, values, c[free] - limit[free] * np.sign(values), floor, ceiling)
+    c -= (values - x[free]) @ rows
+    x[free] = values
+
+
+def _newton_complex(G: Array, x: Array, c: Array, limit: Array) -> None:
+    """A damped Newton step in the radius and angle of each non-zero entry."""
+    free = np.flatnonzero(x)
+    size, limit, rows = np.abs(x[free]), limit[free], G[free]
+    phase = x[free] / size
+    H = phase.conj()[:, None] * rows[:, free].T * phase
+    hessian = np.block([[H.real, -H.imag], [H.imag, H.real + np.diag(limit / size)]])
+    hessian.flat[:: len(hessian) + 1] *= 1 + 1e-12
+    pull = c[free] * phase.conj()
+    try:
+        factor = np.ascontiguousarray(np.linalg.cholesky(hessian, upper=True))
+    except np.linalg.LinAlgError:
+        return
+    values, infinite = np.r_[size, 0 * size], np.full(2 * free.size, np.inf)
+    floor = np.r_[np.where(limit > 0, 0, -np.inf), -infinite[: free.size]]
+    _descent.pivot(factor, values, np.r_[pull.real - limit, pull.imag], floor, infinite)
+    step = (values[: free.size] + 1j * values[free.size :]) * phase - x[free]
+    change = step @ rows
+    for t in 0.5 ** np.arange(12):
+        smooth = 0.5 * t * t * dot(step, change[free]) - t * dot(step, c[free])
+        if smooth + limit @ (np.abs(x[free] + t * step) - size) < 0:
+            x[free] += t * step
+            c -= t * change
+            return

@@ -1,0 +1,120 @@
+"""The solver for stored matrices: one pass over A for each solve on a few of its columns."""
+
+import math
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.result import Reason
+from csrecover.sparse import _descent
+from csrecover.sparse.gram import Columns, Limits, minimise
+from csrecover.sparse.monitor import Monitor
+from csrecover.sparse.problem import Problem, State
+
+_FALL = 0.2  # each stage's μ, as a share of the strongest pull on a column outside the set
+_MOST_GATHERED = 2**25  # entries of a sparse matrix's columns that may be made dense
+
+
+class WorkingSet:
+    """Solves on one matrix. The columns it has gathered serve later μ and right-hand sides too."""
+
+    def __init__(self, problem: Problem) -> None:
+        matrix = problem.A.matrix
+        self.by_gram = isinstance(matrix, np.ndarray) or problem.backprojection.dtype.kind == "c"
+        if not isinstance(matrix, np.ndarray):
+            matrix = matrix.tocsc()
+            if not matrix.has_canonical_format:
+                matrix = matrix.copy()
+                matrix.sum_duplicates()
+        self.columns = Columns(matrix, problem.backprojection.dtype)
+        self.last: tuple[Problem, State] | None = None
+
+    def __call__(
+        self, problem: Problem, mu: float, x0: Array | None, monitor: Monitor, continuation: bool
+    ) -> tuple[State, Reason, int]:
+        resumes = self.last is not None and self.last[0] is problem and self.last[1].x is x0
+        state = self.last[1] if self.last and resumes else problem.state(x0)
+        stage, idle, lowest, narrowest = math.inf, 0, math.inf, math.inf
+        accuracy = 0.1 * monitor.tol
+        while True:
+            objective = problem.objective(state, mu)
+            gap = problem.gap(state, mu, certain=False)
+            if not (problem.penalty.plain and mu > 0) and (gap <= monitor.tol or idle):
+                gap = problem.gap(state, mu)
+            reason = monitor.record(objective, gap, state.x.view, stage <= mu)
+            improved = stage > mu or objective < lowest * (1 - 1e-12) or gap < 0.7 * narrowest
+            idle = 0 if improved else idle + 1
+            lowest, narrowest = min(lowest, objective), min(narrowest, gap)
+            if reason or idle > 12:
+                self.last = problem, state
+                return state, reason or Reason.STALLED, len(monitor.rows)
+
+            pull = _pull_from_zero(problem, state)
+            strongest = problem.largest_pull(pull)
+            lower = _FALL * min(strongest, stage / _FALL * 0.7)
+            stage = lower if continuation and lower > 1.5 * mu > 0 else mu
+            unit = stage * float(problem.penalty.weights.max())
+            unit = unit or 1e-6 * float(np.abs(problem.backprojection).max())
+            # There is no use in solving finely while many columns are still missing.
+            missing = strongest / stage - 1 if stage else 0.0
+            tol = unit * (min(0.003 * missing, 0.01) if missing > 0.5 else accuracy)
+            if stage == mu and missing <= 0:
+                accuracy = max(0.1 * accuracy, 1e-15)
+            state = self._advance(problem, state, stage, pull, tol)
+
+    def _advance(self, problem: Problem, state: State, mu: float, pull: Array, tol: float) -> State:
+        penalty, columns, x = problem.penalty, self.columns, state.x.copy()
+        m, n = problem.A.shape
+        support = np.flatnonzero(x)
+        excess = pull - mu * penalty.weights
+        if self.by_gram:
+            held = x[columns.chosen] != 0
+            if n > max(m, 512) and held.size > 3 * support.size + 256:
+                columns.keep(held | (excess[columns.chosen] > 0))
+            excess[columns.chosen] = 0
+        wanted = np.flatnonzero(excess > 0)
+        most = (
+            max(support.size, min(m // 8, 512), 32)
+            if self.by_gram
+            else max(2 * support.size, m // 4)
+        )
+        if wanted.size > most:
+            wanted = wanted[np.argpartition(excess[wanted], -most)[-most:]]
+        marked = x != 0
+        marked[wanted] = True
+        if self.by_gram:
+            marked[columns.chosen] = False
+            columns.add(np.flatnonzero(marked))
+        chosen = columns.chosen if self.by_gram else np.flatnonzero(marked)
+
+        values = x[chosen]
+        limits: Limits = mu * penalty.weights[chosen], penalty.lower[chosen], penalty.upper[chosen]
+        if self.by_gram:
+            minimise(columns.gram, values, state.correlation[chosen], limits, tol)
+            x[chosen] = values
+            residual = problem.y - values @ columns.rows
+        else:
+            A = columns.matrix
+            done = _descent.sweep_sparse(
+                A.data,
+                A.indices,
+                A.indptr,
+                chosen,
+                values,
+                state.residual.copy(),
+                *limits,
+                200,
+                tol,
+            )
+            self.by_gram = not done and 3 * chosen.size * m <= _MOST_GATHERED
+            x[chosen] = values
+            residual = problem.y - A[:, chosen] @ values
+        return State(x, residual, problem.adjoint(residual))
+
+
+def _pull_from_zero(problem: Problem, state: State) -> Array:
+    """|Aᴴr| on the zero entries that their bounds let follow it."""
+    pull = np.abs(state.correlation) * (state.x == 0)
+    if problem.penalty.bounded:
+        pull *= np.where(state.correlation > 0, problem.penalty.upper, problem.penalty.lower) != 0
+    return pull
