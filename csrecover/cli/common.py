@@ -1,0 +1,83 @@
+"""What all commands share: exit status, messages, progress, tables and JSON."""
+
+import contextlib
+import json
+import math
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.text import Text
+
+from csrecover.errors import InputError
+
+NOT_CONVERGED, BAD_INPUT = 1, 2
+Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
+
+
+def run(*commands: Callable[..., None], about: str | None = None) -> None:
+    """Run functions as a command line. Bad input gives one line and status 2."""
+    app = typer.Typer(
+        help=about,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        no_args_is_help=len(commands) > 1,
+    )
+    for command in commands:
+        app.command()(command)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+        try:
+            app()
+        except (InputError, OSError, MemoryError) as error:
+            tell(f"error: {error or 'out of memory'}")
+            sys.exit(BAD_INPUT)
+
+
+def tell(message: str) -> None:
+    """One plain line on standard error."""
+    print(" ".join(message.splitlines()), file=sys.stderr)
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A function that shows a line of status, on a terminal only."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda _: None
+        return
+    with console.status("") as status:
+        yield lambda line: status.update(Text(line))
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    from rich import box
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for index, name in enumerate(header):
+        table.add_column(Text(name), justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    print(title)
+    Console().print(table)
+
+
+def as_json(value: Any) -> str:
+    """Strict JSON: NumPy values become plain ones, and NaN and infinity null."""
+
+    def plain(item: Any) -> Any:
+        item = item.tolist() if hasattr(item, "tolist") else item
+        if isinstance(item, dict):
+            return {key: plain(entry) for key, entry in item.items()}
+        if isinstance(item, list | tuple):
+            return [plain(entry) for entry in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(plain(value), indent=2, default=str)

@@ -1,0 +1,1 @@
+"""Images, arrays and sample pictures, to and from files."""

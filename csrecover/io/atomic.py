@@ -1,0 +1,38 @@
+"""Writing that leaves no half file and never overwrites an input."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from csrecover.errors import InputError
+
+
+@contextlib.contextmanager
+def replacing(path: str | Path) -> Iterator[Path]:
+    """A temporary name with the same extension, renamed to `path` if the block ends well."""
+    path = Path(path)
+    temporary = path.with_name(f".partial-{secrets.token_hex(6)}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        os.replace(temporary, path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def write_text(path: str | Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def protect(outputs: Iterable[str | Path], inputs: Iterable[str | Path]) -> None:
+    """Refuse any output that is one of the inputs, under whatever name."""
+    sources = [Path(source) for source in inputs if Path(source).exists()]
+    for output in map(Path, outputs):
+        if output.exists() and any(output.samefile(source) for source in sources):
+            raise InputError(f"{output}: is also an input; choose another place for the output")
