@@ -79,7 +79,7 @@ def find_picture(name: str) -> Sample:
     return Sample(
         bundled(classic.stand_in),
         f"{key}.png is not here ({cause}), so the public-domain {classic.stand_in}.png stands in. "
-        f"For the real picture, save {classic.url} as {key}.png in images/ or in $CSRECOVER_IMAGES.",
+        f"For the real picture, save {classic.url} as {key}.png in images/ or $CSRECOVER_IMAGES.",
     )
 
 

@@ -14,7 +14,8 @@ from csrecover.sparse.monitor import Monitor, Plateau
 from csrecover.sparse.problem import Problem, State, dot
 
 _STAGES = 5
-_STAGE_TOL = 1e-3
+_RATIO = 2.5  # μ falls by at most this from one stage to the next
+_STAGE_TOL = 1e-4
 
 
 class Complementarity(Equation):
@@ -94,7 +95,7 @@ def solve(
     first = 0.8 * problem.largest_pull(problem.backprojection)
     stages = [mu]
     if continuation and x0 is None and first > mu:
-        count = max(_STAGES, math.ceil(math.log(first / mu, 4)) + 1)
+        count = max(_STAGES, math.ceil(math.log(first / mu, _RATIO)) + 1)
         stages[:0] = np.geomspace(first, mu, count)[:-1]
 
     equation.set_mu(stages[0])
@@ -122,4 +123,12 @@ def solve(
             reason = monitor.record(objective, gap, lambda p=point: equation.signal(p), stage == mu)  # type: ignore[misc]
             if stage != mu and plateau.reached(staged):
                 break
-    return problem.state(best), reason or Reason.STALLED, equation.evaluations
+    state = problem.state(best)
+    if reason is Reason.CONVERGED:
+        # The iterates have no exact zeros. One shrinkage step gives them, and cannot raise the
+        # objective; it is dropped if it would spoil a gap that was met.
+        step = 1 / equation.curvature
+        sparse = problem.state(problem.penalty.shrink(best + step * state.correlation, step * mu))
+        if monitor.stop == "objective" or problem.gap(sparse, mu) <= monitor.tol:
+            state = sparse
+    return state, reason or Reason.STALLED, equation.evaluations

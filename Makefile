@@ -1,0 +1,24 @@
+PYTHON ?= python3
+BIN = .venv/bin
+export CSRECOVER_OFFLINE = 1
+
+.PHONY: setup demo test lint
+
+setup: .venv/.ready
+
+.venv/.ready: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+demo: setup
+	$(BIN)/python scripts/recover_signal.py --out out/signal
+	$(BIN)/python scripts/deblur.py camera.png --out out/deblur
+
+# One BLAS thread a worker, or the two workers fight over the cores.
+test: setup
+	OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -q -n 2
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/mypy

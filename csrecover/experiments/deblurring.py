@@ -1,0 +1,113 @@
+"""The deblurring experiment: blur a sharp picture, add noise, and restore it in a wavelet basis."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from csrecover import metrics
+from csrecover._checks import Array, as_count, as_number
+from csrecover.experiments.plotting import figure, show_picture
+from csrecover.experiments.trials import (
+    SOLVERS,
+    Report,
+    Trial,
+    check_methods,
+    draw_convergence,
+    quiet,
+    solve,
+)
+from csrecover.io.images import Picture, as_rgb
+from csrecover.operators import Blur, Wavelet
+
+PRIORS = ("tv", "nonlocal")
+
+
+def classic_psf(size: int = 9) -> Array:
+    """∝ 1/(1 + i² + j²)."""
+    squares = (np.arange(size) - size // 2) ** 2
+    psf = 1 / (1 + np.add.outer(squares, squares))
+    return psf / psf.sum()
+
+
+def grey_levels(picture: Picture) -> Array:
+    """The pixels from 0 to 255, the scale of the experiment's noise and μ."""
+    return as_rgb(picture.pixels.astype(float), picture.white) * (255 / picture.white)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    truth: Array
+    blurred: Array
+    blur: Blur
+
+    @property
+    def channel_axis(self) -> int | None:
+        return -1 if self.truth.ndim == 3 else None
+
+
+def degrade(truth: Array, psf: Array | None = None, noise: float = 2**0.5, seed: int = 0) -> Scene:
+    psf = classic_psf() if psf is None else psf
+    blur = Blur(psf, truth.shape, channel_axis=-1 if truth.ndim == 3 else None)
+    rng = np.random.default_rng(as_count(seed, "seed", least=0))
+    return Scene(truth, blur @ truth + rng.normal(0, as_number(noise, "noise"), truth.shape), blur)
+
+
+def run(
+    scene: Scene,
+    methods: Iterable[str] = SOLVERS + PRIORS,
+    report: Report = quiet,
+    *,
+    mu: float = 0.15,
+    wavelet: str = "haar",
+    levels: int = 3,
+    continuation: bool = False,
+    max_iter: int | None = None,
+) -> list[Trial]:
+    basis = Wavelet(scene.truth.shape, wavelet, levels, channel_axis=scene.channel_axis).inverse
+    A, trials = scene.blur @ basis, []
+    for method in check_methods(methods, also=PRIORS):
+        if method in PRIORS:
+            report(method)
+            trials.append(_with_prior(scene, method))
+            continue
+        result, seconds = solve(
+            A, scene.blurred, mu, method, report, continuation=continuation, max_iter=max_iter
+        )
+        trials.append(Trial(method, basis @ result.x, seconds, result))
+    return trials
+
+
+def _with_prior(scene: Scene, prior: str) -> Trial:
+    from csrecover.imaging.deblurring import deblur
+
+    def restore(image: Array) -> Array:
+        return deblur(
+            image, scene.blur.psf, prior=prior, boundary="periodic", channel_axis=scene.channel_axis
+        )
+
+    restore(scene.blurred[:48, :48])  # compiles
+    started = time.perf_counter()
+    estimate = restore(scene.blurred)
+    return Trial(prior, estimate, time.perf_counter() - started)
+
+
+def panels(scene: Scene, trials: list[Trial], name: str) -> list[tuple[Array, str]]:
+    """The original, the blurred picture and each restoration, with their titles."""
+    shown = [("Blurred", scene.blurred), *((t.method.upper(), t.estimate) for t in trials)]
+    scored = [(x, f"{title}: {metrics.snr(scene.truth, x):.2f} dB") for title, x in shown]
+    return [(scene.truth, name), *scored]
+
+
+def draw(path: Path, scene: Scene, trials: list[Trial], name: str) -> None:
+    pictures = panels(scene, trials, name)
+    columns = len(pictures) if len(pictures) <= 5 else 4
+    rows = -(-len(pictures) // columns)
+    with figure(path, 11, rows * (11 / columns + 0.2) + 2.8) as canvas:
+        top, bottom = canvas.subfigures(2, height_ratios=[rows * (11 / columns + 0.2), 2.8])
+        for index, (pixels, title) in enumerate(pictures, 1):
+            show_picture(top.add_subplot(rows, columns, index), pixels, title)
+        for axes, field in zip(bottom.subplots(1, 2), ("objective", "gap"), strict=True):
+            draw_convergence(axes, trials, field)

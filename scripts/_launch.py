@@ -1,0 +1,25 @@
+"""Start a script's command, or say how to set up if the package is not ready."""
+
+import importlib
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+NEEDED = ["lazy_loader", "numba", "pywt", "skimage", "matplotlib", "imagecodecs", "typer", "pooch"]
+
+
+def launch(module: str, command: str) -> None:
+    from importlib.util import find_spec
+
+    missing = [name for name in NEEDED if find_spec(name) is None]
+    if missing:
+        sys.stderr.write(
+            f"csrecover is not set up for this Python ({missing[0]} is missing). In {ROOT}, run:\n"
+            "  make setup && . .venv/bin/activate\n"
+        )
+        sys.exit(2)
+    if find_spec("csrecover") is None:
+        sys.path.append(str(ROOT))
+    from csrecover.cli.common import run
+
+    run(getattr(importlib.import_module(f"csrecover.cli.{module}"), command))

@@ -1,0 +1,6 @@
+"""Rebuild every figure and table in figures/."""
+
+from _launch import launch
+
+if __name__ == "__main__":
+    launch("experiments", "make_figures")

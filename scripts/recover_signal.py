@@ -1,0 +1,6 @@
+"""The sparse-signal experiment: recover spikes from Gaussian measurements."""
+
+from _launch import launch
+
+if __name__ == "__main__":
+    launch("experiments", "recover_signal")
