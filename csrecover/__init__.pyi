@@ -1,3 +1,4 @@
+from . import fixedpoint as fixedpoint
 from . import metrics as metrics
 from . import monotone as monotone
 from . import operators as operators

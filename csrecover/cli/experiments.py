@@ -34,9 +34,7 @@ def deblur(
     out: Out = Path("out"),
     blur: Annotated[
         str | None,
-        Option(
-            help="A PSF file, gaussian:2, motion:15,30, disk:4 or box:9. By default 9x9, 1/(1+i²+j²)."
-        ),
+        Option(help="A PSF file, gaussian:2, motion:15,30, disk:4 or box:9. Default: 1/(1+i²+j²)."),
     ] = None,
     noise: Annotated[float, Option(help="Standard deviation, in levels of 0 to 255.")] = 2**0.5,
     mu: Annotated[float, Option(help="Weight of the l1 term.")] = 0.15,

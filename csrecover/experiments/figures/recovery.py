@@ -1,0 +1,96 @@
+"""Figures and tables on sparse recovery and the deblurring experiment."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.errors import ConvergenceWarning
+from csrecover.experiments import deblurring, signal
+from csrecover.experiments.plotting import figure, legend, line, show_picture
+from csrecover.experiments.trials import SOLVERS, Trial
+from csrecover.io.images import read_image
+from csrecover.io.samples import CLASSICS, bundled, find_picture
+from csrecover.io.tables import write_table
+from csrecover.sparse.recovery import recover
+
+# Halilu et al. (2021): iterations / SNR, under a blur and noise that they do not state.
+_PRINTED = {
+    "hddm": {
+        "lena": "26 / 24.41",
+        "house": "23 / 27.66",
+        "barbara": "28 / 19.64",
+        "pepper": "26 / 22.84",
+    },
+    "sgcs": {
+        "lena": "270 / 24.14",
+        "house": "228 / 27.50",
+        "barbara": "257 / 19.68",
+        "pepper": "296 / 22.80",
+    },
+}
+
+
+def signal_recovery(out: Path, quick: bool) -> None:
+    problem = signal.spikes(512, 128, 16) if quick else signal.spikes()
+    signal.draw(out / "signal_recovery.png", problem, signal.run(problem))
+
+
+def _restore(path: Path, quick: bool) -> tuple[deblurring.Scene, list[Trial]]:
+    truth = deblurring.grey_levels(read_image(path))
+    truth = truth @ [0.299, 0.587, 0.114] if truth.ndim == 3 else truth
+    scene = deblurring.degrade(truth[::8, ::8] if quick else truth)
+    return scene, deblurring.run(scene, SOLVERS)
+
+
+def deblurring_grid(out: Path, quick: bool) -> None:
+    names = ("camera", "astronaut", "coffee", "chelsea")
+    with figure(out / "deblurring_grid.png", 9, 7.9, dpi=120) as canvas:
+        for row, name in zip(canvas.subplots(4, 5), names, strict=True):
+            panels = deblurring.panels(*_restore(bundled(name), quick), name)
+            for axes, (pixels, title) in zip(row, panels, strict=True):
+                show_picture(axes, pixels, title)
+
+
+def four_pictures(out: Path, quick: bool) -> None:
+    rows = []
+    for path in (find_picture(name).path for name in CLASSICS):
+        scene, trials = _restore(path, quick)
+        for trial in (Trial("blurred", scene.blurred), *trials):
+            scores = trial.scores(scene.truth, 255)
+            shown = {
+                key: scores[key] for key in ("method", "iterations", "mse", "snr", "ssim", "gap")
+            }
+            printed = _PRINTED.get(trial.method, {}).get(path.stem)
+            rows.append({"picture": path.stem} | shown | {"paper: iterations / snr": printed})
+    write_table(out / "four_pictures.md", rows)
+
+
+def donoho_tanner() -> tuple[Array, Array]:
+    """δ = m/n and ρ = k/m along the weak phase transition of basis pursuit, for signed spikes."""
+    from scipy.stats import norm
+
+    z = np.linspace(1e-3, 4, 400)
+    density, tail = norm.pdf(z), norm.sf(z)
+    return 2 * density / (z + 2 * (density - z * tail)), 1 - z * tail / density
+
+
+def phase_transition(out: Path, quick: bool) -> None:
+    n, cells, trials = (40, 4, 1) if quick else (200, 16, 8)
+    centres = (np.arange(cells) + 0.5) / cells
+    rng, share = np.random.default_rng(0), np.zeros((cells, cells))
+    for row, column, _ in np.ndindex(cells, cells, trials):
+        m = round(centres[column] * n)
+        k = max(round(centres[row] * m), 1)
+        A, x = rng.normal(size=(m, n)), np.r_[rng.choice([-1.0, 1.0], k), np.zeros(n - k)]
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            found = recover(A, A @ x, noise=0, tol=1e-3).x
+        share[row, column] += (np.linalg.norm(found - x) <= 1e-3 * np.linalg.norm(x)) / trials
+    with figure(out / "phase_transition.png", 4.8, 4) as canvas:
+        axes = canvas.subplots()
+        mesh = axes.pcolormesh(centres, centres, share, cmap="gray", vmin=-0.8, vmax=1)
+        axes.plot(*donoho_tanner(), label="Donoho–Tanner", **line(0))
+        axes.set(xlabel="measurements m/n", ylabel="spikes k/m", title=f"Basis pursuit, n = {n}")
+        canvas.colorbar(mesh, label="share recovered exactly").ax.set_ylim(0, 1)
+        legend(axes, loc="lower right")
