@@ -103,8 +103,16 @@ def solve(
     best = equation.signal(point)
     lowest, gap, _ = equation.measure(point, mu, mu)
     reason = monitor.record(lowest, gap, lambda: best, final_stage=False)
-    for stage in stages:
+    earlier = point.x
+    for index, stage in enumerate(stages):
         equation.set_mu(stage)
+        ended = point.x.copy() if len(stages) > 1 else earlier
+        if index >= 2 and reason is None:
+            # The answer is piecewise linear in μ, so the last two stages point to the next.
+            reach = (stage - stages[index - 1]) / (stages[index - 1] - stages[index - 2])
+            np.maximum(ended + reach * (ended - earlier), 0, out=point.x)
+            equation.evaluate(point)
+        earlier = ended
         equation.refresh(point)
         steps, plateau = iterate(equation, method, point), Plateau(_STAGE_TOL)
         while reason is None:

@@ -11,13 +11,13 @@ from csrecover.experiments.plotting import figure, legend, line
 from csrecover.io.tables import write_table
 from csrecover.monotone import SCALCG, root
 
-# The SCALCG paper's iterations on its first problem, from x1 to x4.
+# The SCALCG paper's iterations for each n: problem 1 from x1 to x4, then problem 2.
 _SCALCG_PRINTED = {
-    100: (53, 60, 77, 55),
-    500: (117, 130, 155, 120),
-    1000: (166, 184, 216, 171),
-    2000: (237, 262, 303, 244),
-    5000: (382, 421, 479, 393),
+    100: ((53, 60, 77, 55), (26, 32, 68, 24)),
+    500: ((117, 130, 155, 120), (51, 63, 140, 47)),
+    1000: ((166, 184, 216, 171), (69, 86, 194, 65)),
+    2000: ((237, 262, 303, 244), (96, 120, 271, 90)),
+    5000: ((382, 421, 479, 393), (151, 187, 425, 141)),
 }
 
 
@@ -69,7 +69,7 @@ def scalcg_table(out: Path, quick: bool) -> None:
             for index in range(4):
                 problem = problems.scalcg(number, n, f"x{index + 1}")
                 runs = compare(methods, [problem], max_iter=100 if quick else 5000).rows
-                paper = _SCALCG_PRINTED[n][index] if number == 1 else None
+                paper = _SCALCG_PRINTED[n][number - 1][index]
                 ours = {
                     r["method"]: r["iterations"] if r["success"] else f"over {r['iterations']}"
                     for r in runs

@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+import csrecover as cs
+from csrecover.experiments import published
+from csrecover.monotone.methods import METHODS
+
+SETS = [
+    cs.sets.NonNegative(),
+    cs.sets.Box(-1, [1, 2, 3, 4]),
+    cs.sets.CappedSum(2, -0.5),
+    cs.sets.Ball(2, 0.3),
+]
+SKEW = np.eye(4) + np.eye(4, k=1) - np.eye(4, k=-1)
+KINDS = {
+    "smooth": (lambda x: np.exp(x) - 1.2, None),
+    "nonsmooth": (lambda x: 2 * x - np.sin(np.abs(x - 1)), None),
+    "not a gradient": (lambda x: SKEW @ (x - 0.25), None),
+    "complementarity": (lambda x: np.minimum(x, 0.5 * x + [-1, 1, -2, 2]), SETS[0]),
+    "own projection": (lambda x: x**3 + x - 0.3, lambda x: np.clip(x, 0, 1)),
+    "NaN outside its domain": (lambda x: 5 * np.log(x), cs.sets.Box(0.01)),
+} | {type(s).__name__: (lambda x: np.tanh(x - 0.2), s) for s in SETS}
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_method_on_every_kind(method, kind):
+    F, constraint = KINDS[kind]
+    calls = []
+    result = cs.root(
+        lambda x: calls.append(1) or F(x), [3, 0.5, 2, 1.5], method=method, constraint=constraint
+    )
+    assert result.success and np.linalg.norm(F(result.x)) <= 1e-6
+    assert np.array_equal(result.fun, F(result.x)) and result.nfev == len(calls)
+    assert constraint is None or np.allclose(constraint(result.x), result.x, rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("F", "constraint"),
+    [
+        (lambda x: x**2 + 1, None),
+        (lambda x: -x, None),
+        (lambda x: np.arctan(x) + 2, None),
+        (lambda x: x * np.nan, None),
+        (lambda x: np.where(x == 1, 1, np.nan), None),
+        (lambda x: x + 1, SETS[0]),
+        (lambda x: x - 1, cs.sets.Box(2, 3)),
+    ],
+)
+def test_no_false_success(method, F, constraint):
+    with pytest.warns(cs.ConvergenceWarning):
+        result = cs.root(F, np.ones(3), method=method, constraint=constraint, max_iter=200)
+    assert not result.success and np.isfinite(result.x).all()
+    assert constraint is None or np.array_equal(constraint(result.x), result.x)
+
+
+def test_halilus_tables():
+    rows = [
+        row for row in published.rows("halilu") if row["reproduced"] == "yes" and row["n"] == "1000"
+    ]
+    assert len(rows) > 90
+    assert [row for row in rows if not published.matches(row, published.rerun("halilu", row))] == []
+
+
+def test_yus_tables():
+    steady = {("1", "msg-v"), ("2", "msg"), ("2", "msg-v"), ("2", "hsg-v"), ("3", "hsg-v")}
+    rows = [row for row in published.rows("yu") if (row["problem"], row["method"]) in steady]
+    assert len(rows) == 300
+    assert sum(published.matches(row, published.rerun("yu", row)) for row in rows) >= 285
+
+
+def test_any_shape_and_an_f_that_works_in_place():
+    target, x0 = np.arange(6.0).reshape(2, 3), np.zeros((2, 3))
+    result = cs.root(lambda x: np.subtract(x, target, out=x), x0)
+    assert np.allclose(result.x, target, atol=1e-6) and not x0.any()
+
+
+def test_a_plain_class_is_a_method_and_a_callback_can_stop():
+    class Steepest:
+        def direction(self, step):
+            return -step.f_end
+
+    assert np.allclose(cs.root(np.expm1, [1, 2], method=Steepest()).x, 0, atol=1e-6)
+    with pytest.warns(cs.ConvergenceWarning, match="callback"):
+        assert cs.root(np.expm1, [1, 2], callback=lambda x: next(iter(()))).nit == 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_capped_sum_projects_as_a_quadratic_program(seed):
+    x = np.random.default_rng(seed).normal(1, 2, 6)
+    cap = {"type": "ineq", "fun": lambda z: 1 - z.sum()}
+    nearest = optimize.minimize(
+        lambda z: np.sum((z - x) ** 2), 0 * x, bounds=[(-1, None)] * 6, constraints=cap, tol=1e-12
+    )
+    assert np.allclose(cs.sets.CappedSum(1, -1).project(x), nearest.x, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: cs.root(np.sin, [np.nan]), "x0 holds NaN"),
+        (lambda: cs.root(np.sum, [1, 2]), "F must return"),
+        (lambda: cs.root(np.sin, [1], method="x"), "unknown method 'x'.*hddm"),
+        (lambda: cs.root(np.sin, [1, 2], constraint=SETS[1]), "constraint"),
+        (lambda: cs.HDDM(rho=1), "rho"),
+    ],
+)
+def test_bad_input_is_named(call, words):
+    with pytest.raises(cs.InputError, match=words):
+        call()
