@@ -1,4 +1,4 @@
-"""cs.recover beside celer, skglm and PyLops, each to a gap of 1e-6. Name cases to run only those."""
+"""cs.recover beside celer, skglm and PyLops, each to a gap of 1e-6. Arguments pick cases."""
 
 import subprocess
 import sys
@@ -113,7 +113,7 @@ def measure(case: str) -> dict:
 
 
 def fresh_process() -> dict:
-    data = "import numpy as np; A = np.random.default_rng(0).normal(size=(50, 200)); y = A[:, :3].sum(1)"
+    data = "import numpy; A = numpy.random.default_rng(0).normal(size=(50, 200)); y = A[:, 0]"
     solves = {
         "ours, s": "import csrecover as cs; cs.recover(A, y, 1.0)",
         "scikit-learn, s": "from sklearn.linear_model import Lasso; Lasso(0.02).fit(A, y)",

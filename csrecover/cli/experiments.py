@@ -109,6 +109,7 @@ def recover_signal(
         float | None, Option(help="Weight of the l1 term; by default 0.005 max|Aᵀy|.")
     ] = None,
     continuation: Continuation = True,
+    debias: Annotated[bool, Option(help="Refit the spikes found by least squares.")] = False,
     methods: Methods = "hsg-v,hddm,sgcs",
     max_iter: MaxIter = None,
     seed: Seed = 0,
@@ -122,7 +123,12 @@ def recover_signal(
     problem = problem if mu is None else dataclasses.replace(problem, mu=mu)
     with progress() as show:
         trials = signal.run(
-            problem, methods.split(","), show, continuation=continuation, max_iter=max_iter
+            problem,
+            methods.split(","),
+            show,
+            continuation=continuation,
+            debias=debias,
+            max_iter=max_iter,
         )
     rows = [trial.scores(problem.truth) for trial in trials]
     signal.draw(out / "signal.png", problem, trials)

@@ -26,8 +26,13 @@ class Columns:
         return self._store[: self.chosen.size]
 
     def keep(self, wanted: Array) -> None:
-        self._store[: wanted.sum()] = self.rows[wanted]
-        self.chosen, self.gram = self.chosen[wanted], self.gram[wanted].compress(wanted, axis=1)
+        """Drop the other columns, filling their places from the end, which moves the fewest."""
+        size = int(wanted.sum())
+        order = np.arange(size)
+        holes = np.flatnonzero(~wanted[:size])
+        order[holes] = size + np.flatnonzero(wanted[size:])
+        self._store[holes] = self._store[order[holes]]
+        self.chosen, self.gram = self.chosen[order], self.gram[order].take(order, axis=1)
 
     def add(self, new: Array) -> None:
         if new.size == 0:

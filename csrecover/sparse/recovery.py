@@ -180,11 +180,10 @@ class _Run:
 def _debiased(problem: Problem, answer: Answer) -> Array:
     """Least squares on the support, within the bounds."""
     state, penalty = answer.state, problem.penalty
-    # Projection methods leave no exact zeros, so one shrinkage step names the support.
-    x = state.x
-    if answer.mu > 0 and np.count_nonzero(x) > min(problem.y.size, x.size - 1):
+    # A projection method may leave no exact zeros; a shrinkage step then names the support.
+    if answer.mu > 0 and np.count_nonzero(state.x) > min(problem.y.size, state.x.size - 1):
         step = 1 / (problem.A.norm_bound() ** 2 or 1)
-        state = problem.state(penalty.shrink(x + step * state.correlation, step * answer.mu))
+        state = problem.state(penalty.shrink(state.x + step * state.correlation, step * answer.mu))
     support = state.x != 0
     if not penalty.bounded:
         return state.x + problem.fit(state.residual, support)

@@ -11,7 +11,10 @@ from csrecover.sparse.gram import Columns, Limits, minimise
 from csrecover.sparse.monitor import Monitor
 from csrecover.sparse.problem import Problem, State
 
-_FALL = 0.2  # each stage's μ, as a share of the strongest pull on a column outside the set
+_FALL = 0.1  # each stage's μ, as a share of the strongest pull on a column outside the set
+_GROWTH = 0.25  # new columns a step, as a share of the support
+_RIVALS = 0.5  # a new column pulls at least this share as hard as the strongest
+_SLACK = 1.5  # idle columns are dropped once the set is this many times the support
 _MOST_GATHERED = 2**25  # entries of a sparse matrix's columns that may be made dense
 
 
@@ -51,6 +54,8 @@ class WorkingSet:
 
             pull = _pull_from_zero(problem, state)
             strongest = problem.largest_pull(pull)
+            # Columns that were rightly idle at the last μ mostly stay so: their pull falls with μ.
+            entry = min(stage, strongest) if stage < math.inf else 0
             lower = _FALL * min(strongest, stage / _FALL * 0.7)
             stage = lower if continuation and lower > 1.5 * mu > 0 else mu
             unit = stage * float(problem.penalty.weights.max())
@@ -60,21 +65,26 @@ class WorkingSet:
             tol = unit * (min(0.003 * missing, 0.01) if missing > 0.5 else accuracy)
             if stage == mu and missing <= 0:
                 accuracy = max(0.1 * accuracy, 1e-15)
-            state = self._advance(problem, state, stage, pull, tol)
+            entry = max(0.9 * entry, _RIVALS * strongest, stage) if self.by_gram else stage
+            state = self._advance(
+                problem, state, stage, pull - entry * problem.penalty.weights, tol
+            )
 
-    def _advance(self, problem: Problem, state: State, mu: float, pull: Array, tol: float) -> State:
+    def _advance(
+        self, problem: Problem, state: State, mu: float, excess: Array, tol: float
+    ) -> State:
+        """Take in the columns of largest positive `excess`, and solve on the set."""
         penalty, columns, x = problem.penalty, self.columns, state.x.copy()
         m, n = problem.A.shape
         support = np.flatnonzero(x)
-        excess = pull - mu * penalty.weights
         if self.by_gram:
             held = x[columns.chosen] != 0
-            if n > max(m, 512) and held.size > 3 * support.size + 256:
+            if n > max(m, 512) and held.size > _SLACK * support.size + 64:
                 columns.keep(held | (excess[columns.chosen] > 0))
             excess[columns.chosen] = 0
         wanted = np.flatnonzero(excess > 0)
         most = (
-            max(support.size, min(m // 8, 512), 32)
+            max(int(_GROWTH * support.size), min(m // 8, 512), 32)
             if self.by_gram
             else max(2 * support.size, m // 4)
         )

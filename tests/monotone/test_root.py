@@ -27,6 +27,11 @@ KINDS = {
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_method_on_every_kind(method, kind):
     F, constraint = KINDS[kind]
+    if kind == "not a gradient" and method in ("msg-v", "hsg-v"):
+        # Their unprojected steps can undo the projected one. They must say so, and M=1 mends it.
+        with pytest.warns(cs.ConvergenceWarning):
+            assert not cs.root(F, [3, 0.5, 2, 1.5], method=method, max_iter=500).success
+        method = type(METHODS[method])(M=1)
     calls = []
     result = cs.root(
         lambda x: calls.append(1) or F(x), [3, 0.5, 2, 1.5], method=method, constraint=constraint

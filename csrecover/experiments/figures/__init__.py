@@ -17,6 +17,7 @@ MAKERS: dict[str, Callable[[Path, bool], None]] = {
         recovery.deblurring_grid,
         recovery.four_pictures,
         recovery.phase_transition,
+        recovery.gap_against_time,
         fixed_points.fssm_table,
         fixed_points.shrinkage,
     )

@@ -1,5 +1,6 @@
 """Figures and tables on sparse recovery and the deblurring experiment."""
 
+import csv
 import warnings
 from pathlib import Path
 
@@ -15,6 +16,8 @@ from csrecover.io.samples import CLASSICS, bundled, find_picture
 from csrecover.io.tables import write_table
 from csrecover.sparse.recovery import recover
 
+# Measured by benchmarks/gap_against_time.py, since the package never imports its peers.
+GAP_TIMES = Path(__file__).parents[1] / "tables" / "gap_against_time.csv"
 # Halilu et al. (2021): iterations / SNR, under a blur and noise that they do not state.
 _PRINTED = {
     "hddm": {
@@ -93,4 +96,21 @@ def phase_transition(out: Path, quick: bool) -> None:
         axes.plot(*donoho_tanner(), label="Donoho–Tanner", **line(0))
         axes.set(xlabel="measurements m/n", ylabel="spikes k/m", title=f"Basis pursuit, n = {n}")
         canvas.colorbar(mesh, label="share recovered exactly").ax.set_ylim(0, 1)
+        legend(axes, loc="lower right")
+
+
+def gap_against_time(out: Path, quick: bool) -> None:
+    rows = list(csv.DictReader(GAP_TIMES.read_text(encoding="utf-8").splitlines()))
+    with figure(out / "gap_against_time.png", 5.5, 3.6) as canvas:
+        axes = canvas.subplots()
+        for index, name in enumerate(dict.fromkeys(row["solver"] for row in rows)):
+            points = [
+                (float(r["ms"]), max(float(r["gap"]), 1e-12)) for r in rows if r["solver"] == name
+            ]
+            axes.loglog(
+                *np.transpose(points), label=name, marker="os^Dv"[index], ms=4, **line(index)
+            )
+        axes.set(
+            xlabel="milliseconds", ylabel="relative duality gap", title="1024 × 4096, 128 spikes"
+        )
         legend(axes, loc="lower right")
