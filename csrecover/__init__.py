@@ -1,8 +1,17 @@
 """Compressed sensing and image restoration."""
 
+import importlib
+from typing import Any
+
 import lazy_loader
 
 __version__ = "0.1.0"
 
 # The public names are listed in __init__.pyi, and imported on first use.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_public, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+# lazy_loader cannot reach a module that its own package does not import.
+_NESTED = {"psf": ".imaging.psf", "problems": ".experiments.problems"}
+
+
+def __getattr__(name: str) -> Any:
+    return importlib.import_module(_NESTED[name], __name__) if name in _NESTED else _public(name)

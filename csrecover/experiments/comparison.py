@@ -59,7 +59,7 @@ class Comparison:
                 axes.set_xscale("log", base=2)
                 axes.set(xlabel="within this factor of the best", title=measure, ylim=(0, 1.02))
             canvas.get_axes()[0].set_ylabel("share of problems solved")
-            legend(axes, loc="lower right")
+            legend(axes, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def compare(methods: Any, problems: Iterable[Problem], *, max_iter: int = 1000) -> Comparison:

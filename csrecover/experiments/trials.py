@@ -75,7 +75,9 @@ def draw_convergence(axes: Any, trials: Iterable[Trial], field: str) -> None:
 
     for index, trial in enumerate(trial for trial in trials if trial.result):
         values = trial.result.history[field] if trial.result else ()
-        axes.semilogy(np.maximum(values, 1e-16), label=trial.method.upper(), **line(index))
+        axes.plot(np.maximum(values, 1e-16), label=trial.method.upper(), **line(index))
     axes.set(xlabel="iteration", ylabel="relative duality gap" if field == "gap" else field)
     if axes.get_lines():
         legend(axes)
+        if axes.dataLim.y1 > 30 * axes.dataLim.y0:
+            axes.set_yscale("log")

@@ -38,7 +38,9 @@ def format_table(rows: Rows, style: str) -> str:
         ]
         lines.insert(1, " | ".join(["---"] * len(header)))
         return "".join(f"| {line} |\n" for line in lines)
-    lines = [" & ".join(c.translate(str.maketrans(_LATEX)) for c in row) + r" \\" for row in cells]
+    lines = [
+        " & ".join("".join(_LATEX.get(s, s) for s in c) for c in row) + r" \\" for row in cells
+    ]
     begin = rf"\begin{{tabular}}{{{'l' * len(header)}}}"
     return "\n".join([begin, lines[0], r"\hline", *lines[1:], r"\end{tabular}", ""])
 

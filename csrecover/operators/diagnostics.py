@@ -45,11 +45,11 @@ def adjoint_error(A: "Operator", rng: np.random.Generator) -> float:
     with np.errstate(all="ignore"):
         forward, backward = A.matvec(x), A.rmatvec(y)
         # A second pair, y = Ax, shows a wrong scale however small the random products happen to be.
-        energy, echo = np.vdot(forward, forward).real, np.vdot(x, A.rmatvec(forward)).real
+        energy, echo = real_dot(forward, forward), real_dot(x, A.rmatvec(forward))
         size = np.linalg.norm(forward) + np.linalg.norm(backward)
         if size == 0:
             return 0.0
-        mismatch = abs(np.vdot(forward, y).real - np.vdot(x, backward).real) / size
+        mismatch = abs(real_dot(forward, y) - real_dot(x, backward)) / size
         return float(np.maximum(mismatch, abs(energy - echo) / energy if energy else 1.0))
 
 
@@ -61,7 +61,7 @@ def estimate_norm(A: "Operator", steps: int = 30, margin: float = 1.02) -> float
     tridiagonal = np.zeros((steps + 1, steps + 1))
     for k in range(steps):
         w = A.normal(v).ravel() - beta * previous
-        tridiagonal[k, k] = alpha = np.vdot(v, w).real
+        tridiagonal[k, k] = alpha = real_dot(v, w)
         w = w - alpha * v
         beta = float(np.linalg.norm(w))
         if beta <= 1e-10 * tridiagonal.max():  # the Krylov space is exhausted: the norm is exact
@@ -70,6 +70,10 @@ def estimate_norm(A: "Operator", steps: int = 30, margin: float = 1.02) -> float
         tridiagonal[k + 1, k] = beta
         previous, v = v, w / beta
     return margin * math.sqrt(max(np.linalg.eigvalsh(tridiagonal[: k + 1, : k + 1])[-1], 0))
+
+
+def real_dot(a: Array, b: Array) -> float:
+    return float(np.vdot(a, b).real)
 
 
 def _random(rng: np.random.Generator, size: int, is_complex: bool) -> Array:

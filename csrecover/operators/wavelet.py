@@ -110,7 +110,7 @@ class Wavelet(Operator):
     def _by_planes(self, x: Array, direction: str) -> Array:
         from csrecover.operators import _haar
 
-        planes = np.require(np.moveaxis(x, self._axes, (-2, -1)), requirements="CW")
+        planes = np.require(np.moveaxis(x, self._axes, (-2, -1)), requirements=["C", "W"])
         result = np.empty_like(planes)
         for index in np.ndindex(planes.shape[:-2]):
             getattr(_haar, direction)(planes[index], result[index], self.levels)

@@ -8,12 +8,9 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.operators.base import Operator
+from csrecover.operators.diagnostics import real_dot as dot
 
 _EPS = float(np.finfo(float).eps)
-
-
-def dot(a: Array, b: Array) -> float:
-    return float(np.vdot(a, b).real)
 
 
 @dataclass(frozen=True)

@@ -84,8 +84,8 @@ def phase_transition(out: Path, quick: bool) -> None:
     centres = (np.arange(cells) + 0.5) / cells
     rng, share = np.random.default_rng(0), np.zeros((cells, cells))
     for row, column, _ in np.ndindex(cells, cells, trials):
-        m = round(centres[column] * n)
-        k = max(round(centres[row] * m), 1)
+        m = round(float(centres[column]) * n)
+        k = max(round(float(centres[row]) * m), 1)
         A, x = rng.normal(size=(m, n)), np.r_[rng.choice([-1.0, 1.0], k), np.zeros(n - k)]
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             found = recover(A, A @ x, noise=0, tol=1e-3).x
@@ -101,7 +101,7 @@ def phase_transition(out: Path, quick: bool) -> None:
 
 def gap_against_time(out: Path, quick: bool) -> None:
     rows = list(csv.DictReader(GAP_TIMES.read_text(encoding="utf-8").splitlines()))
-    with figure(out / "gap_against_time.png", 5.5, 3.6) as canvas:
+    with figure(out / "gap_against_time.png", 6.5, 3.6) as canvas:
         axes = canvas.subplots()
         for index, name in enumerate(dict.fromkeys(row["solver"] for row in rows)):
             points = [
@@ -113,4 +113,4 @@ def gap_against_time(out: Path, quick: bool) -> None:
         axes.set(
             xlabel="milliseconds", ylabel="relative duality gap", title="1024 × 4096, 128 spikes"
         )
-        legend(axes, loc="lower right")
+        legend(axes, loc="center left", bbox_to_anchor=(1, 0.5))

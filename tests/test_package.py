@@ -1,0 +1,22 @@
+import subprocess
+import sys
+
+import csrecover as cs
+
+
+def test_every_public_name_loads_by_itself():
+    code = """
+import importlib, sys
+for name in sys.argv[1:]:
+    for loaded in [module for module in sys.modules if module.startswith("csrecover")]:
+        del sys.modules[loaded]
+    getattr(importlib.import_module("csrecover"), name)
+"""
+    assert subprocess.run([sys.executable, "-c", code, *cs.__all__]).returncode == 0
+
+
+def test_import_and_help_load_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "csrecover", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0 and "deblur" in done.stdout
+    assert "numba" not in done.stderr and "matplotlib" not in done.stderr
