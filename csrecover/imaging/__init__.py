@@ -1,0 +1,1 @@
+"""Deblurring and reconstruction of pictures."""

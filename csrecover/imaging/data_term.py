@@ -1,0 +1,34 @@
+"""What a prior may ask of the data."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from csrecover._checks import Array
+
+Denoiser = Callable[[Array, float], Array]
+Progress = Callable[[float], None]
+
+
+class DataTerm(Protocol):
+    """The misfit ½‖Ax − y‖² of a float32 image x, channels first, whose range is about 1."""
+
+    y: Array
+    guess: Array  # a rough x
+
+    def forward(self, x: Array) -> Array:
+        """Ax."""
+
+    def adjoint(self, residual: Array) -> Array:
+        """Aᴴ·residual."""
+
+    def nearest(self, z: Array, coupling: float) -> Array:
+        """The x that minimises ‖Ax − y‖² + coupling·‖x − z‖²."""
+
+
+def part_of(progress: Progress, start: float, end: float) -> Progress:
+    """The reporter for a stage that takes the whole from `start` to `end`."""
+    return lambda fraction: progress(start + fraction * (end - start))
+
+
+def silent(fraction: float) -> None:
+    """Report no progress."""

@@ -1,0 +1,75 @@
+"""Between the caller's arrays and the solvers' own, which have their channels first."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from csrecover._checks import Array, as_array, spatial_axes
+from csrecover.errors import InputError
+
+
+def to_planes(
+    image: Any, ndim: int | None, channel_axis: int | None, mask: Any = None
+) -> tuple[Array, Callable[[Array], Array]]:
+    """The image as (channels, *space) with NaN where it is missing, and the way back.
+
+    `ndim` is the number of spatial axes, if known. Without `channel_axis`, the last axis of a 3-D
+    array is taken for colour if it has up to 4 entries.
+    """
+    array = as_array(image, "image", finite=False)
+    if array.ndim == 0:
+        raise InputError("image must be an array, found a single number")
+    if channel_axis is None and array.ndim == 3 and array.shape[-1] <= 4 and ndim != 3:
+        channel_axis = -1
+    space = tuple(array.shape[axis] for axis in spatial_axes(array.shape, channel_axis))
+    if ndim not in (None, len(space)):
+        raise InputError(
+            f"psf has {ndim} axes but the image has shape {array.shape}; "
+            "the PSF needs one axis for each of the image's, channel_axis apart"
+        )
+
+    def first(values: Array) -> Array:
+        return values[None] if channel_axis is None else np.moveaxis(values, channel_axis, 0)
+
+    planes = first(array)
+    good = np.isfinite(planes)
+    if mask is not None:
+        given = as_array(mask, "mask") != 0
+        if given.shape not in (array.shape, space):
+            raise InputError(f"mask has shape {given.shape} but the image has {array.shape}")
+        good &= first(given) if given.shape == array.shape else given
+    if not good.any():
+        raise InputError("image has no good pixel: each is NaN or false in the mask")
+    if not good.all():
+        planes = np.where(good, planes, np.nan)
+    return planes, lambda x: x[0] if channel_axis is None else np.moveaxis(x, 0, channel_axis)
+
+
+def principal_colours(planes: Array) -> Array:
+    """An orthogonal matrix that decorrelates the channels, the strongest mixture first."""
+    flat = planes.reshape(len(planes), -1)
+    sample = flat[:, :: max(flat.shape[1] // 2**16, 1)].astype(float)
+    sample -= sample.mean(axis=1, keepdims=True)
+    return np.linalg.eigh(sample @ sample.T)[1].T[::-1].astype(np.float32)
+
+
+def mix_channels(matrix: Array, planes: Array) -> Array:
+    return planes if len(planes) == 1 else np.einsum("ij,j...->i...", matrix, planes)
+
+
+def fill_missing(planes: Array) -> Array:
+    """Each NaN replaced by its channel's nearest number: a start for the solvers."""
+    from scipy import ndimage
+
+    filled = planes.copy()
+    for plane in filled:
+        missing = np.isnan(plane)
+        if missing.all():
+            plane[...] = 0
+        elif missing.any():
+            nearest = ndimage.distance_transform_edt(
+                missing, return_distances=False, return_indices=True
+            )
+            plane[...] = plane[tuple(nearest)]
+    return filled

@@ -1,0 +1,76 @@
+"""How much noise a picture holds."""
+
+import itertools
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from csrecover._checks import Array
+from csrecover.imaging.layout import to_planes
+
+_MOST_PATCHES = 20_000
+
+
+def estimate_noise(
+    image: ArrayLike, *, mask: ArrayLike | None = None, channel_axis: int | None = None
+) -> float:
+    """The standard deviation of the white noise in a signal, picture or stack, in its own units.
+
+    NaN pixels, and those where `mask` is false, are left out.
+
+    >>> noisy = np.arange(200) + np.random.default_rng(0).normal(0, 3, (200, 200))
+    >>> round(estimate_noise(noisy))
+    3
+    """
+    return white_noise([to_planes(image, None, channel_axis, mask)[0]])
+
+
+def white_noise(samples: list[Array]) -> float:
+    """The noise in channels-first samples, from the directions in which patches vary least."""
+    shape = np.min([sample.shape[1:] for sample in samples], axis=0)
+    widest = {1: 12, 2: 6, 3: 3}.get(int((shape > 1).sum()), 2)
+    # Smaller patches serve where the picture is tiny or riddled with gaps.
+    for edge in range(widest, 1, -1):
+        window = tuple(np.minimum(shape, edge))
+        quota = _MOST_PATCHES // sum(map(len, samples)) + 1
+        planes = itertools.chain.from_iterable(samples)
+        patches = np.concatenate([_patches(plane, window, quota) for plane in planes])
+        if patches.shape[1] > 1 and len(patches) >= 8 * patches.shape[1]:
+            return _noise_floor(patches)
+    return 0.0
+
+
+def _patches(plane: Array, window: tuple[int, ...], quota: int) -> Array:
+    view = sliding_window_view(plane, window)
+    places = view.shape[: plane.ndim]
+    count = math.prod(places)
+    chosen = np.sort(np.random.default_rng(0).choice(count, min(count, quota), replace=False))
+    patches = view[np.unravel_index(chosen, places)].reshape(len(chosen), -1).astype(float)
+    patches -= patches.mean(axis=1, keepdims=True)
+    energy = np.einsum("ij,ij->i", patches, patches)
+    # Blank margins and clipped regions hold no noise; where they are most of it, nor does the rest.
+    blank = energy == 0
+    return patches[np.isfinite(energy) & (~blank | (blank.mean() > 0.9))]
+
+
+def _noise_floor(patches: Array) -> float:
+    """The mean of the smallest variances, up to where they stop looking like a sample of noise."""
+    size = patches.shape[1]
+    energy = np.einsum("ij,ij->i", patches, patches)
+    variance = math.inf
+    for _ in range(3):
+        # Texture passes for noise, so drop the patches that hold far more than the noise found.
+        plain = patches[energy <= 4 * size * variance]
+        if variance < math.inf and len(plain) < 40 * size:
+            break
+        spectrum = np.linalg.eigvalsh(plain.T @ plain / len(plain))[1:]  # the mean's is zero
+        count = len(spectrum)
+        spread = (1 + 1.5 * math.sqrt(size / len(plain))) ** 2
+        while count > 1 and spectrum[count - 1] > spread * spectrum[:count].mean():
+            count -= 1
+        variance = max(float(spectrum[:count].mean()), 0.0)
+        if variance == 0:
+            break
+    return math.sqrt(variance)

@@ -1,0 +1,130 @@
+"""Isotropic total variation in any dimension, with the channels sharing their edges."""
+
+import numpy as np
+from scipy import fft
+
+from csrecover._checks import Array
+from csrecover.imaging.convolution import BlurredData
+from csrecover.imaging.data_term import DataTerm, Progress
+
+Spacing = tuple[float, ...]
+RELAXATION = 1.8
+PENALTY = 12.0
+TRUST = 0.1
+
+
+def gradient(x: Array, spacing: Spacing) -> Array:
+    """Periodic forward differences of a channels-first x, along a new first axis."""
+    field = np.empty((len(spacing), *x.shape), x.dtype)
+    for axis, (out, step) in enumerate(zip(field, spacing, strict=True), start=1):
+        values, out = x.swapaxes(0, axis), out.swapaxes(0, axis)
+        np.subtract(values[1:], values[:-1], out=out[:-1])
+        np.subtract(values[0], values[-1], out=out[-1])
+        if step != 1:
+            out /= step
+    return field
+
+
+def divergence(field: Array, spacing: Spacing) -> Array:
+    """Minus the adjoint of `gradient`."""
+    total = np.zeros_like(field[0])
+    for axis, (part, step) in enumerate(zip(field, spacing, strict=True), start=1):
+        values, out = (
+            (part if step == 1 else part / step).swapaxes(0, axis),
+            total.swapaxes(0, axis),
+        )
+        out += values
+        out[1:] -= values[:-1]
+        out[0] -= values[-1]
+    return total
+
+
+def limit(field: Array, radius: float) -> Array:
+    """Each pixel's vector, over directions and channels, cut to length `radius`."""
+    length = np.sqrt(np.einsum("ij...,ij...->...", field, field))
+    return field * (radius / np.maximum(length, radius))
+
+
+def deconvolve(
+    data: BlurredData, weight: float, spacing: Spacing, steps: int, progress: Progress
+) -> Array:
+    """Minimise misfit + weight·TV by ADMM, with the gradient and the blurred canvas split off."""
+    penalty = PENALTY * weight
+    partial = data.clipped is not None or not data.seen.all()
+    trust = min(TRUST * (penalty / 0.01) ** 0.5, 1.0) if partial else 1.0
+    denominator = trust * data.power + penalty * _laplacian(data.shape, spacing)
+    from_data, from_field = trust * data.transfer.conj() / denominator, -penalty / denominator
+    share = data.seen * np.float32(1 / (1 + trust))
+
+    # Each split is kept as one array, the sum of its variable and its scaled multiplier.
+    field, canvas = gradient(data.guess, spacing), data.guess.copy()
+    anchored = from_data * data.spectrum(canvas)
+    for step in range(steps):
+        multiplier = limit(field, weight / penalty)
+        field -= multiplier
+        if partial:
+            excess = share * (canvas - data.guess)
+            if data.clipped is not None:
+                excess[data.clipped & (excess > 0)] = 0
+            canvas -= excess
+            anchored = from_data * data.spectrum(canvas - excess)
+        spectrum = anchored + from_field * data.spectrum(divergence(field - multiplier, spacing))
+        if partial:
+            blurred = data.image(data.transfer * spectrum)
+            canvas += RELAXATION * (blurred - canvas) + excess
+        x = data.image(spectrum)
+        field *= 1 - RELAXATION
+        field += gradient(RELAXATION * x, spacing)
+        field += multiplier
+        progress((step + 1) / steps)
+    if partial:
+        data.complete(blurred)
+    return x
+
+
+def minimise(
+    data: DataTerm, x: Array, weight: float, spacing: Spacing, steps: int, progress: Progress
+) -> Array:
+    """Minimise misfit + weight·TV from x by primal-dual steps. Weight 0 fits the data exactly."""
+    field, ahead = np.zeros((len(spacing), *x.shape), np.float32), x
+    for step, primal in enumerate(np.geomspace(0.03, 0.003, steps).tolist()):
+        field += _open_gradient(ahead / (primal * _gradient_bound(spacing)), spacing)
+        field = limit(field, 1.0)
+        previous, x = x, data.nearest(x + primal * divergence(field, spacing), weight / primal)
+        ahead = 2 * x - previous
+        progress((step + 1) / steps)
+    return x
+
+
+class Smoother:
+    """A TV denoiser for a slowly changing image: each call carries on from the last one's dual."""
+
+    def __init__(self, shape: tuple[int, ...], spacing: Spacing) -> None:
+        self._field = np.zeros((len(spacing), *shape), np.float32)
+        self._spacing = spacing
+
+    def __call__(self, image: Array, deviation: float) -> Array:
+        spacing, weight = self._spacing, 0.5 * deviation
+        for _ in range(5):
+            ascent = (image / weight + divergence(self._field, spacing)) / _gradient_bound(spacing)
+            self._field = limit(self._field + _open_gradient(1.9 * ascent, spacing), 1.0)
+        return image + weight * divergence(self._field, spacing)
+
+
+def _open_gradient(x: Array, spacing: Spacing) -> Array:
+    """The gradient without the differences that wrap round."""
+    field = gradient(x, spacing)
+    for axis, part in enumerate(field, start=1):
+        part.swapaxes(0, axis)[-1] = 0
+    return field
+
+
+def _gradient_bound(spacing: Spacing) -> float:
+    return sum(4 / step**2 for step in spacing)
+
+
+def _laplacian(shape: tuple[int, ...], spacing: Spacing) -> Array:
+    """The frequency response of minus the divergence of the gradient."""
+    frequencies = np.ix_(*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1]))
+    terms = [(2 * np.sin(np.pi * f) / h) ** 2 for f, h in zip(frequencies, spacing, strict=True)]
+    return np.asarray(sum(terms), np.float32)
