@@ -14,6 +14,7 @@ from csrecover.io.atomic import replacing
 
 MAX_PIXELS = 500_000_000
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp")
+TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _ORIENTATION = 274
 
 
@@ -44,7 +45,7 @@ def read_image(path: str | Path) -> Picture:
     try:
         with path.open("rb") as file:
             magic = file.read(4)
-        is_tiff = magic in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+        is_tiff = magic in TIFF_MAGIC
         pixels, has_alpha, icc, bits, orientation = (_read_tiff if is_tiff else _read_other)(path)
     except InputError:
         raise
@@ -137,7 +138,7 @@ def write_image(path: str | Path, pixels: Array, like: Picture) -> None:
         pixels, icc, cmyk = as_rgb(pixels, like.white), None, False
     if alpha is not None and suffix not in (".jpg", ".jpeg"):
         pixels = np.dstack([pixels, alpha])
-    if dtype.kind in "iu":
+    if dtype.kind in "iu" and not pixels.dtype == dtype == like.pixels.dtype:
         limits = np.iinfo(dtype)
         pixels = np.rint(pixels * (limits.max / like.white)).clip(limits.min, limits.max)
     pixels = np.ascontiguousarray(pixels, dtype)

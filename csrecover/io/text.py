@@ -140,7 +140,7 @@ def _body(rows: list[Row]) -> list[Row]:
             raise InputError(f"line {line} has {len(cells)} cells but others have {used[-1] + 1}")
     if len(used) > 2 and not start and _counts_columns(rows[0][1]):
         warnings.warn(
-            f"line {rows[0][0]} counts 0, 1, 2, ... and is read as data; if it is a header, remove it",
+            f"line {rows[0][0]} counts 0, 1, 2... and is read as data; if a header, remove it",
             stacklevel=2,
         )
     return [(line, [cells[j] for j in used]) for line, cells in rows]

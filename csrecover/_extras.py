@@ -1,0 +1,13 @@
+"""Importing what only an extra installs."""
+
+import importlib
+from typing import Any
+
+from csrecover.errors import InputError
+
+
+def require(module: str, extra: str, purpose: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(f"{purpose} needs an extra: pip install 'csrecover[{extra}]'") from None

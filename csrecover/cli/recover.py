@@ -1,0 +1,183 @@
+"""`csrecover recover`: solve a user's own l1 problem."""
+
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from csrecover.cli.common import NOT_CONVERGED, Json, as_json, progress
+from csrecover.errors import InputError
+
+_PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
+
+
+def recover(
+    matrix: Annotated[
+        str,
+        Argument(help="A, in .npy, .npz, .mat, .mtx, CSV or text. data.mat:A names a variable."),
+    ],
+    measurements: Annotated[str, Argument(help="y: a vector, or one column for each problem.")],
+    out: Annotated[Path, Option("--out", "-o", help="Where x goes, in its extension's format.")],
+    mu: Annotated[
+        float | None, Option(help="Weight of the l1 term. By default chosen from the data.")
+    ] = None,
+    noise: Annotated[
+        float | None, Option(help="Choose mu to fit this standard deviation; 0 is basis pursuit.")
+    ] = None,
+    method: Annotated[
+        str, Option(help="auto, fista, fpc, or a projection method such as hddm.")
+    ] = "auto",
+    tol: Annotated[
+        float | None, Option(help="Tolerance of the stopping rule; for the gap, 1e-6.")
+    ] = None,
+    stop: Annotated[str, Option(help="Stop on the duality gap, or on the objective.")] = "gap",
+    max_iter: Annotated[int | None, Option(help="Most iterations.")] = None,
+    bounds: Annotated[
+        str | None, Option(help="LOWER,UPPER; either may be empty, so 0, means x >= 0.")
+    ] = None,
+    weights: Annotated[str | None, Option(help="A file with a weight for each entry of x.")] = None,
+    x0: Annotated[str | None, Option(help="A file with a starting point.")] = None,
+    continuation: Annotated[bool, Option(help="Lower mu in stages.")] = True,
+    debias: Annotated[
+        bool, Option("--debias", help="Refit the non-zeros by least squares.")
+    ] = False,
+    truth: Annotated[str | None, Option(help="A file with the true x, for scores.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw x and the convergence in this file.")] = None,
+    json: Json = False,
+) -> None:
+    """Find a sparse x with Ax close to y: minimise ½‖Ax − y‖² + mu·‖x‖₁."""
+    import numpy as np
+
+    from csrecover import metrics
+    from csrecover.io.arrays import check_array_suffix, read_array, split_variable, write_array
+    from csrecover.io.atomic import protect
+    from csrecover.sparse import recovery
+
+    check_array_suffix(out)
+    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise InputError(f"{plot}: a plot's name must end in one of {', '.join(_PLOT_SUFFIXES)}")
+    sources = [
+        split_variable(name)[0] for name in (matrix, measurements, weights, x0, truth) if name
+    ]
+    protect(filter(None, (out, plot)), sources)
+    options: dict[str, Any] = {"bounds": _limits(bounds)} | ({} if tol is None else {"tol": tol})
+    A = read_array(matrix, prefer=("a", "matrix", "phi"))
+    if A.ndim != 2:
+        raise InputError(f"{matrix}: has shape {A.shape}, but a matrix has two axes")
+    m, n = A.shape
+    y = _columns(measurements, ("y", "b", "measurements"), m, f"{matrix} has {m} rows")
+    why = f"{matrix} has {n} columns"
+    exact = _columns(truth, ("x", "truth"), n, why)
+    if exact is not None and exact.shape[1:] != y.shape[1:]:
+        raise InputError(f"{truth}: has shape {exact.shape}, but x will have {(n, *y.shape[1:])}")
+    options |= {
+        "weights": _columns(weights, ("w", "weights"), n, why),
+        "x0": _columns(x0, ("x0", "x"), n, why),
+    }
+
+    start = time.perf_counter()
+    with progress() as show:
+        show(f"solving for {n} unknowns from {m} measurements")
+        try:
+            result = recovery.recover(
+                A, y, mu, noise=noise, method=method, stop=stop, max_iter=max_iter,
+                continuation=continuation, debias=debias, **options,
+            )  # fmt: skip
+        except InputError as error:
+            files = {"A": matrix, "y": measurements, "weights": weights, "x0": x0}
+            file = files.get(str(error).split()[0])
+            raise InputError(f"{file}: {error}" if file else str(error)) from None
+    seconds = time.perf_counter() - start
+    write_array(out, result.x)
+
+    residual = np.linalg.norm(A @ result.x - y, axis=0)
+    report = {
+        "output": out, "success": result.success, "message": result.message, "mu": result.mu,
+        "gap": result.gap, "nonzeros": np.count_nonzero(result.x, axis=0), "residual": residual,
+        "objective": result.fun, "iterations": result.nit, "seconds": seconds,
+    }  # fmt: skip
+    if exact is not None:
+        report |= {"mse": metrics.mse(exact, result.x), "snr": metrics.snr(exact, result.x)}
+    if plot:
+        _draw(plot, result, exact)
+    print(as_json(report) if json else _describe(report, n))
+    if not result.success:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _limits(bounds: str | None) -> tuple[float | None, float | None] | None:
+    if bounds is None:
+        return None
+    try:
+        lower, upper = (
+            None if part.strip().lower() in ("", "none") else float(part)
+            for part in bounds.split(",")
+        )
+    except ValueError:
+        raise InputError(
+            f"--bounds must be LOWER,UPPER, such as -1,1 or 0, ; found {bounds!r}"
+        ) from None
+    return lower, upper
+
+
+def _columns(name: str | None, prefer: tuple[str, ...], length: int, why: str) -> Any:
+    """A vector of `length`, saved as a row or a column, or several such columns."""
+    from csrecover.io.arrays import read_dense
+
+    if name is None:
+        return None
+    values = read_dense(name, prefer=prefer)
+    if values.size == length and values.squeeze().ndim <= 1:
+        return values.ravel()
+    if values.ndim != 2 or len(values) != length:
+        hint = "; a header of numbers counts as data" if values.shape[:1] == (length + 1,) else ""
+        raise InputError(f"{name}: has shape {values.shape}, but {why}{hint}")
+    return values
+
+
+def _describe(report: dict[str, Any], n: int) -> str:
+    import numpy as np
+
+    def cells(key: str, form: str) -> str:
+        return "  ".join(format(value, form) for value in np.ravel(report[key]))
+
+    lines = {
+        "mu": cells("mu", ".6g"),
+        "gap": cells("gap", ".1e"),
+        "non-zeros": f"{cells('nonzeros', 'd')} of {n}",
+        "residual": cells("residual", ".6g"),
+    }
+    if "mse" in report:
+        lines |= {"MSE": cells("mse", ".4g"), "SNR": f"{cells('snr', '.2f')} dB"}
+    table = [f"{label:<10} {value}" for label, value in lines.items()]
+    return "\n".join([*table, report["message"], f"wrote {report['output']}"])
+
+
+def _draw(path: Path, result: Any, exact: Any) -> None:
+    import numpy as np
+
+    from csrecover.experiments import plotting
+
+    def first(values: Any) -> Any:
+        values = values.reshape(len(values), -1)[:, 0]
+        return np.abs(values) if np.iscomplexobj(result.x) or np.iscomplexobj(values) else values
+
+    with plotting.figure(path, 9, 3.2) as canvas:
+        signal, convergence = canvas.subplots(1, 2, width_ratios=(2.5, 1))
+        x = first(result.x)
+        support = np.flatnonzero(x)
+        signal.hlines(0, 0, len(x) - 1, "0.6", linewidth=0.6)
+        signal.vlines(support, 0, x[support], "k", linewidth=0.7)
+        signal.plot(support, x[support], "k.", label="recovered")
+        if exact is not None:
+            places = np.flatnonzero(first(exact))
+            signal.plot(
+                places, first(exact)[places], "o", color="#D55E00", fillstyle="none", label="true"
+            )
+            plotting.legend(signal, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
+        label = "|x|" if np.iscomplexobj(result.x) else "x"
+        signal.set(xlabel="index", ylabel=label + ", first column" * (result.x.ndim > 1))
+        convergence.semilogy(np.maximum(result.history["gap"], 1e-16), **plotting.line(0))
+        convergence.set(xlabel="step", ylabel="relative duality gap")
