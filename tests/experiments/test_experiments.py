@@ -53,12 +53,25 @@ def test_an_odd_colour_picture_with_an_odd_name(tmp_path):
     name = "=$a_^$ [red]ж"
     Image.open(bundled("astronaut")).crop((80, 30, 141, 77)).save(tmp_path / f"{name}.png")
     done = script(
-        "deblur.py", f"{name}.png", "--wavelet", "db2", "--blur", "gaussian:1.2", cwd=tmp_path
+        "deblur.py",
+        f"{name}.png",
+        "--wavelet",
+        "db2",
+        "--mu",
+        "0.5",
+        "--blur",
+        "gaussian:1.2",
+        cwd=tmp_path,
     )
     assert done.returncode == 0 and name in done.stdout, done.stderr
     rows = json.loads((tmp_path / "out" / "results.json").read_text())
     assert [row["method"] for row in rows] == ["hsg-v", "hddm", "sgcs", "tv", "nonlocal"]
-    assert all(row["image"] == name and row["snr"] > 23 for row in rows)
+    truth, blurred = (
+        read_image(tmp_path / f).pixels for f in (f"{name}.png", f"out/{name}_blurred.png")
+    )
+    assert all(
+        row["image"] == name and row["snr"] > cs.metrics.snr(truth, blurred) + 1 for row in rows
+    )
     assert Image.open(tmp_path / "out" / f"{name}_hddm.png").size == (61, 47)
 
 
