@@ -54,6 +54,10 @@ class Request:
     memory: float | None
     model: dict[str, Any]
 
+    @property
+    def keeps_brightness(self) -> bool:
+        return not (self.mask or self.linear or self.model["background"])
+
 
 def check_request(request: Request, inputs: list[str], targets: list[Path]) -> None:
     """Find what would be wrong for every file, once and before any work."""
@@ -143,6 +147,8 @@ def _restore(
             values = frames[0].laid_out(planes)
             if dtype.kind in "iu":
                 clipped += int(np.count_nonzero(values > white + 0.5))
+                if stack.picture and len(tiling) == 1 and request.keeps_brightness:
+                    values = _allow_for_clipping(values, stack.values, white)
                 values = np.rint(values).clip(np.iinfo(dtype).min, white)
             result[index] = values
         if clipped and (not stack.picture or request.model["noise_model"].lower() == "poisson"):
@@ -161,6 +167,21 @@ def _restore(
     if request.compare:
         _draw(_figure_path(target), Path(name).name, frames[0], result, stack.picture)
     return row
+
+
+def _allow_for_clipping(values: Array, original: Array, white: float) -> Array:
+    """Shift each channel until its clipped mean is the original's, to 0.5 % of white.
+
+    Only hard-edged graphics, whose overshoot is all cut off on one side, move that far.
+    """
+    shift, mean = np.zeros(values.shape[2:]), original.mean(axis=(0, 1))
+    for _ in range(30):
+        loss = mean - (values + shift).clip(0, white).mean(axis=(0, 1))
+        excess = loss - np.clip(loss, -0.005 * white, 0.005 * white)
+        if not excess.any():
+            break
+        shift += excess
+    return values + shift
 
 
 def _restore_tile(

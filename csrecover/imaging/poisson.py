@@ -20,7 +20,7 @@ from csrecover.imaging._lbfgs import Objective, minimize
 from csrecover.imaging.data_term import Denoiser, Progress, part_of, silent
 from csrecover.imaging.layout import fill_missing
 from csrecover.imaging.photon_noise import estimate_detector
-from csrecover.imaging.priors import COUPLING, Prior, as_prior, as_spacing, make_denoiser
+from csrecover.imaging.priors import Prior, as_prior, as_spacing, make_denoiser
 from csrecover.imaging.restoration import BOUNDARIES
 from csrecover.operators import Wavelet
 from csrecover.operators.blur import wrap_psf
@@ -32,7 +32,7 @@ _CURVATURE = 4.0
 _HELD_OUT = 0.2
 _TRIAL_SIZE = 2**16  # pixels on which candidates are tried
 _STEPS, _TRIAL_STEPS = 150, 30
-P = dict(lo=1.0, hi=3.0, steps=12, inner=5, c=1.0)
+_DENOISINGS, _FIT_STEPS, _COUPLING = 12, 5, 0.14
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,10 @@ def choose_poisson_settings(
         read_noise = 0 if noise is None else as_number(noise, "noise")
         offset = max(read_noise**2 / gain, *(-float(np.nanmin(sample)) for sample in samples))
     gain = gain or measured
+    boundary = as_choice(boundary, "boundary", BOUNDARIES)
+    if boundary == "unknown" and all(np.greater_equal(psf.shape, samples[0].shape[1:])):
+        # So wide a PSF cannot tell haze within the frame from light beyond it. Mirroring keeps it.
+        boundary = "reflect"
     sample = _trial_crop(max(samples, key=np.nanvar), psf)
     roots = 2 * np.sqrt(np.maximum(sample[np.isfinite(sample)] - background, 0) / gain)
     settings = PoissonSettings(
@@ -80,7 +84,7 @@ def choose_poisson_settings(
         gain=gain,
         offset=offset,
         background=background,
-        boundary=as_choice(boundary, "boundary", BOUNDARIES),
+        boundary=boundary,
         spacing=as_spacing(spacing, psf.ndim),
         span=max(float(np.quantile(roots, 0.999)), 1.0),
     )
@@ -154,6 +158,11 @@ class _Counts:
         gradient = self._adjoint(self.seen * (1 - self.y / expected))
         return self.deviance(expected, self.seen), gradient * u / 2
 
+    def unresolved_share(self, x: Array) -> float:
+        """The share of the light that is in features much finer than the PSF."""
+        light, blurred = x[self.picture], (self.expected(x) - self._dark)[self.picture]
+        return float(light[light > 2 * blurred].sum() / (light.sum() + _FLOOR))
+
     def restore_flux(self, x: Array) -> Array:
         """Give back the light that the prior took, by smoothed Richardson–Lucy steps."""
 
@@ -222,11 +231,11 @@ def _plug_and_play(
         if settings.prior == "wavelet"
         else make_denoiser(settings.prior, 4, 0, 1)
     )
-    last = P["lo"] * 0.1 * settings.span**0.6 * math.sqrt(settings.weight)
-    levels = np.geomspace(P["hi"] * last, last, int(P["steps"])).tolist()
+    last = 0.05 * settings.span**0.6 * math.sqrt(settings.weight)
+    levels = np.geomspace(3 * last, last, _DENOISINGS).tolist()
     z = u = np.abs(u)
     for done, level in enumerate(levels, start=1):
-        coupling = P["c"] * COUPLING * settings.weight / level**2
+        coupling = _COUPLING * settings.weight / level**2
 
         def objective(u: Array, z: Array = z, coupling: float = coupling) -> tuple[float, Array]:
             value, gradient = counts.misfit(u)
@@ -235,7 +244,7 @@ def _plug_and_play(
                 np.sum(gap * gap, dtype=float)
             ), gradient + coupling * gap
 
-        u = minimize(objective, u, int(P["inner"]))
+        u = minimize(objective, u, _FIT_STEPS)
         z = denoise(np.abs(u), level)
         progress(done / len(levels))
     return z
@@ -286,11 +295,12 @@ def _cross_validate(
     sharp = min(descend(0, _STRENGTHS), key=lambda trial: trial[0])
     smooth = descend(_CURVATURE, _STRENGTHS[1.1 * sharp[1].strength > _STRENGTHS][:3])
     score, best, u = min([sharp, *smooth], key=lambda trial: trial[0])
-    if (
-        may_change_prior
-        and best.prior != "tv"
-        and error(_plug_and_play(counts, u, best, silent)) > score + 5
-    ):
+    if counts.unresolved_share(u * u / 4) > 0.5:
+        # Points and filaments: smearing them hardly alters the prediction, so it asks for too much.
+        prior = "tv" if may_change_prior else best.prior
+        return dataclasses.replace(sharp[1], prior=prior, strength=sharp[1].strength / 2.2)
+    undecided = may_change_prior and best.prior != "tv"
+    if undecided and error(_plug_and_play(counts, u, best, silent)) > score + 10:
         return dataclasses.replace(best, prior="tv")
     return best
 
