@@ -23,7 +23,7 @@ class Filter(NamedTuple):
 
 
 # Small blocks keep edges and large ones texture; their average beats either.
-FILTERS = (Filter(4, 3, 8), Filter(8, 5, 16))
+FILTERS = (Filter(4, 3, 8), Filter(8, 6, 16))
 THRESHOLD = 2.7  # in noise deviations
 TAPER = 2.0  # of the Kaiser window on each block
 _SMALLEST = 2 * LANES  # smaller pictures are mirrored up to this, so that groups can be filled

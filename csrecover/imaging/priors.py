@@ -11,7 +11,7 @@ from csrecover.imaging.data_term import DataTerm, Denoiser
 
 Prior = str | Callable[[Array, float], Any]
 PRIORS = ("nonlocal", "tv", "wavelet")
-COUPLING = 0.25
+COUPLING = 0.25  # of a data step to the denoised image, where the noise equals the denoiser's level
 
 
 def as_prior(prior: Prior | None, ndim: int) -> Prior:
@@ -49,11 +49,11 @@ def make_denoiser(prior: Prior, period: int, offset: float, scale: float) -> Den
 
 
 def anneal(
-    data: DataTerm, denoise: Denoiser, x: Array, noise: float, levels: Array, momentum: float
+    data: DataTerm, denoise: Denoiser, x: Array, levels: Array, couplings: Any, momentum: float
 ) -> Iterator[Array]:
     """Fit the data and denoise by turns, at each of the falling noise `levels`; yield each x."""
     previous = x
-    for level in levels.tolist():
-        fitted = data.nearest(x + momentum * (x - previous), COUPLING * (noise / level) ** 2)
-        previous, x = x, denoise(fitted, level)
+    for level, coupling in np.broadcast(levels, couplings):
+        fitted = data.nearest(x + momentum * (x - previous), float(coupling))
+        previous, x = x, denoise(fitted, float(level))
         yield x

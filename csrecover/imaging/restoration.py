@@ -3,12 +3,12 @@
 Arrays here have their channels first, and NaN where a pixel is missing.
 """
 
-import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from csrecover._checks import Array, as_choice, as_number
 from csrecover.imaging import total_variation, wavelet_prior
@@ -19,9 +19,8 @@ from csrecover.imaging.noise import white_noise
 from csrecover.imaging.priors import Prior, anneal, as_prior, as_spacing, make_denoiser
 
 BOUNDARIES = ("unknown", "periodic", "reflect")
-_SAMPLE_SIZE = 2**18  # pixels in each crop from which settings are chosen
+_GRAIN = 0.02  # of the range: the finest texture of a sharp picture
 _LEAST_NOISE = 2e-4  # of the range; below it, single precision would limit the solve
-P = dict(tv=1.0, tvp=1.5, tvsteps=15, steps=16, period=4, hi=4.0, lo=4.0, lop=0.4, mom=0.3, g=0.0)
 
 
 @dataclass(frozen=True)
@@ -56,18 +55,14 @@ def choose_settings(
 ) -> Settings:
     """Check the options, and choose what was left open from an image or from crops of it."""
     boundary = as_choice(boundary, "boundary", BOUNDARIES)
-    crops = [_to_linear(crop, white) for sample in samples for crop in _crops(sample)]
+    crops = [_to_linear(sample, white) for sample in samples]
     values = np.concatenate([crop[np.isfinite(crop)] for crop in crops])
     offset, scale = intensity_range(values)
     saturation = _saturation(values)
     if noise is None:
         if saturation is not None:
             crops = [np.where(crop < saturation, crop, np.nan) for crop in crops]
-        crops = [(crop - offset) / scale for crop in crops]
-        noise = white_noise(crops)
-        if boundary != "periodic":  # which only a simulation is, and there the PSF is exact
-            noise = max(noise, model_error(crops, psf, noise))
-        noise *= scale
+        noise = scale * _choose_noise([(crop - offset) / scale for crop in crops], psf, boundary)
     else:
         noise = as_number(noise, "noise")
         if white is not None:  # carry it through the curve at the picture's mean level
@@ -116,9 +111,10 @@ def intensity_range(values: Array) -> tuple[float, float]:
 
 def _solve(data: BlurredData, settings: Settings, progress: Progress) -> Array:
     noise = max(settings.noise / settings.scale, _LEAST_NOISE) * math.sqrt(settings.weight)
+    passed = float(data.power.mean())  # the share of white noise that the blur lets through
     # Channels share one gradient length, which grows as the root of their number.
-    tv_weight = P["tv"] * 0.001 * (noise / 0.01) ** P["tvp"] * math.sqrt(len(data.guess))
-    steps = 30 if settings.prior == "tv" else int(P["tvsteps"])
+    tv_weight = 3 * noise**1.5 * passed ** (1 / 3) * math.sqrt(len(data.guess))
+    steps = 30 if settings.prior == "tv" else 8
     if data.clipped is not None and data.clipped.any():
         steps *= 4  # highlights have far to climb
     if settings.prior == "tv":
@@ -129,31 +125,37 @@ def _solve(data: BlurredData, settings: Settings, progress: Progress) -> Array:
     progress = part_of(progress, 0.15, 1)
     if settings.prior == "wavelet":
         return wavelet_prior.minimise(data, x, 25 * noise**2, settings.method, 40, progress)
-    last = P["lo"] / 255 * (noise / 0.01) ** P["lop"] * float(data.power.mean() / 0.05) ** P["g"]
-    levels = np.geomspace(P["hi"] * last, last, int(P["steps"]))
-    denoise = make_denoiser(settings.prior, int(P["period"]), settings.offset, settings.scale)
-    for step, estimate in enumerate(anneal(data, denoise, x, noise, levels, P["mom"]), start=1):
+    # The levels were fitted over many pictures and blurs; the result is not sensitive to them.
+    last = max(0.058 * noise**0.25 * min(noise / 0.002, 1) ** 0.5, 0.5 * noise) * passed**0.05
+    levels = np.geomspace(7 * last, last, 9)
+    denoise = make_denoiser(settings.prior, 3, settings.offset, settings.scale)
+    couplings = [_coupling(data.power, noise / level) for level in levels.tolist()]
+    for step, estimate in enumerate(anneal(data, denoise, x, levels, couplings, 0.5), start=1):
         x = estimate
         progress(step / len(levels))
-    return x
+    return x if noise > 2 * _LEAST_NOISE else data.nearest(x, (noise / last) ** 2)
 
 
-def _crops(image: Array) -> list[Array]:
-    """The image if it is small, and otherwise a few crops spread over it."""
-    shape = np.array(image.shape[1:])
-    if shape.prod() <= 4 * _SAMPLE_SIZE:
-        return [image]
-    size = shape.copy()
-    while size.prod() > _SAMPLE_SIZE:
-        size[size.argmax()] //= 2
-    corners = [(shape - size) * np.resize(place, len(shape)) for place in _PLACES]
-    return [
-        image[(slice(None), *map(slice, start.astype(int), start.astype(int) + size))]
-        for start in corners
-    ]
+def _coupling(power: Array, ratio: float) -> float:
+    """How firmly a data step holds to the denoised image, for this ratio of noise to level.
+
+    Loosely is best, until the step amplifies more noise than the denoiser can remove. It does so
+    at the frequencies whose power is near the coupling, so the more of those, the firmer.
+    """
+    relative = power / (0.2 * ratio**2)
+    amplified = float(np.mean(4 * relative / (1 + relative) ** 2))
+    return (0.1 + 0.2 * amplified) * ratio**2
 
 
-_PLACES = [(0.5, 0.5), *itertools.product((0.15, 0.85), repeat=2)]
+def _choose_noise(samples: list[Array], psf: Array, boundary: str) -> float:
+    """The noise to allow for, in samples whose range is about 1."""
+    noise = white_noise(samples)
+    if boundary != "periodic":  # which only a simulation is, and there the PSF is exact
+        floor = model_error(samples, psf)
+        noise = max(noise, floor + 0.5 * (floor - noise))
+    # Slight blur leaves the scene's own grain, which passes for noise but must be kept.
+    weakest = np.abs(fft.rfftn(psf, [2 * size for size in psf.shape])).min()
+    return math.sqrt(max(noise**2 - (_GRAIN * weakest) ** 2, 0))
 
 
 def _saturation(values: Array) -> float | None:

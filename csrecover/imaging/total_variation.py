@@ -83,16 +83,21 @@ def deconvolve(
 
 
 def minimise(
-    data: DataTerm, x: Array, weight: float, spacing: Spacing, steps: int, progress: Progress
+    data: DataTerm, x: Array, weight: float, spacing: Spacing, progress: Progress
 ) -> Array:
     """Minimise misfit + weight·TV from x by primal-dual steps. Weight 0 fits the data exactly."""
     field, ahead = np.zeros((len(spacing), *x.shape), np.float32), x
-    for step, primal in enumerate(np.geomspace(0.03, 0.003, steps).tolist()):
+    primal, most = 0.01, 1000
+    for step in range(most):
         field += _open_gradient(ahead / (primal * _gradient_bound(spacing)), spacing)
         field = limit(field, 1.0)
         previous, x = x, data.nearest(x + primal * divergence(field, spacing), weight / primal)
-        ahead = 2 * x - previous
-        progress((step + 1) / steps)
+        change = x - previous
+        ahead = x + change
+        if step > 20 and np.square(change).mean() < 2e-5**2:
+            break
+        progress(step / most)
+    progress(1.0)
     return x
 
 

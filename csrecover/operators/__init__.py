@@ -5,6 +5,23 @@ from csrecover.operators.base import Operator
 from csrecover.operators.blur import Blur
 from csrecover.operators.diagnostics import dot_test
 from csrecover.operators.gaussian import Gaussian
+from csrecover.operators.masks import line_mask, radial_mask, variable_density_mask
+from csrecover.operators.sampling import Blockwise, Fourier, Mask, ScrambledDCT, ScrambledHadamard
 from csrecover.operators.wavelet import Wavelet
 
-__all__ = ["Blur", "Gaussian", "Operator", "Wavelet", "as_operator", "dot_test"]
+__all__ = [
+    "Blockwise",
+    "Blur",
+    "Fourier",
+    "Gaussian",
+    "Mask",
+    "Operator",
+    "ScrambledDCT",
+    "ScrambledHadamard",
+    "Wavelet",
+    "as_operator",
+    "dot_test",
+    "line_mask",
+    "radial_mask",
+    "variable_density_mask",
+]

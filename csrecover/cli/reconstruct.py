@@ -1,0 +1,93 @@
+"""`csrecover reconstruct`: an image from a matrix and its measurements."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from csrecover.cli.common import Json, as_json, progress
+from csrecover.errors import InputError
+
+Output = Annotated[Path, Option("--output", "-o", help="A picture, TIFF or array file.")]
+Prior = Annotated[str, Option(help="nonlocal, tv or wavelet.")]
+Weight = Annotated[float | None, Option(help="Strength of the prior; above 1 smooths more.")]
+
+
+def reconstruct(
+    matrix: Annotated[str, Argument(help="An array file; data.mat:A names a variable.")],
+    measurements: Annotated[str, Argument(help="An array file; with --block, a row a block.")],
+    shape: Annotated[str, Option(help="The image's rows and columns, as H,W.")],
+    output: Output,
+    block: Annotated[
+        str | None, Option(help="The matrix measures every block of this size: B or H,W.")
+    ] = None,
+    prior: Prior = "nonlocal",
+    noise: Annotated[
+        float | None, Option(help="Deviation of the measurements' noise. Default: from the data.")
+    ] = None,
+    weight: Weight = None,
+    json: Json = False,
+) -> None:
+    """Reconstruct an image from compressive measurements.
+
+    TIFF and array files keep the values. Other pictures are stretched from black to white.
+    """
+    import numpy as np
+
+    from csrecover.imaging import reconstruction
+    from csrecover.io.arrays import ARRAY_SUFFIXES, read_array, read_dense, split_variable
+    from csrecover.io.atomic import protect
+    from csrecover.io.images import Picture
+    from csrecover.io.stacks import Stack, check_writable, write_stack
+    from csrecover.operators import Blockwise
+
+    sizes = _sizes(shape, "--shape")
+    protect([output], [split_variable(name)[0] for name in (matrix, measurements)])
+    check_writable(output, Stack(np.empty((1, 1)), "YX"))
+    read_matrix = read_dense if block else read_array
+    A = read_matrix(matrix, prefer=("a", "phi", "matrix"))
+    y = read_dense(measurements, prefer=("y", "b", "measurements"))
+    started = time.perf_counter()
+    try:
+        if block:
+            A = Blockwise(A, sizes[:2], _sizes(block, "--block"))
+            if y.shape == A.out_shape[::-1] != A.out_shape:
+                y = y.T  # a column a block
+        with progress() as show:
+            x = reconstruction.reconstruct(
+                A, y, shape=sizes, prior=prior, noise=noise, weight=weight,
+                callback=lambda done: show(f"reconstructing: {done:.0%}"),
+            )  # fmt: skip
+    except InputError as error:
+        raise InputError(f"{matrix} with {measurements}: {error}") from None
+    seconds = time.perf_counter() - started
+
+    suffix = output.suffix.lower()
+    if np.iscomplexobj(x) and suffix not in ARRAY_SUFFIXES:
+        x = np.abs(x)
+    low, high = np.quantile(x.real, [0.001, 0.999])
+    axes = "YXS" if x.ndim == 3 and x.shape[-1] <= 4 else "ZYX"[-x.ndim :]
+    like = Stack(x, axes)
+    if suffix in (".png", ".jpg", ".jpeg", ".bmp"):
+        low = min(low, 0)
+        x = (x - low) * (255 / (high - low or 1))
+        like = Stack(x, axes, picture=Picture(np.zeros(x.shape, np.uint8)))
+    check_writable(output, like)
+    write_stack(output, x, like, "csrecover reconstruct")
+    if json:
+        print(
+            as_json({"output": output, "shape": x.shape, "range": [low, high], "seconds": seconds})
+        )
+    else:
+        print(
+            f"{output}: {x.size:,} values from {y.size:,} measurements, "
+            f"range {low:.3g} to {high:.3g}, in {seconds:.1f} s"
+        )
+
+
+def _sizes(text: str, name: str) -> tuple[int, ...]:
+    try:
+        return tuple(int(part) for part in text.lower().replace("x", ",").split(","))
+    except ValueError:
+        raise InputError(f"{name} takes whole numbers such as 64,48; found {text!r}") from None

@@ -1,0 +1,202 @@
+"""Images from few measurements, and from few pixels."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csrecover._checks import Array, as_array, as_number, as_shape, spatial_axes
+from csrecover.errors import InputError
+from csrecover.imaging import total_variation, wavelet_prior
+from csrecover.imaging.data_term import Denoiser, Progress, part_of, silent
+from csrecover.imaging.layout import fill_missing, to_planes
+from csrecover.imaging.measurements import Measurements
+from csrecover.imaging.priors import (
+    COUPLING,
+    Prior,
+    anneal,
+    as_prior,
+    as_spacing,
+    make_denoiser,
+)
+from csrecover.imaging.restoration import intensity_range
+from csrecover.imaging.total_variation import Smoother, Spacing
+from csrecover.operators import Mask, as_operator
+from csrecover.operators.diagnostics import check_adjoint
+
+Q = dict(avg=1, first=0.15, last=0.01, steps=100, mom=0.8, period=5, c=0.4, tv=0.25)
+
+
+def reconstruct(
+    A: Any,
+    y: ArrayLike,
+    *,
+    shape: Any = None,
+    prior: Prior = "nonlocal",
+    noise: float | None = None,
+    weight: float | None = None,
+    channel_axis: int | None = None,
+    spacing: Any = None,
+    method: Any = "auto",
+    callback: Callable[[float], None] | None = None,
+) -> Array:
+    """The image x from measurements y = Ax + noise, which may be far fewer than its pixels.
+
+    `A` is a matrix or an operator on the image's pixels in row-major order; `shape` is the
+    image's, which our own operators know. For colour, either A takes all the values of a shape
+    such as (H, W, 3), or y has a last axis with one entry for each channel. The image is complex
+    if A or y is, unless A is for real images.
+
+    `prior` is "nonlocal", "tv", "wavelet" or a function `denoise(image, deviation)`; signals and
+    stacks get "tv" in place of "nonlocal". `noise` is the deviation of y's noise, 0 for exact
+    data; by default it is chosen by cross-validation. `weight` above 1 smooths more. `spacing` is
+    the voxel's size, `method` the wavelet prior's solver, and `callback` gets the fraction done.
+
+    >>> from csrecover.operators import ScrambledDCT
+    >>> square = np.pad(np.ones((12, 12)), 10)
+    >>> A = ScrambledDCT(square.shape, 0.25)
+    >>> np.allclose(reconstruct(A, A @ square, prior="tv"), square, atol=0.02)
+    True
+    """
+    A = as_operator(A)
+    y = as_array(y, "y", allow_complex=True)
+    rows, pixels = A.shape
+    channels = y.size // rows
+    if y.size != rows and not (y.ndim > 1 and y.size == rows * y.shape[-1]):
+        raise InputError(f"A gives {rows} measurements but y has {y.size}, in shape {y.shape}")
+    if shape is None and len(A.in_shape) == 1:
+        raise InputError(f"give shape=(rows, columns), the layout of A's {pixels} pixels")
+    shape = A.in_shape if shape is None else as_shape(shape, "shape")
+    if channels > 1:
+        channel_axis = -1
+        shape = shape if math.prod(shape) == pixels * channels else (*shape, channels)
+    if math.prod(shape) != pixels * channels or (channels > 1 and shape[-1] != channels):
+        raise InputError(
+            f"shape {shape} has {math.prod(shape)} values but A takes {pixels}"
+            + f" for each of y's {channels} channels" * (channels > 1)
+        )
+    if channel_axis is None and len(shape) == 3 and shape[-1] <= 4:
+        channel_axis = -1
+    ndim = len(spatial_axes(shape, channel_axis))
+    options = _checked(prior, noise, weight, spacing, ndim)
+    check_adjoint(A)
+    data = Measurements(A, y.reshape(rows, channels).T, shape, channel_axis)
+    return data.image(_solve(data, None, *options, method, callback or silent))
+
+
+def inpaint(
+    image: ArrayLike,
+    mask: ArrayLike | None = None,
+    *,
+    prior: Prior = "nonlocal",
+    noise: float | None = 0,
+    weight: float | None = None,
+    channel_axis: int | None = None,
+    spacing: Any = None,
+    method: Any = "auto",
+    callback: Callable[[float], None] | None = None,
+) -> Array:
+    """Fill in the pixels that are NaN, or false in `mask`.
+
+    The good pixels are kept as they are, unless `noise` gives their deviation, or is None to
+    choose it from the data. The other arguments are those of `reconstruct`.
+
+    >>> inpaint([1, 1, np.nan, 1, 5, 5]).round(2)
+    array([1., 1., 1., 1., 5., 5.])
+    """
+    planes, undo = to_planes(image, None, channel_axis, mask)
+    options = _checked(prior, noise, weight, spacing, planes.ndim - 1)
+    good = ~np.isnan(planes)
+    if noise == 0 and good.all():
+        return undo(planes.copy())
+    data = Measurements(Mask(good), planes[good][None], planes.shape, 0)
+    x = _solve(data, fill_missing(planes), *options, method, callback or silent)
+    return undo(np.where(good, planes, x) if noise == 0 else x)
+
+
+def _checked(
+    prior: Prior, noise: float | None, weight: float | None, spacing: Any, ndim: int
+) -> tuple[Prior, float | None, float, Spacing]:
+    return (
+        as_prior(prior, ndim),
+        None if noise is None else as_number(noise, "noise"),
+        1.0 if weight is None else as_number(weight, "weight", positive=True),
+        as_spacing(spacing, ndim),
+    )
+
+
+def _solve(
+    data: Measurements,
+    start: Array | None,
+    prior: Prior,
+    noise: float | None,
+    weight: float,
+    spacing: Spacing,
+    method: Any,
+    progress: Progress,
+) -> Array:
+    """Solve in units where the image has mean 0 and range 1, which a rough pass has to find."""
+    ones = np.ones(data.adjoint(data.y).shape)
+    flat = data.forward(ones)
+    energy = np.vdot(flat, flat).real
+    offset = np.vdot(flat, data.y).real / energy if energy > 1e-12 * flat.size else 0.0
+    size, data.y = np.abs(data.y).max(), data.y - offset * flat
+    if np.abs(data.y).max() <= 1e-13 * size:
+        return offset * ones
+    rough_scale = 4 * math.sqrt(np.mean(np.abs(data.y) ** 2))
+    data.y /= rough_scale
+    x = (0 * ones if start is None else (start - offset) / rough_scale).astype(np.float32)
+
+    rows = data.y.shape[1]
+    searching = noise is None and rows >= 200
+    held = np.random.default_rng(0).random(rows) < np.clip(500 / rows, 0.08, 0.25)
+    data.hold_out(held if searching else None)
+    if start is None:
+        levels = np.geomspace(0.5, 0.03, 40)
+        *_, x = anneal(data, Smoother(x.shape, spacing), x, levels, 0, 0.8)
+    span = intensity_range(x.ravel())[1]
+    x, data.y, scale = x / span, data.y / span, rough_scale * span
+
+    def denoiser() -> Denoiser:
+        if prior in ("tv", "wavelet"):
+            return Smoother(x.shape, spacing)
+        return make_denoiser(prior, int(Q["period"]), offset, scale)
+
+    if searching:
+        noise = _cross_validate(data, denoiser(), x, held, part_of(progress, 0, 0.3))
+        progress = part_of(progress, 0.3, 1)
+        data.hold_out(None)
+    else:
+        noise = (noise or 0) / data.gain / scale
+    data.guess = x
+    if prior == "tv":
+        x = total_variation.minimise(data, x, Q["tv"] * weight * noise, spacing, progress)
+    elif prior == "wavelet":
+        x = wavelet_prior.minimise(data, x, weight * max(0.5 * noise, 0.002), method, 100, progress)
+    else:
+        last = math.sqrt(weight) * max(Q["last"], Q["c"] * noise)
+        levels = np.geomspace(max(Q["first"], 2 * last), last, int(Q["steps"]))
+        steps = anneal(data, denoiser(), x, levels, COUPLING * (noise / levels) ** 2, Q["mom"])
+        for step, estimate in enumerate(steps, start=1):
+            # The last steps differ mostly by their matching, so their mean beats each of them.
+            x = x + (estimate - x) / max(step - len(levels) + Q["avg"], 1)
+            progress(step / len(levels))
+        if noise == 0:
+            x = data.nearest(x, 0)
+    return x.astype(float) * scale + offset
+
+
+def _cross_validate(
+    data: Measurements, denoise: Denoiser, x: Array, held: Array, progress: Progress
+) -> float:
+    """The noise: denoise ever less, and see when the held-out measurements stop gaining by it."""
+    levels = np.geomspace(0.2, Q["last"], 40)
+    errors = []
+    for estimate in anneal(data, denoise, x, levels, 0, Q["mom"]):
+        errors.append(np.abs(data.y - data.forward(estimate))[:, held].mean())
+        progress(len(errors) / len(levels))
+    best = int(np.argmin(errors))
+    Q["log"] = (round(levels[best], 3), np.round(np.array(errors[3::4]) / errors[best], 3))
+    return 0.0 if errors[-1] < 1.01 * errors[best] else float(levels[best] / 0.6)

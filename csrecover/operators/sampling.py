@@ -1,0 +1,209 @@
+"""Fast ways to measure an image with fewer numbers than it has pixels."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csrecover._checks import Array, as_array, as_shape
+from csrecover.errors import InputError
+from csrecover.operators.base import Operator
+from csrecover.operators.masks import count_at_rate
+
+
+class Mask(Operator):
+    """The pixels where `mask` is true.
+
+    >>> Mask([[1, 0], [0, 1]]) @ [[1, 2], [3, 4]]
+    array([1., 4.])
+    """
+
+    orthonormal_rows = True
+
+    def __init__(self, mask: ArrayLike) -> None:
+        self.mask = _as_mask(mask)
+        super().__init__(self.mask.shape, self.mask.sum())
+        self._kept = np.flatnonzero(self.mask)
+
+    def _forward(self, x: Array) -> Array:
+        return x.take(self._kept)
+
+    def _adjoint(self, y: Array) -> Array:
+        return _scatter(y, self._kept, self.shape[1]).reshape(self.in_shape)
+
+
+class ScrambledDCT(Operator):
+    """Random signs, an orthonormal DCT, and a random share `rate` of its coefficients.
+
+    >>> ScrambledDCT((20, 30), 0.1)
+    <ScrambledDCT (20, 30) -> (60,)>
+    """
+
+    orthonormal_rows = True
+
+    def __init__(self, shape: Any, rate: float, *, rng: Any = 0) -> None:
+        shape = as_shape(shape, "shape")
+        super().__init__(shape, count_at_rate(rate, math.prod(shape)))
+        self._signs, self._kept = _scramble(self, self.shape[1], rng)
+
+    def _forward(self, x: Array) -> Array:
+        from scipy import fft
+
+        return fft.dctn(x * self._signs, norm="ortho", overwrite_x=True).take(self._kept)
+
+    def _adjoint(self, y: Array) -> Array:
+        from scipy import fft
+
+        spectrum = _scatter(y, self._kept, self.shape[1]).reshape(self.in_shape)
+        return fft.idctn(spectrum, norm="ortho", overwrite_x=True) * self._signs
+
+
+class ScrambledHadamard(Operator):
+    """Random signs, then random rows of a Walsh–Hadamard matrix: a single-pixel camera's ±1.
+
+    The pixels are padded with zeros to a power of two; without padding the rows are orthonormal.
+
+    >>> ScrambledHadamard((8, 8), 0.25).orthonormal_rows
+    True
+    """
+
+    def __init__(self, shape: Any, rate: float, *, rng: Any = 0) -> None:
+        shape = as_shape(shape, "shape")
+        super().__init__(shape, count_at_rate(rate, math.prod(shape)))
+        self._order = 1 << (self.shape[1] - 1).bit_length()
+        self.orthonormal_rows = self._order == self.shape[1]
+        self._signs, self._kept = _scramble(self, self._order, rng)
+
+    def _forward(self, x: Array) -> Array:
+        padded = np.pad((x * self._signs).ravel(), (0, self._order - x.size))
+        return _hadamard(padded)[self._kept]
+
+    def _adjoint(self, y: Array) -> Array:
+        padded = _hadamard(_scatter(y, self._kept, self._order))
+        return padded[: self.shape[1]].reshape(self.in_shape) * self._signs
+
+    def _norm_bound(self) -> float:
+        return 1.0
+
+
+class Blockwise(Operator):
+    """One matrix applied to every block of a picture: a block camera.
+
+    `block` is a block's edge or (rows, columns); by default it is square. Blocks, and the pixels
+    in each, are taken row by row. The result has a row of measurements for each block.
+
+    >>> Blockwise([[1, 1, 1, 1]], (2, 4)) @ [[1, 1, 2, 2], [1, 1, 2, 2]]
+    array([[4.],
+           [8.]])
+    """
+
+    def __init__(self, matrix: ArrayLike, shape: Any, block: Any = None) -> None:
+        self._rows = as_array(matrix, "matrix")
+        shape = as_shape(shape, "shape")
+        if self._rows.ndim != 2 or len(shape) != 2:
+            raise InputError(f"matrix and shape must be 2-D, found {self._rows.shape} and {shape}")
+        count, pixels = self._rows.shape
+        block = as_shape(math.isqrt(pixels) if block is None else block, "block")
+        block *= 2 if len(block) == 1 else 1
+        if len(block) != 2 or math.prod(block) != pixels:
+            raise InputError(
+                f"a block of {block} has {math.prod(block)} pixels, but matrix has {pixels} columns"
+            )
+        if shape[0] % block[0] or shape[1] % block[1]:
+            raise InputError(f"shape {shape} is not a whole number of blocks of {block}")
+        self._grid = (shape[0] // block[0], block[0], shape[1] // block[1], block[1])
+        super().__init__(shape, (math.prod(shape) // pixels, count))
+        self._gram = np.linalg.eigh(self._rows @ self._rows.T)
+        self.orthonormal_rows = bool(np.allclose(self._gram[0], 1, rtol=1e-9))
+
+    def _forward(self, x: Array) -> Array:
+        return x.reshape(self._grid).swapaxes(1, 2).reshape(self.out_shape[0], -1) @ self._rows.T
+
+    def _adjoint(self, y: Array) -> Array:
+        down, rows, across, columns = self._grid
+        blocks = (y @ self._rows).reshape(down, across, rows, columns)
+        return blocks.swapaxes(1, 2).reshape(self.in_shape)
+
+    def _norm_bound(self) -> float:
+        return math.sqrt(self._gram[0][-1])
+
+    def _damped_inverse(self, y: Array, damping: float) -> Array:
+        """(AᴴA + damping·I)⁻¹Aᴴy."""
+        values, vectors = self._gram
+        return self._adjoint(y @ vectors / (values + damping) @ vectors.T)
+
+
+class Fourier(Operator):
+    """The orthonormal Fourier coefficients where `mask` is true, in row-major order.
+
+    That is `fftshift(fftn(x, norm="ortho"))[mask]`: the mask has frequency 0 at `shape // 2`.
+    `real=True` says that the image is real, which nearly doubles what a lopsided mask tells.
+
+    >>> (Fourier([0, 0, 1, 0]) @ [1, 1, 1, 1]).real
+    array([2.])
+    """
+
+    def __init__(self, mask: ArrayLike, *, real: bool = False) -> None:
+        self.mask = _as_mask(mask)
+        super().__init__(self.mask.shape, self.mask.sum(), complex)
+        self.real_input, self.orthonormal_rows = real, not real
+        self._kept = np.fft.fftshift(np.arange(self.mask.size).reshape(self.in_shape))[self.mask]
+        sampled = np.fft.ifftshift(self.mask).astype(float)
+        mirrored = np.roll(np.flip(sampled), 1, tuple(range(sampled.ndim)))
+        # For a real image, a coefficient and its mirror image measure the same thing.
+        self._power = ((sampled + mirrored) / 2 if real else sampled).take(self._kept)
+
+    def _forward(self, x: Array) -> Array:
+        from scipy import fft
+
+        return fft.fftn(x, norm="ortho").take(self._kept)
+
+    def _adjoint(self, y: Array) -> Array:
+        from scipy import fft
+
+        spectrum = _scatter(y, self._kept, self.shape[1]).reshape(self.in_shape)
+        x = fft.ifftn(spectrum, norm="ortho", overwrite_x=True)
+        return x.real if self.real_input else x
+
+    def _norm_bound(self) -> float:
+        return 1.0
+
+    def _damped_inverse(self, y: Array, damping: float) -> Array:
+        return self._adjoint(y / (self._power + damping))
+
+
+def _as_mask(mask: ArrayLike) -> Array:
+    chosen = np.atleast_1d(as_array(mask, "mask")) != 0
+    if not chosen.any():
+        raise InputError("mask is false everywhere; it must be true where a sample is taken")
+    return chosen
+
+
+def _scramble(A: Operator, rows: int, rng: Any) -> tuple[Array, Array]:
+    rng = np.random.default_rng(rng)
+    return rng.choice([-1.0, 1.0], A.in_shape), np.sort(rng.choice(rows, A.shape[0], replace=False))
+
+
+def _scatter(values: Array, places: Array, size: int) -> Array:
+    full = np.zeros(size, values.dtype)
+    full[places] = values
+    return full
+
+
+def _hadamard(x: Array) -> Array:
+    """The orthonormal transform, as a few small matrix products: faster than butterflies."""
+    remaining = x.size
+    while remaining > 1:
+        order = min(remaining, 32)
+        x = x.reshape(order, -1).T @ _hadamard_matrix(order)
+        remaining //= order
+    return x.ravel()
+
+
+@functools.cache
+def _hadamard_matrix(order: int) -> Array:
+    from scipy.linalg import hadamard
+
+    return hadamard(order) / math.sqrt(order)
