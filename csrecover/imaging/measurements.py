@@ -7,7 +7,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.operators import Operator
+from csrecover.operators import Blockwise, Operator
 
 _LEAST_DAMPING = 1e-6  # keeps the data step finite when rows depend on each other
 _CG_STEPS = 8  # at most, in each data step; they carry on from the last
@@ -37,6 +37,17 @@ class Measurements:
         self._inverse = None if self._orthonormal else _exact_inverse(A)
         self.y = y.astype(complex if is_complex else float) / self.gain
         self.hold_out(None)
+
+    def test_rows(self) -> Array | None:
+        """A random share of the rows, for cross-validation; None if they are too few."""
+        rows = self._A.shape[0]
+        if rows < 200:
+            return None
+        # Errors of a block camera's pattern repeat in every block, so hold it out of them all.
+        by_pattern = isinstance(self._A, Blockwise) and self._A.out_shape[1] >= 12
+        period = self._A.out_shape[1] if by_pattern else rows
+        share = np.clip(500 / rows, 0.08, 0.25)
+        return np.resize(np.random.default_rng(0).permutation(period) < share * period, rows)
 
     def hold_out(self, rows: Array | None) -> None:
         """Leave the rows where this is true out of the data step, to judge its results by."""

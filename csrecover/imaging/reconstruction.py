@@ -26,7 +26,8 @@ from csrecover.imaging.total_variation import Smoother, Spacing
 from csrecover.operators import Mask, as_operator
 from csrecover.operators.diagnostics import check_adjoint
 
-Q = dict(avg=1, first=0.15, last=0.01, steps=100, mom=0.8, period=5, c=0.4, tv=0.25)
+_FIRST_LEVEL, _LAST_LEVEL = 0.15, 0.009  # of the denoiser, as shares of the image's range
+_STEPS, _MOMENTUM, _MATCH_PERIOD = 90, 0.8, 4
 
 
 def reconstruct(
@@ -57,7 +58,7 @@ def reconstruct(
     >>> from csrecover.operators import ScrambledDCT
     >>> square = np.pad(np.ones((12, 12)), 10)
     >>> A = ScrambledDCT(square.shape, 0.25)
-    >>> np.allclose(reconstruct(A, A @ square, prior="tv"), square, atol=0.02)
+    >>> np.allclose(reconstruct(A, A @ square, prior="tv", noise=0), square, atol=0.01)
     True
     """
     A = as_operator(A)
@@ -149,22 +150,20 @@ def _solve(
     data.y /= rough_scale
     x = (0 * ones if start is None else (start - offset) / rough_scale).astype(np.float32)
 
-    rows = data.y.shape[1]
-    searching = noise is None and rows >= 200
-    held = np.random.default_rng(0).random(rows) < np.clip(500 / rows, 0.08, 0.25)
-    data.hold_out(held if searching else None)
+    held = data.test_rows() if noise is None else None
+    data.hold_out(held)
     if start is None:
         levels = np.geomspace(0.5, 0.03, 40)
-        *_, x = anneal(data, Smoother(x.shape, spacing), x, levels, 0, 0.8)
+        *_, x = anneal(data, Smoother(x.shape, spacing), x, levels, 0, _MOMENTUM)
     span = intensity_range(x.ravel())[1]
     x, data.y, scale = x / span, data.y / span, rough_scale * span
 
     def denoiser() -> Denoiser:
         if prior in ("tv", "wavelet"):
             return Smoother(x.shape, spacing)
-        return make_denoiser(prior, int(Q["period"]), offset, scale)
+        return make_denoiser(prior, _MATCH_PERIOD, offset, scale)
 
-    if searching:
+    if held is not None:
         noise = _cross_validate(data, denoiser(), x, held, part_of(progress, 0, 0.3))
         progress = part_of(progress, 0.3, 1)
         data.hold_out(None)
@@ -172,16 +171,15 @@ def _solve(
         noise = (noise or 0) / data.gain / scale
     data.guess = x
     if prior == "tv":
-        x = total_variation.minimise(data, x, Q["tv"] * weight * noise, spacing, progress)
+        x = total_variation.minimise(data, x, 0.25 * weight * noise, spacing, progress)
     elif prior == "wavelet":
         x = wavelet_prior.minimise(data, x, weight * max(0.5 * noise, 0.002), method, 100, progress)
     else:
-        last = math.sqrt(weight) * max(Q["last"], Q["c"] * noise)
-        levels = np.geomspace(max(Q["first"], 2 * last), last, int(Q["steps"]))
-        steps = anneal(data, denoiser(), x, levels, COUPLING * (noise / levels) ** 2, Q["mom"])
+        last = math.sqrt(weight) * max(_LAST_LEVEL, 0.4 * noise)
+        levels = np.geomspace(max(_FIRST_LEVEL, 2 * last), last, _STEPS)
+        steps = anneal(data, denoiser(), x, levels, COUPLING * (noise / levels) ** 2, _MOMENTUM)
         for step, estimate in enumerate(steps, start=1):
-            # The last steps differ mostly by their matching, so their mean beats each of them.
-            x = x + (estimate - x) / max(step - len(levels) + Q["avg"], 1)
+            x = estimate
             progress(step / len(levels))
         if noise == 0:
             x = data.nearest(x, 0)
@@ -192,11 +190,12 @@ def _cross_validate(
     data: Measurements, denoise: Denoiser, x: Array, held: Array, progress: Progress
 ) -> float:
     """The noise: denoise ever less, and see when the held-out measurements stop gaining by it."""
-    levels = np.geomspace(0.2, Q["last"], 40)
+    levels = np.geomspace(_FIRST_LEVEL, _LAST_LEVEL, 40)
     errors = []
-    for estimate in anneal(data, denoise, x, levels, 0, Q["mom"]):
+    for estimate in anneal(data, denoise, x, levels, 0, _MOMENTUM):
         errors.append(np.abs(data.y - data.forward(estimate))[:, held].mean())
         progress(len(errors) / len(levels))
-    best = int(np.argmin(errors))
-    Q["log"] = (round(levels[best], 3), np.round(np.array(errors[3::4]) / errors[best], 3))
-    return 0.0 if errors[-1] < 1.01 * errors[best] else float(levels[best] / 0.6)
+    if errors[-1] < 1.01 * min(errors):
+        return 0.0
+    # The minimum is flat, so take its smoother side. The best level is about 0.6 of the noise.
+    return float(levels[np.argmax(np.array(errors) < 1.005 * min(errors))] / 0.6)
