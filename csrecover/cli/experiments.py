@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from csrecover.cli.common import NOT_CONVERGED, Json, as_json, print_table, progress, tell
+from csrecover.cli.common import NOT_CONVERGED, Json, as_json, print_table, progress, run, tell
 from csrecover.errors import InputError
 from csrecover.io.atomic import protect, write_text
 
@@ -55,10 +55,11 @@ def deblur(
     from csrecover.experiments import deblurring
     from csrecover.experiments.trials import Trial, check_methods
     from csrecover.io.images import Picture, read_image, write_image
+    from csrecover.io.psfs import read_psf
     from csrecover.io.samples import CLASSICS, find_picture
 
     chosen = check_methods(methods.split(","), also=deblurring.PRIORS)
-    psf = None if blur is None else _read_psf(blur)
+    psf = None if blur is None else read_psf(blur)
     samples = [find_picture(name) for name in pictures or CLASSICS]
     paths = list({sample.path.resolve(): sample.path for sample in samples}.values())
     if len({path.stem for path in paths}) < len(paths):
@@ -159,12 +160,6 @@ def make_figures(
     print(as_json({"out": out, "made": names}) if json else f"Wrote {', '.join(names)} to {out}")
 
 
-def _read_psf(name: str) -> Any:
-    from csrecover.io.psfs import read_psf
-
-    return read_psf(name)
-
-
 def _print_scores(title: str, rows: list[dict[str, Any]]) -> None:
     cells = [
         [row["method"] + ("" if row["success"] else " (not converged)")]
@@ -178,3 +173,7 @@ def _finish(rows: list[dict[str, Any]], out: Path, json: bool, hint: str = "") -
     print(as_json(rows) if json else f"The results are in {out}\n{hint}".strip())
     if not all(row["success"] for row in rows):
         raise typer.Exit(NOT_CONVERGED)
+
+
+if __name__ == "__main__":  # for an installed package, which has no scripts/
+    run(deblur, recover_signal, make_figures, about="The papers' experiments.")
