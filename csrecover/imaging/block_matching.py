@@ -19,7 +19,7 @@ from csrecover.imaging.layout import mix_channels, principal_colours
 class Filter(NamedTuple):
     size: int  # a block's edge
     stride: int  # between the blocks that start a group
-    count: int  # blocks in a group, a power of two
+    members: int  # blocks in a group, a power of two
 
 
 # Small blocks keep edges and large ones texture; their average beats either.

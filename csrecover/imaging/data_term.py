@@ -12,8 +12,10 @@ Progress = Callable[[float], None]
 class DataTerm(Protocol):
     """The misfit ½‖Ax − y‖² of a float32 image x, channels first, whose range is about 1."""
 
-    y: Array
     guess: Array  # a rough x
+
+    @property
+    def y(self) -> Array: ...
 
     def forward(self, x: Array) -> Array:
         """Ax."""

@@ -28,8 +28,13 @@ class Measurements:
         is_complex = A.dtype.kind == "c" or y.dtype.kind == "c"
         self._complex_image = is_complex and not A.real_input
         probe = np.random.default_rng(0).choice([-1.0, 1.0], A.shape[0])
+        if len(probe) > 8:
+            probe -= probe.mean()  # or the light common to all 0/1 patterns would swamp the rest
         back = A.rmatvec(probe)
-        self.gain = math.sqrt(_dot(back, back) / len(probe))
+        if not back.any():  # the rows are all alike
+            probe[0] += 1
+            back = A.rmatvec(probe)
+        self.gain = math.sqrt(_dot(back, back) / _dot(probe, probe))
         if self.gain == 0:
             raise InputError("A is zero, so it measures nothing")
         # Rows that are orthonormal need not say so: one probe shows it.

@@ -39,7 +39,9 @@ def white_noise(samples: list[Array]) -> float:
         patches = np.concatenate([_patches(plane, window, quota) for plane in planes])
         if patches.shape[1] > 1 and len(patches) >= 8 * patches.shape[1]:
             return _noise_floor(patches)
-    return 0.0
+    # Too few pixels to tell noise from detail: all that varies may be noise.
+    variances = [np.nanvar(p) for sample in samples for p in sample if not np.isnan(p).all()]
+    return math.sqrt(np.mean(variances)) if variances else 0.0
 
 
 def _patches(plane: Array, window: tuple[int, ...], quota: int) -> Array:

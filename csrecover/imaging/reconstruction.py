@@ -142,7 +142,7 @@ def _solve(
     ones = np.ones(data.adjoint(data.y).shape)
     flat = data.forward(ones)
     energy = np.vdot(flat, flat).real
-    offset = np.vdot(flat, data.y).real / energy if energy > 1e-12 * flat.size else 0.0
+    offset = float(np.vdot(flat, data.y).real / energy) if energy > 1e-12 * flat.size else 0.0
     size, data.y = np.abs(data.y).max(), data.y - offset * flat
     if np.abs(data.y).max() <= 1e-13 * size:
         return offset * ones
@@ -191,11 +191,15 @@ def _cross_validate(
 ) -> float:
     """The noise: denoise ever less, and see when the held-out measurements stop gaining by it."""
     levels = np.geomspace(_FIRST_LEVEL, _LAST_LEVEL, 40)
-    errors = []
-    for estimate in anneal(data, denoise, x, levels, 0, _MOMENTUM):
-        errors.append(np.abs(data.y - data.forward(estimate))[:, held].mean())
-        progress(len(errors) / len(levels))
-    if errors[-1] < 1.01 * min(errors):
-        return 0.0
+    errors = np.empty((len(levels), held.sum()))
+    for step, estimate in enumerate(anneal(data, denoise, x, levels, 0, _MOMENTUM)):
+        errors[step] = np.abs(data.y - data.forward(estimate))[:, held].mean(axis=0)
+        progress((step + 1) / len(levels))
+    means = errors.mean(axis=1)
+    excess = errors[-1] - errors[means.argmin()]
+    # TV loses little by allowing for noise that is not there, so it needs less evidence.
+    doubt = 0.5 if isinstance(denoise, Smoother) else 2
+    if excess.mean() <= max(0.01 * means.min(), doubt * excess.std() / math.sqrt(len(excess))):
+        return 0.0  # fitting the data exactly does no harm beyond chance
     # The minimum is flat, so take its smoother side. The best level is about 0.6 of the noise.
-    return float(levels[np.argmax(np.array(errors) < 1.005 * min(errors))] / 0.6)
+    return float(levels[np.argmax(means <= 1.005 * means.min())] / 0.6)

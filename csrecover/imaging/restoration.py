@@ -86,7 +86,7 @@ def restore(
     image: Array, psf: Array, settings: Settings, progress: Progress | None = None
 ) -> Array:
     """Deblur one array. `progress` is called with the fraction done."""
-    dtype = np.float64 if image.dtype == np.float64 else np.float32
+    dtype: type = np.float64 if image.dtype == np.float64 else np.float32
     if np.all(image == image[(slice(None), *[slice(1)] * psf.ndim)]):
         return image.astype(dtype)
     offset, scale, saturation = settings.offset, settings.scale, settings.saturation
@@ -114,10 +114,12 @@ def _solve(data: BlurredData, settings: Settings, progress: Progress) -> Array:
     passed = float(data.power.mean())  # the share of white noise that the blur lets through
     # Channels share one gradient length, which grows as the root of their number.
     tv_weight = 3 * noise**1.5 * passed ** (1 / 3) * math.sqrt(len(data.guess))
-    steps = 30 if settings.prior == "tv" else 8
+    no_blocks = settings.prior == "nonlocal" and min(data.guess[data.picture].shape[1:]) < 8
+    only_tv = settings.prior == "tv" or no_blocks
+    steps = 30 if only_tv else 8
     if data.clipped is not None and data.clipped.any():
         steps *= 4  # highlights have far to climb
-    if settings.prior == "tv":
+    if only_tv:
         return total_variation.deconvolve(data, tv_weight, settings.spacing, steps, progress)
     x = total_variation.deconvolve(
         data, tv_weight, settings.spacing, steps, part_of(progress, 0, 0.15)

@@ -109,8 +109,8 @@ def test_a_captured_block_camera_scene_has_no_seams(shared_data):
     x = cs.reconstruct(ops.Blockwise(file["matrix"], (264, 264)), file["measurements"])
     source = transform.resize(file["source_picture_unregistered"], x.shape)
     assert np.corrcoef(source.ravel(), x.ravel())[0, 1] > 0.87
-    steps = np.abs(np.diff(x, axis=1)).mean(axis=0)
-    assert np.median(steps[32::33]) < 1.3 * np.median(steps)
+    steps = np.abs(np.diff(x, axis=1))
+    assert np.median(steps[:, 32::33]) < 1.3 * np.median(steps)
 
 
 @pytest.mark.parametrize(("name", "wavelet"), [("haar", "haar"), ("legall", "bior2.2")])

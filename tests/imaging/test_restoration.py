@@ -81,6 +81,11 @@ def test_tiny_and_flat_images(prior, shape):
     assert np.all(cs.deblur(np.full(shape, 7), cs.psf.box(3), prior=prior) == 7)
 
 
+def test_noise_is_not_amplified_where_pixels_are_too_few_to_measure_it():
+    noisy = 100 + np.random.default_rng(0).normal(0, 1.4, (2, 3, 3))
+    assert np.abs(cs.deblur(noisy, cs.psf.gaussian(1.2), boundary="periodic") - 100).max() < 5
+
+
 def test_masked_and_nan_pixels_are_filled_in():
     good = np.random.default_rng(1).random(SHARP.shape) > 0.1
     x = cs.deblur(np.where(good, BLURRED, np.nan), LOPSIDED)

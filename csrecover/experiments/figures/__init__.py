@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from csrecover.experiments.figures import equations, fixed_points, recovery
+from csrecover.experiments.figures import equations, fixed_points, pictures, recovery
 
 MAKERS: dict[str, Callable[[Path, bool], None]] = {
     maker.__name__: maker
@@ -20,5 +20,7 @@ MAKERS: dict[str, Callable[[Path, bool], None]] = {
         recovery.gap_against_time,
         fixed_points.fssm_table,
         fixed_points.shrinkage,
+        pictures.before_after,
+        pictures.sampling_rate,
     )
 }

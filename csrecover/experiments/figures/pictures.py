@@ -18,7 +18,7 @@ def before_after(out: Path, quick: bool) -> None:
     """A crop of a shaken, noisy scene, restored with the default settings and by a peer."""
     from skimage.restoration import richardson_lucy
 
-    scene = _picture("astronaut.png", 96 if quick else 512)
+    scene = _picture("astronaut", 96 if quick else 512)
     kernel = psf.motion(15, 30)
     inside = np.s_[8:-8, 8:-8]  # so that, as in a photograph, light comes in from beyond the edge
     sharp, blurred = scene[inside], (Blur(kernel, scene.shape) @ scene)[inside]
@@ -30,14 +30,14 @@ def before_after(out: Path, quick: bool) -> None:
         "Richardson–Lucy, padded": peer,
         "csrecover.deblur": deblur(blurred, kernel),
     }
-    with plotting.figure(out / "before_after.png", 9, 3.25, dpi=130) as canvas:
+    with plotting.figure(out / "before_after.png", 9, 3.4, dpi=130) as canvas:
         for axes, (name, image) in zip(canvas.subplots(1, 3), panels.items(), strict=True):
             plotting.show_picture(axes, image, f"{name}: {metrics.psnr(sharp, image, 255):.1f} dB")
 
 
 def sampling_rate(out: Path, quick: bool) -> None:
     """PSNR against the share of measurements, for each prior."""
-    picture = _picture("camera.png", 32 if quick else 256)
+    picture = _picture("camera", 32 if quick else 256)
     rates = [0.1, 0.3] if quick else [0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5]
     results = [result for rate in rates for result in compressive.compare_priors(picture, rate)]
     with plotting.figure(out / "sampling_rate.png", 4.6, 3.2) as canvas:
