@@ -62,11 +62,14 @@ class Request:
 def check_request(request: Request, inputs: list[str], targets: list[Path]) -> None:
     """Find what would be wrong for every file, once and before any work."""
     named = [*inputs, request.psf, request.mask, *(_truth_of(request, name) for name in inputs)]
-    sources = [split_variable(name)[0] for name in named if name]
+    sources = [split_variable(name)[0].resolve() for name in named if name]
     protect([*targets, *(map(_figure_path, targets) if request.compare else ())], sources)
     for target in targets:
-        if any(source.resolve().is_relative_to(target.resolve()) for source in sources):
-            raise InputError(f"{target}: holds an input; choose another place for the output")
+        place = target.resolve()
+        if any(
+            s.is_relative_to(place) or (s.suffix == ".zarr" and s in place.parents) for s in sources
+        ):
+            raise InputError(f"{target}: overlaps an input; choose another place for the output")
     with warnings.catch_warnings(action="ignore"):
         read_psf(request.psf)
     make_job(
@@ -251,6 +254,7 @@ def _frames(stack: Stack, psf: Array, mask: Any) -> list[Frame]:
         raise InputError(
             f"the PSF has shape {psf.shape} but the image has {shape}, with axes {axes}"
         )
+    mask = mask.ravel() if mask is not None and axes == "X" else mask
     space = tuple(sorted(map(axes.index, letters)))
     colour = axes.index("S") if "S" in axes else None
     others = [axis for axis in range(len(axes)) if axis not in (*space, colour)]

@@ -44,7 +44,7 @@ def recover(
         bool, Option("--debias", help="Refit the non-zeros by least squares.")
     ] = False,
     truth: Annotated[str | None, Option(help="A file with the true x, for scores.")] = None,
-    plot: Annotated[Path | None, Option(help="Draw x and the convergence in this file.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw x and the residual in this file.")] = None,
     json: Json = False,
 ) -> None:
     """Find a sparse x with Ax close to y: minimise ½‖Ax − y‖² + mu·‖x‖₁."""
@@ -92,16 +92,17 @@ def recover(
     seconds = time.perf_counter() - start
     write_array(out, result.x)
 
-    residual = np.linalg.norm(A @ result.x - y, axis=0)
+    residual = A @ result.x - y
     report = {
         "output": out, "success": result.success, "message": result.message, "mu": result.mu,
-        "gap": result.gap, "nonzeros": np.count_nonzero(result.x, axis=0), "residual": residual,
-        "objective": result.fun, "iterations": result.nit, "seconds": seconds,
+        "gap": result.gap, "nonzeros": np.count_nonzero(result.x, axis=0),
+        "residual": np.linalg.norm(residual, axis=0), "objective": result.fun,
+        "iterations": result.nit, "seconds": seconds,
     }  # fmt: skip
     if exact is not None:
         report |= {"mse": metrics.mse(exact, result.x), "snr": metrics.snr(exact, result.x)}
     if plot:
-        _draw(plot, result, exact)
+        _draw(plot, result, exact, residual)
     print(as_json(report) if json else _describe(report, n))
     if not result.success:
         raise typer.Exit(NOT_CONVERGED)
@@ -155,7 +156,7 @@ def _describe(report: dict[str, Any], n: int) -> str:
     return "\n".join([*table, report["message"], f"wrote {report['output']}"])
 
 
-def _draw(path: Path, result: Any, exact: Any) -> None:
+def _draw(path: Path, result: Any, exact: Any, residual: Any) -> None:
     import numpy as np
 
     from csrecover.experiments import plotting
@@ -165,7 +166,7 @@ def _draw(path: Path, result: Any, exact: Any) -> None:
         return np.abs(values) if np.iscomplexobj(result.x) or np.iscomplexobj(values) else values
 
     with plotting.figure(path, 9, 3.2) as canvas:
-        signal, convergence = canvas.subplots(1, 2, width_ratios=(2.5, 1))
+        signal, fit = canvas.subplots(1, 2, width_ratios=(2.5, 1))
         x = first(result.x)
         support = np.flatnonzero(x)
         signal.hlines(0, 0, len(x) - 1, "0.6", linewidth=0.6)
@@ -179,5 +180,6 @@ def _draw(path: Path, result: Any, exact: Any) -> None:
             plotting.legend(signal, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
         label = "|x|" if np.iscomplexobj(result.x) else "x"
         signal.set(xlabel="index", ylabel=label + ", first column" * (result.x.ndim > 1))
-        convergence.semilogy(np.maximum(result.history["gap"], 1e-16), **plotting.line(0))
-        convergence.set(xlabel="step", ylabel="relative duality gap")
+        fit.axhline(0, color="0.6", linewidth=0.6)
+        fit.plot(first(residual), "k.", markersize=3)
+        fit.set(xlabel="measurement", ylabel="residual, Ax − y")

@@ -1,6 +1,7 @@
 """`deblur`: restoring a blurred signal, picture or stack."""
 
 import functools
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -51,7 +52,8 @@ def deblur(
     the image's units in a photon, and `noise` the read noise. Both are estimated by default.
 
     Large images are cut into tiles with an edge of `tile`, or that fit `memory` (such as "2GB").
-    `callback(fraction)` reports progress. A Dask array in gives a lazy Dask array out.
+    `callback(fraction)` reports progress. A Dask array in gives a lazy Dask array out. What was
+    chosen goes to the logger "csrecover", at level INFO.
 
     >>> step = np.repeat([0.0, 1.0, 0.0], 20)
     >>> blurred = np.convolve(step, np.ones(5) / 5, "same")
@@ -61,6 +63,8 @@ def deblur(
     kernel = as_psf(psf)
     array = _as_sliceable(image, "image")
     mask = None if mask is None else _as_sliceable(mask, "mask")
+    if _is_lazy(mask) and not _is_lazy(array):
+        mask = np.asarray(mask)
     frame = Frame.of(array, kernel.ndim, channel_axis, mask)
     tiling = plan_tiles(
         frame,
@@ -81,6 +85,7 @@ def deblur(
         choose([np.zeros((1, *[8] * kernel.ndim))])  # so that a bad option fails here, not later
         return _deblur_lazily(frame, tiling, choose)
     job, result = choose(read_samples(frame)), np.empty(array.shape)
+    logging.getLogger("csrecover").info("deblurring %d tile(s) with %s", len(tiling), job.settings)
     for done, core in enumerate(tiling.cores()):
         progress = part_of(callback or silent, done / len(tiling), (done + 1) / len(tiling))
         planes = job.restore(tiling.read(frame, core), core, progress)

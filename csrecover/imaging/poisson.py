@@ -124,20 +124,20 @@ class _Counts:
             extra = [min(k - 1, max(k // 2, 32)) for k in psf.shape]
             extra = [fft.next_fast_len(n + k, True) - n for n, k in zip(sizes, extra, strict=True)]
             self._margins[1:] = [(k // 2, k - k // 2) for k in extra]
-        self.picture = tuple(
+        self._canvas = tuple(n + sum(m) for n, m in zip(sizes, self._margins[1:], strict=True))
+        self._inner = tuple(
             slice(before, before + n)
             for (before, _), n in zip(self._margins, image.shape, strict=True)
         )
-        self.seen = np.pad(np.isfinite(image), self._margins)
-        if settings.boundary == "reflect":
-            self._mirror = np.pad(
-                np.arange(image.size).reshape(image.shape), self._margins, "symmetric"
-            )
+        # Mirrored margins are no unknowns: they exist only while filtering.
         self._reflects = settings.boundary == "reflect"
+        margins = [(0, 0)] * image.ndim if self._reflects else self._margins
+        self.picture = (slice(None),) if self._reflects else self._inner
+        self.seen = np.pad(np.isfinite(image), margins)
         photons = np.maximum(fill_missing(image) + settings.offset, 0) / settings.gain + _FLOOR
-        self.y = np.pad(photons.astype(np.float32), self._margins, "edge")
+        self.y = np.pad(photons.astype(np.float32), margins, "edge")
         self._dark = np.float32((settings.background + settings.offset) / settings.gain + _FLOOR)
-        self._transfer = fft.rfftn(wrap_psf(psf.astype(np.float32), self.y.shape[1:]))
+        self._transfer = fft.rfftn(wrap_psf(psf.astype(np.float32), self._canvas))
 
     def start(self) -> Array:
         smooth = ndimage.gaussian_filter(self.y, 1, axes=self.axes)
@@ -145,8 +145,12 @@ class _Counts:
 
     def expected(self, x: Array) -> Array:
         if self._reflects:
-            x = np.pad(x[self.picture], self._margins, "symmetric")
-        return np.maximum(self._filter(x, self._transfer), 0) + self._dark
+            blurred = self._filter(np.pad(x, self._margins, "symmetric"), self._transfer)[
+                self._inner
+            ]
+        else:
+            blurred = self._filter(x, self._transfer)
+        return np.maximum(blurred, 0) + self._dark
 
     def deviance(self, expected: Array, where: Array) -> float:
         excess = expected / self.y - 1
@@ -178,16 +182,21 @@ class _Counts:
         return x
 
     def _adjoint(self, values: Array) -> Array:
-        spread = self._filter(values, self._transfer.conj())
-        if self._reflects:
-            folded = np.bincount(self._mirror.ravel(), spread.ravel()).astype(np.float32)
-            return np.pad(folded.reshape(spread[self.picture].shape), self._margins)
+        if not self._reflects:
+            return self._filter(values, self._transfer.conj())
+        spread = self._filter(np.pad(values, self._margins), self._transfer.conj())
+        for axis in self.axes:  # fold each margin back onto the rows that it mirrors
+            rows, inner = np.moveaxis(spread, axis, 0), self._inner[axis]
+            mirrored = np.pad(np.arange(len(rows))[inner], self._margins[axis], "symmetric")
+            for row in (*range(inner.start), *range(inner.stop, len(rows))):
+                rows[mirrored[row]] += rows[row]
+            spread = np.moveaxis(rows[inner], 0, axis)
         return spread
 
     def _filter(self, x: Array, response: Array) -> Array:
         spectrum = fft.rfftn(x, axes=self.axes)
         spectrum *= response
-        return fft.irfftn(spectrum, x.shape[1:], self.axes, overwrite_x=True)
+        return fft.irfftn(spectrum, self._canvas, self.axes, overwrite_x=True)
 
 
 def _with_variation(counts: _Counts, settings: PoissonSettings) -> Objective:

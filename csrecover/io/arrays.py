@@ -193,7 +193,8 @@ def _read_mat(path: Path, choose: Chooser) -> Any:
 
 def _check_mat_tags(data: memoryview, order: str, inside: bool = False) -> None:
     """Walk the elements of a version 5 file, since SciPy crashes on a damaged one."""
-    kinds, flags = [], 0
+    kinds: list[int] = []
+    flags = 0
     while len(data) >= 8:
         kind, size = struct.unpack_from(f"{order}II", data)
         if inside and kind >> 16:  # a small element, packed into its tag

@@ -71,6 +71,8 @@ def read_stack(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Stack:
 
 def read_plain(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Array:
     """Any file as one array in memory, with a picture's colours averaged: a PSF or a mask."""
+    if split_variable(name)[0].suffix.lower() in ARRAY_SUFFIXES:
+        return read_dense(name, prefer=prefer)  # a row stays a row
     stack = read_stack(name, prefer=prefer)
     values = np.asarray(stack.values)
     return values.mean(axis=-1) if stack.picture and values.ndim == 3 else values

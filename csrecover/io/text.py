@@ -67,7 +67,7 @@ def _decode(raw: bytes) -> str:
 def _has_content(line: str) -> bool:
     line = line.strip(' \t,;|"')
     is_spreadsheet_error = re.match(r"#(N/A|[A-Z/0]+[!?])", line)
-    return bool(line) and (line[0] not in "#%" or bool(is_spreadsheet_error))
+    return bool(line) and (line[0] not in "#%`" or bool(is_spreadsheet_error))
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -207,7 +207,7 @@ def _parse_row(row: Row, parse: Callable[[str], complex]) -> Array:
         except ValueError:
             found = f"{cell[:40]!r} is not a number" if cell else "the cell is empty"
             hint = (
-                ", or mixes decimal marks with other cells" if re.search(r"\d[.,]\d", cell) else ""
+                ", or mixes decimal marks with others" if re.fullmatch(r"-?[\d.,]+", cell) else ""
             )
             raise InputError(f"line {line}, column {column}: {found}{hint}") from None
     return np.array(values)

@@ -4,9 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from csrecover.cli.common import run
-from csrecover.cli.deblur import deblur
-from csrecover.cli.recover import recover
+from csrecover.cli import main
 
 
 @pytest.fixture
@@ -17,7 +15,7 @@ def command(monkeypatch, capsys, tmp_path):
     def call(*words):
         monkeypatch.setattr(sys, "argv", ["csrecover", *map(str, words)])
         with pytest.raises(SystemExit) as ending:
-            run(deblur, recover)
+            main()
         out, err = capsys.readouterr()
         parsed = json.loads(out) if "--json" in words and out else None
         return SimpleNamespace(status=ending.value.code or 0, out=out, err=err, json=parsed)
