@@ -45,10 +45,10 @@ def fista(A, y):
 def split_bregman(A, y):
     slopes = [pylops.FirstDerivative(SHAPE, axis=axis, kind="backward") for axis in (0, 1)]
     x = pylops.optimization.sparsity.splitbregman(
-        pylops.aslinearoperator(A), y, slopes, niter_outer=40, niter_inner=2, mu=1,
+        pylops.aslinearoperator(A), y / 50, slopes, niter_outer=40, niter_inner=2, mu=5,
         epsRL1s=[0.3, 0.3], iter_lim=5,
     )[0]  # fmt: skip
-    return x.reshape(SHAPE)
+    return 50 * x.reshape(SHAPE)  # its threshold suits values of a few units
 
 
 def score(data, methods):

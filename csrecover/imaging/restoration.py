@@ -116,9 +116,9 @@ def _solve(data: BlurredData, settings: Settings, progress: Progress) -> Array:
     tv_weight = 3 * noise**1.5 * passed ** (1 / 3) * math.sqrt(len(data.guess))
     no_blocks = settings.prior == "nonlocal" and min(data.guess[data.picture].shape[1:]) < 8
     only_tv = settings.prior == "tv" or no_blocks
-    steps = 30 if only_tv else 8
+    steps = 30 if only_tv or not data.seen.all() else 8  # what is unseen settles slowly
     if data.clipped is not None and data.clipped.any():
-        steps *= 4  # highlights have far to climb
+        steps *= 2  # highlights have far to climb
     if only_tv:
         return total_variation.deconvolve(data, tv_weight, settings.spacing, steps, progress)
     x = total_variation.deconvolve(

@@ -8,9 +8,10 @@ from csrecover.imaging.convolution import BlurredData
 from csrecover.imaging.data_term import DataTerm, Progress
 
 Spacing = tuple[float, ...]
+# These set only how fast ADMM converges.
 RELAXATION = 1.8
-PENALTY = 12.0
-TRUST = 0.1
+PENALTY = 12.0  # on the split gradient, per unit of weight
+TRUST = 0.3  # on the split canvas, per root of that penalty
 
 
 def gradient(x: Array, spacing: Spacing) -> Array:
@@ -51,7 +52,7 @@ def deconvolve(
     """Minimise misfit + weight·TV by ADMM, with the gradient and the blurred canvas split off."""
     penalty = PENALTY * weight
     partial = data.clipped is not None or not data.seen.all()
-    trust = min(TRUST * (penalty / 0.01) ** 0.5, 1.0) if partial else 1.0
+    trust = min(TRUST * penalty**0.5, 1.0) if partial else 1.0
     denominator = trust * data.power + penalty * _laplacian(data.shape, spacing)
     from_data, from_field = trust * data.transfer.conj() / denominator, -penalty / denominator
     share = data.seen * np.float32(1 / (1 + trust))
