@@ -6,6 +6,7 @@ python benchmarks/large_images.py 2 --workers     two one-thread workers beside 
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -33,11 +34,13 @@ def run(source, *options):
     """The command's own report, with its peak memory, and the picture that it wrote."""
     out = source.with_name("out.tif")
     words = ["-m", "csrecover", "deblur", source, "--psf", "gaussian:2", "-o", out, "--json"]
+    before = os.times().children_user + os.times().children_system
     process, peak = psutil.Popen([sys.executable, *words, *options], stdout=subprocess.PIPE), 0
     while process.poll() is None:
         peak = max(peak, process.memory_info().rss)
         time.sleep(0.01)
-    return json.load(process.stdout)[0] | {"peak": peak}, tifffile.imread(out)
+    cpu = os.times().children_user + os.times().children_system - before
+    return json.load(process.stdout)[0] | {"peak": peak, "cpu": cpu}, tifffile.imread(out)
 
 
 def main():
@@ -67,6 +70,7 @@ def main():
                 row, _ = run(source, *options)
                 print(
                     f"{megapixels:g} MP, {row['tiles']} tiles: {row['seconds']:.1f} s, "
+                    f"{row['cpu']:.1f} s of processor time, "
                     f"{row['seconds'] / megapixels:.2f} s/MP, peak {row['peak'] / 1e9:.2f} GB",
                     flush=True,
                 )
