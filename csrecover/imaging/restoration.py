@@ -96,7 +96,7 @@ def restore(
         settings.boundary,
         None if saturation is None else (saturation - offset) / scale - 1e-6,
     )
-    x = _solve(data, settings, progress or silent)[data.picture].astype(dtype)
+    x: Array = _solve(data, settings, progress or silent)[data.picture].astype(dtype)
     return _from_linear(x * scale + offset, settings.white)
 
 
