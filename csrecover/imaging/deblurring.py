@@ -57,6 +57,7 @@ def deblur(
 
     >>> step = np.repeat([0.0, 1.0, 0.0], 20)
     >>> blurred = np.convolve(step, np.ones(5) / 5, "same")
+    >>> blurred += np.random.default_rng(0).normal(0, 0.01, 60)
     >>> bool(np.abs(deblur(blurred, np.ones(5)) - step).max() < 0.1)
     True
     """
