@@ -43,7 +43,7 @@ def peer(blurred, psf, noise):
     np.trapz = np.trapezoid  # noqa: NPY201 (bm3d still calls it)
     import bm3d
 
-    return 255 * np.squeeze(bm3d.bm3d_deblurring(blurred / 255, noise / 255, psf))
+    return 255 * np.squeeze(bm3d.bm3d_deblurring(blurred[..., None] / 255, noise / 255, psf))
 
 
 def lucy(blurred, psf, noise=None):
