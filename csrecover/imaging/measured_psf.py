@@ -1,0 +1,94 @@
+"""A PSF measured from a bead or a star: what may be wrong with it, and putting that right."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csrecover._checks import Array, as_array
+from csrecover.errors import InputError
+
+
+def prepare_psf(image: ArrayLike) -> Array:
+    """A PSF of sum 1 and odd sizes, from a cut-out of one bead or star with some margin.
+
+    The background measured at the rim is subtracted, whatever does not stand out from the noise
+    around the peak is set to 0, and the peak is put at the centre, to the nearest pixel.
+
+    >>> prepare_psf([7, 7, 7, 7, 7, 8, 9, 8, 7])
+    array([0.25, 0.5 , 0.25])
+    """
+    from scipy import ndimage
+
+    values = np.atleast_1d(as_array(image, "psf"))
+    rim = _shell(values)
+    values = values - np.median(rim)
+    noise = 1.4826 * np.median(np.abs(rim - np.median(rim)))
+    smooth = ndimage.gaussian_filter(values, 1, mode="constant")
+    peak = np.unravel_index(smooth.argmax(), smooth.shape)
+    # Smoothing leaves this much of the noise, so faint wings still stand out.
+    threshold = 3 * noise * (2 * np.sqrt(np.pi)) ** (-values.ndim / 2)
+    if smooth[peak] <= 2 * threshold:
+        raise InputError("psf has no peak above the level at its rim; cut it out with a margin")
+
+    def around_peak(region: Array) -> Array:
+        labels = ndimage.label(region)[0]
+        return labels == labels[peak]
+
+    values = np.where(around_peak(smooth > threshold), values.clip(0), 0)
+    core = around_peak(smooth > smooth[peak] / 2)
+    centre = np.rint(ndimage.center_of_mass(values * core)).astype(int)
+    offsets = np.argwhere(values) - centre
+    reach = np.abs(offsets).max(axis=0)
+    kernel = np.zeros(2 * reach + 1)
+    kernel[*(offsets + reach).T] = values[values != 0]
+    return kernel / kernel.sum()
+
+
+def pedestal(psf: Array) -> float:
+    """The share of a PSF of sum 1 that is a level background; 0 if there is none to speak of.
+
+    A PSF that was cropped tightly is bright at its rim too, but still falling there.
+    """
+    side = np.sign(np.median(_shell(psf)))
+    # The quartile nearer to 0 passes over the light that reaches parts of the rim.
+    level, inner = (np.quantile(_shell(psf, depth), 0.5 - side / 4) for depth in (0, 1 / 8))
+    height = psf.max() - level
+    is_level = abs(inner - level) < min(0.25 * side * level, 0.1 * height)
+    share = float(level * psf.size)
+    return share if is_level and height > 0.2 * abs(level) and abs(share) > 0.05 else 0.0
+
+
+def displacement(psf: Array) -> tuple[float, ...] | None:
+    """How far a spot lies from the origin, if by a pixel or more.
+
+    A lopsided PSF, such as a camera's shake, has no centre to judge by. It counts only if its
+    bright part lies wholly to one side.
+    """
+    from scipy import ndimage, signal
+
+    excess = psf - max(np.median(_shell(psf)), 0)
+    core = (excess - 0.05 * excess.max()).clip(0)
+    if not core.any():
+        return None
+    offset = np.round(ndimage.center_of_mass(core) - np.array(psf.shape) // 2, 1) + 0.0
+    if np.abs(offset).max() < 0.9:
+        return None
+    (box,) = ndimage.find_objects((core > 0).astype(np.uint8))
+    aside = any(
+        not span.start <= n // 2 < span.stop for span, n in zip(box, psf.shape, strict=True)
+    )
+    # Convolving a spot with itself lays it over its reflection about each point.
+    symmetric = signal.fftconvolve(core[box], core[box]).max() > 0.93 * np.square(core).sum()
+    return tuple(offset.tolist()) if aside or symmetric else None
+
+
+def _shell(values: Array, depth: float = 0) -> Array:
+    """The values on the rim, or on the box that lies `depth` of each size further in."""
+    thick = [size > 2 for size in values.shape]
+    steps = [min(int(np.ceil(depth * size)), (size - 1) // 2) for size in values.shape]
+    box = values[
+        *(slice(step, size - step) for step, size in zip(steps, values.shape, strict=True))
+    ]
+    on_rim = np.ones(box.shape, bool)
+    if any(thick):
+        on_rim[*(slice(1, -1) if axis else slice(None) for axis in thick)] = False
+    return box[on_rim]
