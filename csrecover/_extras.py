@@ -10,4 +10,7 @@ def require(module: str, extra: str, purpose: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(f"{purpose} needs an extra: pip install 'csrecover[{extra}]'") from None
+        raise InputError(
+            f"{purpose} needs an extra: run pip install '.[{extra}]' in csrecover's clone, "
+            f"or pip install 'FILE.whl[{extra}]' on its wheel"
+        ) from None

@@ -12,23 +12,59 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 from rich.text import Text
+from typer.core import TyperCommand, TyperGroup
 
+from csrecover import __version__
 from csrecover.errors import InputError
 
 NOT_CONVERGED, BAD_INPUT = 1, 2
+OUT, INVERT = ("--out", "--output", "-o"), ("--invert-mask", "--invert")
 Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
+
+
+class _BareFlags:
+    """Help that shows no type beside a flag, since a flag takes no value."""
+
+    def get_params(self, ctx: Any) -> Any:
+        parameters = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Command(_BareFlags, TyperCommand):
+    pass
+
+
+class _Group(_BareFlags, TyperGroup):
+    pass
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"csrecover {__version__}")
+        raise typer.Exit
+
+
+def _shared_options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    pass
 
 
 def run(*commands: Callable[..., None], about: str | None = None) -> None:
     """Run functions as a command line. Bad input gives one line and status 2."""
-    app = typer.Typer(
-        help=about,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        no_args_is_help=len(commands) > 1,
-    )
+    app = typer.Typer(help=about, add_completion=False, pretty_exceptions_enable=False)
+    if len(commands) > 1:
+        app.callback(cls=_Group, no_args_is_help=True)(_shared_options)
     for command in commands:
-        app.command()(command)
+        app.command(cls=_Command)(command)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -39,7 +75,7 @@ def run(*commands: Callable[..., None], about: str | None = None) -> None:
         try:
             app()
         except (InputError, OSError, MemoryError) as error:
-            tell(f"error: {error or 'out of memory'}")
+            tell(f"error: {str(error) or 'out of memory'}")
             sys.exit(BAD_INPUT)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from csrecover.cli.common import Json, as_json, print_table, progress, tell
+from csrecover.cli.common import OUT, Json, as_json, print_table, progress, tell
 
 
 def compressive_imaging(
@@ -14,7 +14,7 @@ def compressive_imaging(
     sampling: Annotated[str, Option(help="dct, hadamard, fourier or pixels.")] = "dct",
     noise: Annotated[float, Option(help="Standard deviation, in levels of 0 to 255.")] = 0,
     seed: Annotated[int, Option(help="Seed of the sampling and the noise.")] = 0,
-    out: Annotated[Path, Option(help="Folder for the pictures.")] = Path("out"),
+    out: Annotated[Path, Option(*OUT, help="Folder for the pictures.")] = Path("out"),
     json: Json = False,
 ) -> None:
     """Measure a picture with fewer numbers than it has pixels, and compare the priors."""
@@ -36,7 +36,6 @@ def compressive_imaging(
     with progress() as show:
         show(f"reconstructing {sample.path.name} with each prior")
         results = list(compressive.compare_priors(truth, rate, sampling, noise, seed))
-    out.mkdir(parents=True, exist_ok=True)
     for result in results:
         write_image(paths[result.prior], result.image, Picture(np.zeros(truth.shape, np.uint8)))
     compressive.plot_comparison(paths["comparison"], truth, results)

@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from csrecover.cli.common import BAD_INPUT, Json, as_json, progress, tell
-from csrecover.errors import InputError
+from csrecover.cli.common import BAD_INPUT, INVERT, OUT, Json, as_json, progress, tell
 
 _MODEL, _PHOTONS, _LARGE = "The model", "Photon counts", "Large data"
 
@@ -18,16 +17,34 @@ def _option(panel: str, text: str, *names: str) -> Any:
 
 def deblur(
     inputs: Annotated[
-        list[str], Argument(help="Pictures, TIFF stacks, FITS, Zarr or array files.")
+        list[str],
+        Argument(
+            help="Pictures, TIFF stacks, FITS, Zarr or arrays; mef.fits:SCI names an extension."
+        ),
     ],
-    psf: Annotated[str, Option(help="A file, gaussian:2, motion:15,30, disk:4 or box:9.")],
-    out: Annotated[Path, Option("--out", "-o", help="A file, or a folder for several inputs.")],
+    psf: Annotated[
+        str,
+        Option(
+            help="The blur: a file, gaussian:SIGMA, gaussian:SZ,SY,SX, motion:LENGTH,ANGLE, "
+            "disk:RADIUS or box:SIZE. Sizes are in pixels; a Gaussian's is its standard deviation, "
+            "which is FWHM / 2.355."
+        ),
+    ],
+    out: Annotated[Path, Option(*OUT, help="A file, or a folder for several inputs.")],
     compare: Annotated[bool, Option("--compare", help="Also draw OUT_comparison.png.")] = False,
     truth: Annotated[
         Path | None, Option(help="The sharp original to score against, or a folder of them.")
     ] = None,
     as_float: Annotated[bool, Option("--float", help="Write a TIFF as unclipped float32.")] = False,
     json: Json = False,
+    prepare_psf: Annotated[
+        bool,
+        _option(
+            _MODEL,
+            "The PSF is a raw bead or star: subtract its background and noise, and centre it.",
+            "--prepare-psf",
+        ),
+    ] = False,
     prior: Annotated[
         str | None,
         _option(_MODEL, "nonlocal, tv (quick) or wavelet. By default one that suits the data."),
@@ -44,13 +61,13 @@ def deblur(
         str | None, _option(_MODEL, "A file that is non-zero at the good pixels.")
     ] = None,
     invert_mask: Annotated[
-        bool, _option(_MODEL, "The mask is non-zero at the bad pixels.", "--invert-mask")
+        bool, _option(_MODEL, "The mask is non-zero at the bad pixels.", *INVERT)
     ] = False,
     linear: Annotated[
         bool, _option(_MODEL, "Undo the sRGB curve, and work in linear light.", "--linear")
     ] = False,
     spacing: Annotated[
-        str | None, _option(_MODEL, "Voxel size as Z,Y,X. By default the file's.")
+        str | None, _option(_MODEL, "Voxel size Z,Y,X in micrometres, in place of the file's.")
     ] = None,
     method: Annotated[str, _option(_MODEL, "The solver of the wavelet prior.")] = "auto",
     noise_model: Annotated[
@@ -75,22 +92,32 @@ def deblur(
         str | None, _option(_LARGE, "Join the Dask scheduler at this address.")
     ] = None,
 ) -> None:
-    """Restore blurred pictures or stacks, given the point spread function."""
+    """Restore blurred pictures or stacks, given the point spread function.
+
+    A photograph shaken by 15 pixels at 30 degrees, and a folder of them out of focus:
+      csrecover deblur photo.jpg --psf motion:15,30 -o sharp.jpg --compare
+      csrecover deblur shots/*.png --psf disk:4 -o restored/
+
+    A stack, under a Gaussian with a sigma of 2 voxels in depth and 1 across:
+      csrecover deblur cells.ome.tif --psf gaussian:2,1,1 -o sharp.ome.zarr
+
+    Photon counts, with a measured star and a mask of the bad pixels:
+      csrecover deblur mef.fits:SCI --psf star.fits --prepare-psf \\
+        --noise-model poisson --mask mef.fits:DQ --invert-mask -o sharp.fits
+    """
     from csrecover._checks import as_choice, as_count
-    from csrecover.cli.deblur_file import Request, attempt, check_request
+    from csrecover.cli.deblur_file import attempt
+    from csrecover.cli.deblur_report import describe
+    from csrecover.cli.deblur_request import Request, as_steps, check_request, targets_of
     from csrecover.imaging.cluster import connect, spread
     from csrecover.imaging.restoration import BOUNDARIES
     from csrecover.imaging.tiles import as_bytes
 
-    try:
-        steps = None if spacing is None else [float(step) for step in spacing.split(",")]
-    except ValueError:
-        raise InputError(
-            f"--spacing must be numbers such as 0.3,0.1,0.1; found {spacing!r}"
-        ) from None
     request = Request(
-        psf=psf, mask=mask, invert_mask=invert_mask, truth=truth, compare=compare, linear=linear,
-        as_float=as_float, spacing=steps, boundary=as_choice(boundary, "boundary", BOUNDARIES),
+        psf=psf, prepare_psf=prepare_psf, mask=mask, invert_mask=invert_mask, truth=truth,
+        compare=compare, linear=linear, as_float=as_float,
+        spacing=None if spacing is None else as_steps(spacing),
+        boundary=as_choice(boundary, "boundary", BOUNDARIES),
         tile=None if tile is None else as_count(tile, "tile"),
         memory=None if memory is None else as_bytes(memory),
         model={
@@ -98,63 +125,34 @@ def deblur(
             "background": background, "gain": gain, "method": method,
         },
     )  # fmt: skip
-    tasks = [
-        (request, name, target) for name, target in zip(inputs, _targets(inputs, out), strict=True)
-    ]
-    check_request(request, inputs, [target for _, _, target in tasks])
+    targets = dict(zip(inputs, targets_of(inputs, out), strict=True))
+    check_request(request, targets)
     rows: list[dict[str, Any]] = []
-    with connect(workers, scheduler) as client, progress() as show:
+    told: set[str] = set()
+    with connect(workers, scheduler, tell) as client, progress() as show:
         if client is not None and len(inputs) > 1:  # a file is then one task, and otherwise a tile
             show(f"{len(inputs)} files")
-            reports = spread(client, attempt, tasks)
+            folder = Path.cwd() if scheduler else None
+            reports = spread(
+                client, attempt, [(request, *pair, folder) for pair in targets.items()]
+            )
         else:
-            reports = (attempt(*task, client, show) for task in tasks)
+            reports = (
+                attempt(request, *pair, client=client, show=show) for pair in targets.items()
+            )
         for row in reports:
             rows.append(row)
             show(f"{len(rows)} of {len(inputs)} files done")
             for warning in row["warnings"]:
-                tell(f"warning: {row['input']}: {warning}")
+                if (line := f"warning: {request.blame(warning, row['input'])}") not in told:
+                    told.add(line)
+                    tell(line)
             if row["error"]:
                 tell(f"error: {row['error']}")
             elif not json:
-                print(_describe(row))
+                print(describe(row))
     if json:
-        print(as_json(sorted(rows, key=lambda row: inputs.index(row["input"]))))
+        by_input = {row["input"]: row for row in rows}
+        print(as_json([by_input[name] for name in inputs]))
     if any(row["error"] for row in rows):
         raise typer.Exit(BAD_INPUT)
-
-
-def _targets(inputs: list[str], out: Path) -> list[Path]:
-    from csrecover.io.arrays import split_variable
-    from csrecover.io.stacks import SUFFIXES
-
-    is_folder = out.is_dir() and out.suffix.lower() != ".zarr"
-    if len(inputs) == 1 and out.suffix and not is_folder:
-        return [out]
-    if out.suffix.lower() in SUFFIXES and not is_folder:
-        raise InputError(f"{out}: with {len(inputs)} inputs, -o must name a folder")
-    targets = [out / split_variable(name)[0].name.removesuffix(".gz") for name in inputs]
-    if len(set(targets)) < len(targets):
-        twice = max(targets, key=targets.count)
-        raise InputError(f"{twice}: two inputs have this name, so their results would collide")
-    return targets
-
-
-def _describe(row: dict[str, Any]) -> str:
-    facts = [f"prior {row['prior']}"]
-    facts += [
-        f"{key} {row[key]:.3g}"
-        for key in ("noise", "gain", "weight", "saturation")
-        if row.get(key) is not None
-    ]
-    if row["tiles"] > 1 or row["reused"]:
-        facts.append(
-            f"{row['tiles']} tiles" + (f" ({row['reused']} already done)" if row["reused"] else "")
-        )
-    lines = [f"{row['input']} -> {row['output']}: {', '.join(facts)}, {row['seconds']:.1f} s"]
-    if "psnr" in row:
-        lines.append(
-            f"  PSNR {row['input_psnr']:.2f} -> {row['psnr']:.2f} dB, "
-            f"SSIM {row['input_ssim']:.3f} -> {row['ssim']:.3f}"
-        )
-    return "\n".join(lines)

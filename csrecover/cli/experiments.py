@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from csrecover.cli.common import NOT_CONVERGED, Json, as_json, print_table, progress, run, tell
+from csrecover.cli.common import NOT_CONVERGED, OUT, Json, as_json, print_table, progress, run, tell
 from csrecover.errors import InputError
 from csrecover.io.atomic import protect, write_text
 
-Out = Annotated[Path, Option(help="Folder for the results.")]
+Out = Annotated[Path, Option(*OUT, help="Folder for the results.")]
 Seed = Annotated[int, Option(help="Seed of the random numbers.")]
 Methods = Annotated[str, Option(help="Method names, separated by commas.")]
 MaxIter = Annotated[int | None, Option(help="Most iterations of a solver.")]
@@ -36,7 +36,9 @@ def deblur(
         str | None,
         Option(help="A PSF file, gaussian:2, motion:15,30, disk:4 or box:9. Default: 1/(1+i²+j²)."),
     ] = None,
-    noise: Annotated[float, Option(help="Standard deviation, in levels of 0 to 255.")] = 2**0.5,
+    noise: Annotated[
+        float, Option(help="Standard deviation, in levels of 0 to 255.", show_default="√2")
+    ] = 2**0.5,
     mu: Annotated[float, Option(help="Weight of the l1 term.")] = 0.15,
     continuation: Continuation = False,
     wavelet: Annotated[str, Option(help="Wavelet family, such as haar, db4 or sym8.")] = "haar",

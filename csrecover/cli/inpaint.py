@@ -1,10 +1,11 @@
 """`csrecover inpaint`: fill in a picture's missing pixels."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from csrecover.cli.common import Json, as_json, progress
+from csrecover import __version__
+from csrecover.cli.common import INVERT, Json, as_json, progress
 from csrecover.cli.reconstruct import Output, Prior, Weight
 from csrecover.errors import InputError
 
@@ -15,7 +16,7 @@ def inpaint(
     mask: Annotated[
         str | None, Option(help="A picture or array: white where a pixel is good, black where not.")
     ] = None,
-    invert: Annotated[bool, Option("--invert", help="The mask is white on the holes.")] = False,
+    invert: Annotated[bool, Option(*INVERT, help="The mask is white on the holes.")] = False,
     prior: Prior = "nonlocal",
     noise: Annotated[float, Option(help="Deviation of the good pixels' noise; 0 keeps them.")] = 0,
     weight: Weight = None,
@@ -25,35 +26,46 @@ def inpaint(
     import numpy as np
 
     from csrecover.imaging import reconstruction
-    from csrecover.io.arrays import split_variable
+    from csrecover.io import images
     from csrecover.io.atomic import protect
-    from csrecover.io.stacks import check_writable, read_plain, read_stack, write_stack
+    from csrecover.io.masks import read_mask
+    from csrecover.io.stacks import cast, check_writable, output_type, read_stack, write_stack
 
-    protect([output], [split_variable(name)[0] for name in (image, mask) if name])
+    protect([output], filter(None, (image, mask)))
     stack = read_stack(image)
     check_writable(output, stack)
     values = np.asarray(stack.values)
+    channels = [axis for axis, letter in enumerate(stack.axes) if letter in "SC"]
+    channel_axis = channels[-1] if channels else None
+
+    def over_channels(plane: Any) -> Any:
+        space = tuple(size for axis, size in enumerate(values.shape) if axis != channel_axis)
+        if plane.shape not in (values.shape, space):
+            raise InputError(f"{mask}: has shape {plane.shape}, but {image} has {values.shape}")
+        return plane if plane.ndim == values.ndim else np.expand_dims(plane, channels[-1])
+
     good = np.isfinite(values)
     if mask:
-        levels = read_plain(mask, prefer=("mask",))
-        good = (levels > levels.max() / 2) != invert  # JPEG leaves black not quite black
+        good &= over_channels(read_mask(mask, invert, least=0.001, soft=images.SUFFIXES))
     elif good.all():
         raise InputError(f"{image}: no pixel is NaN; say which are missing with --mask")
-    channels = [axis for axis, letter in enumerate(stack.axes) if letter in "SC"]
+    # The colour under a transparent pixel must not run into the holes beside it.
+    hidden = stack.picture and stack.picture.hidden
+    unused = np.zeros_like(good) if hidden is None else good & over_channels(hidden)
     try:
         with progress() as show:
             filled = reconstruction.inpaint(
-                values, good, prior=prior, noise=noise, weight=weight,
-                channel_axis=channels[-1] if channels else None,
-                callback=lambda done: show(f"inpainting: {done:.0%}"),
+                values, good & ~unused, prior=prior, noise=noise, weight=weight,
+                channel_axis=channel_axis, callback=lambda done: show(f"inpainting: {done:.0%}"),
             )  # fmt: skip
     except InputError as error:
         raise InputError(f"{image}: {error}") from None
-    if stack.tiff:  # ImageJ and OME metadata describe the file's own type
-        if values.dtype.kind in "iu":
-            filled = np.clip(filled.round(), np.iinfo(values.dtype).min, np.iinfo(values.dtype).max)
-        filled = filled.astype(values.dtype)
-    write_stack(output, filled, stack, "csrecover inpaint")
+    filled[unused] = values[unused]
+    if output.suffix.lower() in images.SUFFIXES:
+        filled = cast(filled, output_type(output, stack))
+    write_stack(
+        output, filled, stack, f"Inpainted by csrecover {__version__}\nmask {mask}, prior {prior}"
+    )
     missing = 1 - good.mean()
     report = {"output": output, "missing": missing}
     print(as_json(report) if json else f"{output}: filled in {missing:.1%} of the pixels")

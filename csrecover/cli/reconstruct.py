@@ -6,10 +6,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from csrecover.cli.common import Json, as_json, progress
+from csrecover.cli.common import OUT, Json, as_json, progress
 from csrecover.errors import InputError
 
-Output = Annotated[Path, Option("--output", "-o", help="A picture, TIFF or array file.")]
+Output = Annotated[Path, Option(*OUT, help="A picture, TIFF or array file.")]
 Prior = Annotated[str, Option(help="nonlocal, tv or wavelet.")]
 Weight = Annotated[float | None, Option(help="Strength of the prior; above 1 smooths more.")]
 
@@ -36,14 +36,15 @@ def reconstruct(
     import numpy as np
 
     from csrecover.imaging import reconstruction
-    from csrecover.io.arrays import ARRAY_SUFFIXES, read_array, read_dense, split_variable
+    from csrecover.io.arrays import ARRAY_SUFFIXES, read_array, read_dense
     from csrecover.io.atomic import protect
-    from csrecover.io.images import Picture
-    from csrecover.io.stacks import Stack, check_writable, write_stack
+    from csrecover.io.images import INTEGER_SUFFIXES, Picture
+    from csrecover.io.metadata import Stack, unlabelled
+    from csrecover.io.stacks import check_writable, write_stack
     from csrecover.operators import Blockwise
 
     sizes = _sizes(shape, "--shape")
-    protect([output], [split_variable(name)[0] for name in (matrix, measurements)])
+    protect([output], [matrix, measurements])
     check_writable(output, Stack(np.empty((1, 1)), "YX"))
     read_matrix = read_dense if block else read_array
     A = read_matrix(matrix, prefer=("a", "phi", "matrix"))
@@ -67,12 +68,11 @@ def reconstruct(
     if np.iscomplexobj(x) and suffix not in ARRAY_SUFFIXES:
         x = np.abs(x)
     low, high = np.quantile(x.real, [0.001, 0.999])
-    axes = "YXS" if x.ndim == 3 and x.shape[-1] <= 4 else "ZYX"[-x.ndim :]
-    like = Stack(x, axes)
-    if suffix in (".png", ".jpg", ".jpeg", ".bmp"):
+    like = unlabelled(x)
+    if suffix in INTEGER_SUFFIXES:
         low = min(low, 0)
         x = (x - low) * (255 / (high - low or 1))
-        like = Stack(x, axes, picture=Picture(np.zeros(x.shape, np.uint8)))
+        like = unlabelled(x, picture=Picture(np.zeros(x.shape, np.uint8)))
     check_writable(output, like)
     write_stack(output, x, like, "csrecover reconstruct")
     if json:

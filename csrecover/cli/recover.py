@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from csrecover.cli.common import NOT_CONVERGED, Json, as_json, progress
+from csrecover.cli.common import NOT_CONVERGED, OUT, Json, as_json, progress
 from csrecover.errors import InputError
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
@@ -19,7 +19,7 @@ def recover(
         Argument(help="A, in .npy, .npz, .mat, .mtx, CSV or text. data.mat:A names a variable."),
     ],
     measurements: Annotated[str, Argument(help="y: a vector, or one column for each problem.")],
-    out: Annotated[Path, Option("--out", "-o", help="Where x goes, in its extension's format.")],
+    out: Annotated[Path, Option(*OUT, help="Where x goes, in its extension's format.")],
     mu: Annotated[
         float | None, Option(help="Weight of the l1 term. By default chosen from the data.")
     ] = None,
@@ -51,17 +51,14 @@ def recover(
     import numpy as np
 
     from csrecover import metrics
-    from csrecover.io.arrays import check_array_suffix, read_array, split_variable, write_array
+    from csrecover.io.arrays import check_array_suffix, read_array, write_array
     from csrecover.io.atomic import protect
     from csrecover.sparse import recovery
 
     check_array_suffix(out)
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise InputError(f"{plot}: a plot's name must end in one of {', '.join(_PLOT_SUFFIXES)}")
-    sources = [
-        split_variable(name)[0] for name in (matrix, measurements, weights, x0, truth) if name
-    ]
-    protect(filter(None, (out, plot)), sources)
+    protect(filter(None, (out, plot)), filter(None, (matrix, measurements, weights, x0, truth)))
     options: dict[str, Any] = {"bounds": _limits(bounds)} | ({} if tol is None else {"tol": tol})
     A = read_array(matrix, prefer=("a", "matrix", "phi"))
     if A.ndim != 2:

@@ -17,24 +17,18 @@ from csrecover._extras import require
 from csrecover.errors import InputError
 from csrecover.io.atomic import replacing
 from csrecover.io.guards import check_size, reading
+from csrecover.io.names import split_variable
 from csrecover.io.text import read_table
 
 TEXT_DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
-ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".mtx", *TEXT_DELIMITERS)
+TABLE_SUFFIXES = (".mtx", *TEXT_DELIMITERS)
+ARRAY_SUFFIXES = (".npy", ".npz", ".mat", *TABLE_SUFFIXES)
 
 _MATLAB_BYTES = {"double": 8, "single": 4, "logical": 1, "sparse": 0} | {
     f"{sign}int{bits}": bits // 8 for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
 _MAT_ARRAY, _MAT_COMPRESSED = 14, 15
 _MAT_ELEMENTS = {*range(1, 19)} - {8, 10, 11}
-
-
-def split_variable(name: str | Path) -> tuple[Path, str | None]:
-    """`data.mat:A` as the file and the variable in it."""
-    file, _, variable = str(name).rpartition(":")
-    if file.lower().endswith((".npz", ".mat")) and not Path(name).exists():
-        return Path(file), variable
-    return Path(name), None
 
 
 def read_array(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Any:
@@ -91,7 +85,7 @@ def write_array(path: Path, x: Array) -> None:
 
     check_array_suffix(path)
     suffix = path.suffix.lower()
-    if x.ndim > 2 and suffix not in (".npy", ".npz", ".mat"):
+    if x.ndim > 2 and suffix in TABLE_SUFFIXES:
         raise InputError(f"{path}: a table cannot hold shape {x.shape}; use .npy, .npz or .mat")
     with replacing(path) as temporary, temporary.open("wb") as file:
         if suffix == ".npy":

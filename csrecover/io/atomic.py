@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from csrecover.errors import InputError
+from csrecover.io.names import split_variable
 
 
 @contextlib.contextmanager
@@ -31,8 +32,19 @@ def write_text(path: str | Path, text: str) -> None:
 
 
 def protect(outputs: Iterable[str | Path], inputs: Iterable[str | Path]) -> None:
-    """Refuse any output that is one of the inputs, under whatever name."""
-    sources = [Path(source) for source in inputs if Path(source).exists()]
+    """Refuse any output that is an input under whatever name, holds one, or lies inside one."""
+    sources = {split_variable(name)[0].resolve() for name in inputs}
+    sources = {source for source in sources if source.exists()}
+    files = {_identity(source) for source in sources}
+    folders = {folder for source in sources for folder in source.parents}
     for output in map(Path, outputs):
-        if output.exists() and any(output.samefile(source) for source in sources):
+        if output.exists() and _identity(output) in files:
             raise InputError(f"{output}: is also an input; choose another place for the output")
+        place = output.resolve()
+        if place in folders or any(p in sources and p.suffix == ".zarr" for p in place.parents):
+            raise InputError(f"{output}: overlaps an input; choose another place for the output")
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_dev, status.st_ino

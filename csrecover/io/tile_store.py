@@ -5,6 +5,7 @@ Until it is whole it is named OUT.partial. docs/large-data.md gives the format o
 
 import json
 import shutil
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,72 +14,151 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover.errors import InputError
+from csrecover.io import zarrs
 from csrecover.io.atomic import write_text
-from csrecover.io.stacks import Stack
+from csrecover.io.metadata import Stack
+from csrecover.io.names import is_ome
 
 FORMAT = 1
 _RECORDS = ".csrecover"
 
 
+@dataclass(frozen=True, eq=False)
+class Reordered:
+    """A Zarr array whose axis k is the caller's axis `order[k]`. Indices give every axis."""
+
+    array: Any
+    order: list[int]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.array.shape[place] for place in np.argsort(self.order))
+
+    @property
+    def ndim(self) -> int:
+        return len(self.order)
+
+    def __getitem__(self, index: Any) -> Array:
+        stored, turn = self._translate((slice(None),) * self.ndim if index is ... else index)
+        return self.array[stored].transpose(np.argsort(turn))
+
+    def __setitem__(self, index: tuple[Any, ...], values: Array) -> None:
+        stored, turn = self._translate(index)
+        self.array[stored] = values.transpose(turn)
+
+    def _translate(self, index: tuple[Any, ...]) -> tuple[tuple[Any, ...], list[int]]:
+        sliced = [axis for axis in self.order if isinstance(index[axis], slice)]
+        return tuple(index[axis] for axis in self.order), [*map(sorted(sliced).index, sliced)]
+
+
 class TileStore:
-    """Each tile is one chunk, so that workers never write to the same file."""
+    """Each tile is one chunk, so that workers never write to the same file.
+
+    Shapes and indices follow `like`'s axes, even where OME-Zarr stores them in another order.
+    """
 
     def __init__(self, path: Path, like: Stack, chunks: tuple[int, ...], dtype: Any) -> None:
         self._path = path.resolve()
         self._partial = self._path.with_name(f"{path.name}.partial")
         for place in (self._path, self._partial):
-            is_ours = (place / _RECORDS).exists()
-            if place.exists() and not is_ours and (place.is_file() or any(place.iterdir())):
+            if not _may_replace(place):
                 raise InputError(f"{place}: exists and is not an earlier result; move it away")
-        layout = (like.values.shape, chunks, np.dtype(dtype))
-        self._finished = _open(self._path, "r", layout)
-        self._array = _open(self._partial, "r+", layout)
-        if self._array is None:
-            shutil.rmtree(self._partial, ignore_errors=True)
-            (self._partial / _RECORDS).mkdir(parents=True)
-            voxel = {"voxel_size": like.voxel} if like.voxel else {}
-            self._array = require("zarr", "cluster", "Zarr").create_array(
-                str(self._partial), shape=layout[0], chunks=chunks, dtype=dtype, fill_value=np.nan,
-                dimension_names=None if "Q" in like.axes else list(like.axes.lower()),
-                attributes=dict(getattr(like.values, "attrs", {})) | voxel,
-            )  # fmt: skip
+        self._level = zarrs.LEVEL if is_ome(path) else ""
+        self._order = self._level and zarrs.ome_order(like.axes) or [*range(len(chunks))]
+        self._axes = "".join(like.axes[axis] for axis in self._order)
+        names = tuple(map(zarrs.ome_name if self._level else str.lower, self._axes))
+        self._layout = {
+            "shape": tuple(like.values.shape[axis] for axis in self._order),
+            "chunks": tuple(chunks[axis] for axis in self._order),
+            "dtype": np.dtype(dtype),
+            "dimension_names": None if self._axes.count("Q") > 1 else names,
+        }
+        self._finished = self._open(self._path, "r")
+        self._array = self._open(self._partial, "r+") or self._create()
 
     def reuse(self, number: int, index: tuple[Any, ...], digest: str) -> bool:
         """Whether an earlier run made this tile from the same input and settings."""
-        if _recorded(self._partial, number) == digest:
+        if _digest(self._record(self._partial, number)) == digest:
             return True
-        if self._finished is not None and _recorded(self._path, number) == digest:
+        if self._finished is not None and _digest(self._record(self._path, number)) == digest:
             self.write(number, index, digest, self._finished[index])
             return True
         return False
 
     def write(self, number: int, index: tuple[Any, ...], digest: str, values: Array) -> None:
-        record = self._partial / _RECORDS / f"{number}.json"
+        record = self._record(self._partial, number)
+        if not record.parent.is_dir():
+            raise InputError(f"{self._partial}: is not there; do all workers see this folder?")
         record.unlink(missing_ok=True)
         self._array[index] = values
         write_text(record, json.dumps({"format": FORMAT, "digest": digest}))
 
-    def finish(self) -> None:
-        old = self._partial / _RECORDS / "replaced"
+    def finish(self, like: Stack) -> Reordered:
+        """Add `like`'s metadata, give the result its name, and open it."""
+        zarr = require("zarr", "cluster", "Zarr")
+        if self._level:
+            attributes = zarrs.ome_attributes(like, self._axes, self._ranges())
+            zarr.open_group(str(self._partial), mode="a").attrs.put(attributes)
+        else:
+            self._array.array.attrs.put(zarrs.plain_attributes(like))
+        old = Path(self._level, _RECORDS, "replaced")
         if self._path.exists():  # moved aside whole, so that no half-deleted array has its name
-            shutil.rmtree(old, ignore_errors=True)
-            self._path.rename(old)
+            shutil.rmtree(self._partial / old, ignore_errors=True)
+            self._path.rename(self._partial / old)
         self._partial.rename(self._path)
-        shutil.rmtree(self._path / _RECORDS / old.name, ignore_errors=True)
+        shutil.rmtree(self._path / old, ignore_errors=True)
+        return Reordered(zarr.open_array(str(self._path / self._level), mode="r"), self._order)
+
+    def _record(self, folder: Path, number: int) -> Path:
+        return folder / self._level / _RECORDS / f"{number}.json"
+
+    def _create(self) -> Reordered:
+        shutil.rmtree(self._partial, ignore_errors=True)
+        self._record(self._partial, 0).parent.mkdir(parents=True)
+        zarr, place = require("zarr", "cluster", "Zarr"), str(self._partial / self._level)
+        return Reordered(zarr.create_array(place, fill_value=np.nan, **self._layout), self._order)
+
+    def _open(self, folder: Path, mode: str) -> Reordered | None:
+        """The array in `folder`, if it is laid out as this result is."""
+        zarr = require("zarr", "cluster", "Zarr")
+        try:
+            array = zarr.open_array(str(folder / self._level), mode=mode, zarr_format=3)
+        except (OSError, ValueError):
+            return None
+        *layout, names = self._layout.values()
+        same = [array.shape, array.chunks, array.dtype] == layout
+        return (
+            Reordered(array, self._order)
+            if same and array.metadata.dimension_names in (names, None)
+            else None
+        )
+
+    def _ranges(self) -> list[tuple[float, float]]:
+        """Each channel's least and greatest value in the central chunk."""
+        array = self._array.array
+        index = [
+            slice(None) if axis in "CS" else slice(start := size // 2 // edge * edge, start + edge)
+            for axis, size, edge in zip(self._axes, array.shape, array.chunks, strict=True)
+        ]
+        others = tuple(place for place, axis in enumerate(self._axes) if axis not in "CS")
+        values = np.nan_to_num(array[tuple(index)], posinf=0, neginf=0)
+        low, high = (np.ravel(pick(values, others)).tolist() for pick in (np.min, np.max))
+        return list(zip(low, high, strict=True))
 
 
-def _open(path: Path, mode: str, layout: tuple[Any, ...]) -> Any:
-    """The array at `path`, if it has this shape, these chunks and this type."""
-    zarr = require("zarr", "cluster", "Zarr")
-    if not (path / "zarr.json").exists():
-        return None
-    array = zarr.open_array(str(path), mode=mode)
-    return array if (array.shape, array.chunks, array.dtype) == layout else None
+def _may_replace(place: Path) -> bool:
+    """Whether nothing is there but a result of ours. Labels added to an OME-Zarr are not ours."""
+    if not place.is_dir():
+        return not place.exists()
+    names = {entry.name for entry in place.iterdir()}
+    if (place / zarrs.LEVEL / _RECORDS).is_dir():
+        return all(name in (zarrs.LEVEL, "zarr.json") or name.startswith(".") for name in names)
+    return not names or _RECORDS in names
 
 
-def _recorded(folder: Path, number: int) -> str | None:
+def _digest(record: Path) -> str | None:
     try:
-        record = json.loads((folder / _RECORDS / f"{number}.json").read_text())
-        return record["digest"] if record["format"] == FORMAT else None
-    except (OSError, ValueError, KeyError):
+        found = json.loads(record.read_text())
+        return found["digest"] if found["format"] == FORMAT else None
+    except (OSError, ValueError, KeyError, TypeError):
         return None

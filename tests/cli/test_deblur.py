@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -54,7 +55,10 @@ def test_one_bad_file_does_not_stop_the_rest(command, photo):
         ("-o .", "also an input"),
         ("-o out.gif", "must end in"),
         ("sharp.png -o out.png", "must name a folder"),
-        ("-o out.png --memory 1MB", "MB more"),
+        ("-o out.png --memory 1MB", "the program itself"),
+        ("-o out.png --spacing 0,1", "positive numbers"),
+        ("-o out.png --spacing 1,1,1", "axes are YX"),
+        ("-o out.png --prepare-psf", "measured PSF in a file"),
         ("-o out.png --memory lots", "such as 2GB"),
         ("sharp.png -o out --noise-model speckle", "gaussian, poisson"),
     ],
@@ -163,6 +167,63 @@ def test_workers_give_the_same_files(command, photo):
     for folder, words in (("one", ()), ("two", ("--workers", 2))):
         assert command("deblur", "in.png", "sharp.png", *QUICK, "-o", folder, *words).status == 0
     assert Path("one/in.png").read_bytes() == Path("two/in.png").read_bytes()
+
+
+def test_the_memory_that_is_asked_for_is_enough(command, photo):
+    words = ("deblur", "in.png", *QUICK, "-o", "out.png", "--memory")
+    needed = re.search(r"give (\d+MB)", command(*words, "200MB").err)[1]
+    assert command(*words, needed).status == 0
+
+
+def test_a_missing_extra_is_blamed_on_the_output(command, photo, monkeypatch):
+    monkeypatch.setitem(sys.modules, "zarr", None)
+    error = command("deblur", "in.png", *QUICK, "-o", "s.zarr").err
+    assert error.startswith("error: s.zarr: Zarr needs") and "pip install '.[cluster]'" in error
+
+
+@pytest.mark.parametrize("out", ["out.png", "out.tif", "out.zarr"])
+def test_transparent_pixels_are_not_data_and_keep_their_values(command, out):
+    sharp, blurred = scene(64, 80)
+    alpha = np.zeros((64, 80), np.uint8)
+    alpha[10:50, 12:70] = 255
+    grey = np.where(alpha, blurred.round(), 3).astype(np.uint8)
+    grey[30, 30] = 255
+    Image.fromarray(np.dstack([grey] * 3 + [alpha])).save("in.png")
+    np.save("good.npy", grey < 255)
+    assert command("deblur", "in.png", *QUICK, "--mask", "good.npy", "-o", out).status == 0
+    result = zarr.open(out)[...] if out == "out.zarr" else np.asarray(Image.open(out))
+    seen = alpha > 0
+    assert cs.metrics.isnr(sharp[seen], blurred[seen], result[seen, 0]) > 3
+    assert (result[~seen, :3] == 3).all()
+    assert out == "out.zarr" or np.array_equal(result[..., 3], alpha)
+
+
+def test_a_small_shape_on_a_large_transparent_canvas_is_found(command, monkeypatch):
+    monkeypatch.setattr("csrecover.imaging.jobs._SAMPLE_SIZE", 16**2)
+    pixels = np.zeros((96, 96, 2), np.uint8)
+    pixels[:8, 40:56] = np.dstack([scene(8, 16)[1], np.full((8, 16), 255)])
+    Image.fromarray(pixels).save("in.png")
+    assert command("deblur", "in.png", *QUICK, "-o", "out.png").status == 0
+
+
+def test_the_summary_spans_all_frames(command):
+    noise = np.random.default_rng(0).normal(100, [[[1]], [[10]]], (2, 32, 32))
+    tifffile.imwrite("in.tif", noise.astype("f4"), imagej=True, metadata={"axes": "CYX"})
+    out = command("deblur", "in.tif", *QUICK, "-o", "out.tif").out
+    low, high = map(float, re.search(r"2 planes, .*noise (\S+) to (\S+),", out).groups())
+    assert low < 2 and high > 7 and "tiles" not in out
+
+
+def test_help_version_and_spellings(command, photo):
+    assert command("--version").out == f"csrecover {cs.__version__}\n"
+    assert "gaussian:2,1,1" in command("deblur", "--help").out
+    for name in ("deblur", "recover", "reconstruct", "inpaint"):
+        text = command(name, "--help").out
+        assert "<bool>" not in text and "--output" in text
+    np.save("bad.npy", np.eye(64, 80))
+    for flags in (("--invert", "--output"), ("--invert-mask", "--out")):
+        for words in (("deblur", *QUICK), ("inpaint", "--prior", "tv")):
+            assert command(*words, "in.png", "--mask", "bad.npy", *flags, "o.png").status == 0
 
 
 def test_help_loads_nothing_heavy():

@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+import zarr
 from PIL import Image
 from skimage import data
 
@@ -48,6 +49,26 @@ def test_inpainting_a_colour_picture(call):
     assert cs.metrics.psnr(picture, np.asarray(Image.open("out.png"))) > 30
     assert call(inpaint, "in.png --mask holes.png -o in.png") == 2
     assert call(inpaint, "in.png -o other.png") == 2
+
+
+@pytest.mark.parametrize("name", ["in.png", "in.tif"])
+def test_inpainting_takes_no_colour_from_transparent_pixels(call, name):
+    pixels = np.full((24, 24, 4), 200, np.uint8)
+    pixels[:, :10] = 0
+    holes = np.zeros((24, 24), bool)
+    holes[:, 10:14] = True
+    Image.fromarray(np.where(holes[..., None], np.uint8([9, 9, 9, 200]), pixels)).save(name)
+    np.save("holes.npy", holes)
+    assert call(inpaint, f"{name} --mask holes.npy --invert -o o{name}") == 0
+    assert np.array_equal(Image.open(f"o{name}"), pixels)
+
+
+def test_inpainting_reads_every_flag_of_a_mask_and_writes_zarr(call):
+    flags = np.zeros((16, 16), np.int16)
+    flags[3, 3], flags[9, 9] = 4, 4096
+    np.savez("a.npz", image=5.0 + flags, flags=flags)
+    assert call(inpaint, "a.npz:image --mask a.npz:flags --invert -o out.zarr") == 0
+    assert np.allclose(zarr.open("out.zarr")[...], 5)
 
 
 def test_the_demo_compares_the_priors(call, capsys):

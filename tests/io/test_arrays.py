@@ -112,7 +112,7 @@ def test_matlab_7_3(tmp_path, monkeypatch):
     assert read_array(f"{path}:S").toarray().tolist() == TABLE
     assert read_array(f"{path}:z").item() == 1 + 2j
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(InputError, match=r"csrecover\[mat\]"):
+    with pytest.raises(InputError, match=r"pip install '\.\[mat\]'"):
         read_array(path)
 
 

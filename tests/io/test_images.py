@@ -32,6 +32,39 @@ def test_depth_alpha_and_profile_pass_from_tiff_to_png(tmp_path):
     assert Image.open(tmp_path / "b.png").info["icc_profile"] == b"profile"
 
 
+@pytest.mark.parametrize("middle", [".jpg", ".png", ".tif"])
+@pytest.mark.parametrize("last", [".jpg", ".png", ".tif"])
+def test_exif_and_dpi_travel_and_are_turned_with_the_pixels(tmp_path, middle, last):
+    exif = Image.Exif()
+    exif.update({271: "Canon", 274: 6, 306: "2024:01:02 03:04:05", 34853: {1: "N"}})
+    exif[34665] = {36867: "2023:05:06 07:08:09", 33434: 0.25, 40962: 9, 37500: b"offsets"}
+    path = tmp_path / "a.jpg"
+    Image.fromarray(PIXELS[..., :3].astype(np.uint8)).save(path, exif=exif, dpi=(300, 150))
+    for name in (f"b{middle}", f"c{last}"):
+        picture, path = read_image(path), tmp_path / name
+        write_image(path, picture.pixels, picture)
+    with Image.open(path) as image:
+        found = image.getexif()
+        assert image.size == (6, 9) and found.get(274, 1) == 1
+        assert np.allclose(np.array(image.info["dpi"], float), (150, 300), atol=0.02)
+        assert (found[271], found[306], found.get_ifd(34853)) == ("Canon", exif[306], {1: "N"})
+        assert found.get_ifd(34665) == {36867: "2023:05:06 07:08:09", 33434: 0.25}
+
+
+def test_a_camera_thumbnail_is_not_carried_over(tmp_path, shared_data):
+    source = shared_data / "formats/jpeg/flower2.jpg"
+    picture = read_image(source)
+    write_image(tmp_path / "a.jpg", picture.pixels, picture)
+    before, after = (Image.open(path).info["exif"] for path in (source, tmp_path / "a.jpg"))
+    assert b"\xff\xd8\xff" in before and b"\xff\xd8\xff" not in after
+
+
+def test_premultiplied_alpha_is_undone(tmp_path):
+    pixels = np.uint8([[[40, 20, 10, 51], [0, 0, 0, 0]]])
+    tifffile.imwrite(tmp_path / "a.tif", pixels, photometric="rgb", extrasamples=["assocalpha"])
+    assert read_image(tmp_path / "a.tif").pixels.tolist() == [[[200, 100, 50], [0, 0, 0]]]
+
+
 @pytest.mark.parametrize("suffix", [".png", ".jpg", ".tif", ".bmp"])
 def test_truncated_pictures_are_refused(tmp_path, suffix):
     path = tmp_path / f"a{suffix}"

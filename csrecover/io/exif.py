@@ -1,0 +1,93 @@
+"""A photograph's EXIF data, less what no longer holds once its pixels are upright and new."""
+
+import struct
+import warnings
+from pathlib import Path
+from typing import Any
+
+ORIENTATION = 274
+_DESCRIPTION, _EXIF, _GPS = 270, 34665, 34853
+# Description, make, model, software, date, artist, copyright; then Windows' rating and captions.
+_TEXTS = (_DESCRIPTION, 271, 272, 305, 306, 315, 33432)
+_OTHERS = (18246, *range(40091, 40096))
+# The maker's note and the interoperability block hold offsets into the old file, and previews.
+# Sizes and the subject's place are those before turning.
+_STALE = (37500, 40965, 40962, 40963, 37396, 41492)
+_JPEG_LIMIT = 65533
+
+
+def carried(exif: Any, *, from_tiff: bool = False) -> bytes | None:
+    """What is worth keeping of Pillow's `Exif`, as a JPEG holds it. Damaged data are dropped."""
+    from PIL import Image
+
+    kept = Image.Exif()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            kept.update({tag: exif[tag] for tag in (*_TEXTS, *_OTHERS) if tag in exif})
+            if from_tiff and str(kept.get(_DESCRIPTION)).startswith("{"):  # the old array's shape
+                del kept[_DESCRIPTION]
+            for group in (_EXIF, _GPS):
+                if tags := {k: v for k, v in exif.get_ifd(group).items() if k not in _STALE}:
+                    kept[group] = tags
+            if not kept:
+                return None
+            kept[ORIENTATION] = 1
+            data = kept.tobytes()
+    except Exception:  # Pillow has no one error for a tag of the wrong type
+        return None
+    return data if len(data) <= _JPEG_LIMIT else None
+
+
+def read_from_tiff(path: Path) -> bytes | None:
+    from PIL import Image
+
+    exif = Image.Exif()
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        if b"+" in file.read(4):  # BigTIFF, which Pillow's Exif does not open
+            return None
+        file.seek(0)
+        exif.load_from_fp(file)
+        return carried(exif, from_tiff=True)
+
+
+def tiff_options(data: bytes | None) -> dict[str, Any]:
+    """Arguments of tifffile.imwrite. `complete_tiff` must follow.
+
+    tifffile refuses to write the tags that point to EXIF's directories, so a stand-in with the
+    number below holds the place of each.
+    """
+    exif = _load(data)
+    texts = {tag: str(exif[tag]).encode("latin-1", "replace") for tag in _TEXTS if tag in exif}
+    options = {"description": texts.pop(_DESCRIPTION, None), "software": texts.pop(305, None)}
+    tags = [(tag, "s", 0, text, True) for tag, text in texts.items()]
+    return options | {
+        "extratags": tags + [(g - 1, "I", 1, 0, True) for g in (_EXIF, _GPS) if g in exif]
+    }
+
+
+def complete_tiff(path: Path, data: bytes | None) -> None:
+    """Append EXIF's directories, and turn their stand-ins into pointers."""
+    import tifffile
+    from PIL.TiffImagePlugin import ImageFileDirectory_v2
+
+    exif = _load(data)
+    with tifffile.TiffFile(path) as tiff:
+        order, tags = tiff.byteorder, tiff.pages.first.tags
+        places = {group: tags[group - 1].offset for group in (_EXIF, _GPS) if group in exif}
+    with path.open("r+b") as file:
+        for group, place in places.items():
+            directory = ImageFileDirectory_v2(prefix=b"II" if order == "<" else b"MM", group=group)
+            directory.update(exif.get_ifd(group))
+            end = file.seek(0, 2)
+            end += file.write(b"\0" * (end % 2))
+            file.write(directory.tobytes(end))
+            file.seek(place)
+            file.write(struct.pack(f"{order}HHII", group, 4, 1, end))
+
+
+def _load(data: bytes | None) -> Any:
+    from PIL import Image
+
+    exif = Image.Exif()
+    exif.load(data or b"")
+    return exif
