@@ -94,7 +94,7 @@ def deblur(
 ) -> None:
     """Restore blurred pictures or stacks, given the point spread function.
 
-    A photograph shaken by 15 pixels at 30 degrees, and a folder of them out of focus:
+    A photograph shaken by 15 pixels at 30 degrees, and several out of focus:
       csrecover deblur photo.jpg --psf motion:15,30 -o sharp.jpg --compare
       csrecover deblur shots/*.png --psf disk:4 -o restored/
 

@@ -63,9 +63,7 @@ def inpaint(
     filled[unused] = values[unused]
     if output.suffix.lower() in images.SUFFIXES:
         filled = cast(filled, output_type(output, stack))
-    write_stack(
-        output, filled, stack, f"Inpainted by csrecover {__version__}\nmask {mask}, prior {prior}"
-    )
+    write_stack(output, filled, stack, f"Inpainted by csrecover {__version__}, prior {prior}")
     missing = 1 - good.mean()
     report = {"output": output, "missing": missing}
     print(as_json(report) if json else f"{output}: filled in {missing:.1%} of the pixels")

@@ -32,6 +32,7 @@ def connect(
     distributed = require("distributed", "cluster", "a cluster")
     import dask
 
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # `spread` reports a loss
     with contextlib.ExitStack() as stack:
         # Tiles are large, and sent one at a time on purpose.
         stack.enter_context(

@@ -42,10 +42,6 @@ class Picture:
         return white_of(self.pixels.dtype)
 
     @property
-    def channel_axis(self) -> int | None:
-        return -1 if self.pixels.ndim == 3 else None
-
-    @property
     def hidden(self) -> Array | None:
         """The fully transparent pixels, whose colours mean nothing. None if none or all are."""
         hidden = None if self.alpha is None else self.alpha == 0

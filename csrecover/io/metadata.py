@@ -55,7 +55,7 @@ class Stack:
                 size = abs(float(size))
             except (TypeError, ValueError):
                 continue
-            if axis in "TZYX" and 0 < size < math.inf:
+            if axis in ("T", "Z", "Y", "X") and 0 < size < math.inf:
                 voxel[axis] = size
                 if name := unit_name(unit):
                     units[axis] = name

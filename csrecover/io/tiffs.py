@@ -96,8 +96,8 @@ def write_tiff(path: Path, values: Array, like: Stack) -> None:
         options |= {"ome": True, "metadata": ome_tiff.metadata(like)}
     options["metadata"] = options.get("metadata", {}) | {"axes": axes}
     samples = values.shape[-1] if axes.endswith("S") else 1
+    if values.ndim > 1:
+        options["photometric"] = "rgb" if samples in (3, 4) else "minisblack"
+        options["planarconfig"] = "contig" if samples > 1 else None
     with replacing(path) as temporary:
-        tifffile.imwrite(
-            temporary, values, photometric="rgb" if samples in (3, 4) else "minisblack",
-            planarconfig="contig" if samples > 1 else None, **options,
-        )  # fmt: skip
+        tifffile.imwrite(temporary, values, **options)

@@ -64,7 +64,8 @@ class TileStore:
             if not _may_replace(place):
                 raise InputError(f"{place}: exists and is not an earlier result; move it away")
         self._level = zarrs.LEVEL if is_ome(path) else ""
-        self._order = self._level and zarrs.ome_order(like.axes) or [*range(len(chunks))]
+        order = zarrs.ome_order(like.axes) if self._level else None
+        self._order = order or [*range(len(chunks))]
         self._axes = "".join(like.axes[axis] for axis in self._order)
         names = tuple(map(zarrs.ome_name if self._level else str.lower, self._axes))
         self._layout = {

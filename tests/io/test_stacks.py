@@ -200,3 +200,10 @@ def test_axes_that_ome_cannot_hold_are_refused_beforehand(tmp_path, name):
     np.save(tmp_path / "a.npy", VALUES)
     with pytest.raises(InputError, match="cannot hold"):
         check_writable(tmp_path / name, read_stack(tmp_path / "a.npy"))
+
+
+@pytest.mark.parametrize("shape", [(9,), (5, 6, 1), (5, 6, 2), (5, 6, 3), (2, 2, 3, 6, 7)])
+def test_arrays_of_any_shape_go_into_a_plain_tiff(tmp_path, shape):
+    values = np.random.default_rng(0).random(shape)
+    np.save(tmp_path / "a.npy", values)
+    assert np.array_equal(tifffile.imread(convert(tmp_path / "a.npy", "b.tif")), values)
