@@ -91,6 +91,14 @@ def lanes_below(_: Any, left: Any, right: Any) -> Any:
     return types.intp(vector, vector), emit
 
 
+@intrinsic
+def count_bits(_: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
+
+    return types.intp(types.intp), emit
+
+
 def _overload_arithmetic(function: Any, instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
@@ -110,4 +118,3 @@ def _overload_arithmetic(function: Any, instruction: str) -> None:
 _overload_arithmetic(operator.add, "fadd")
 _overload_arithmetic(operator.sub, "fsub")
 _overload_arithmetic(operator.mul, "fmul")
-_overload_arithmetic(operator.truediv, "fdiv")

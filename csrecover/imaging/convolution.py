@@ -7,8 +7,6 @@ from csrecover._checks import Array
 from csrecover.imaging.layout import fill_missing
 from csrecover.operators.blur import wrap_psf
 
-_FILL_STEPS = 3  # of conjugate gradients in each data step; they carry on from the last
-
 
 class BlurredData:
     """A picture on a periodic canvas, larger by the PSF's reach unless the picture is periodic.
@@ -38,6 +36,8 @@ class BlurredData:
         self.transfer = fft.rfftn(wrap_psf(psf.astype(np.float32), self.shape))
         self.power = np.abs(self.transfer) ** 2
         self._axes = tuple(range(1, image.ndim))
+        # Conjugate gradients carry on from one data step to the next; a border needs few.
+        self._fill_steps = 1 if self.seen[self.picture].all() else 3
 
     @property
     def y(self) -> Array:
@@ -81,7 +81,7 @@ class BlurredData:
         unseen = ~self.seen
         pull = self.image(-misfit) * unseen
         direction, previous = np.float32(0), 1.0
-        for remaining in reversed(range(_FILL_STEPS)):
+        for remaining in reversed(range(self._fill_steps)):
             smoothed = self._filter(pull, covariance) * unseen
             size = _dot(pull, smoothed)
             if size < 1e-20:

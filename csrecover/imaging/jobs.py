@@ -30,6 +30,8 @@ class Job:
         settings = self.settings
         if len(self.tiling) > 1:  # the scene goes on beyond a tile's halo
             settings = dataclasses.replace(settings, boundary="unknown")
+        inside = self.tiling.inside(core)
+        origin = [place.start - inner.start for place, inner in zip(core, inside, strict=True)]
         if np.isnan(tile).all():  # nothing is known near here
             x = np.full(
                 tile.shape, 0 if isinstance(settings, PoissonSettings) else settings.offset, float
@@ -37,8 +39,8 @@ class Job:
         elif isinstance(settings, PoissonSettings):
             x = restore_poisson(tile, self.psf, settings, progress)
         else:
-            x = restore(tile, self.psf, settings, progress)
-        return x[:, *self.tiling.inside(core)]
+            x = restore(tile, self.psf, settings, progress, origin)
+        return x[:, *inside]
 
 
 def read_samples(frame: Frame) -> list[Any]:

@@ -1,6 +1,6 @@
 """Choosing a prior, and the loop that turns any denoiser into one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from csrecover.imaging.data_term import DataTerm, Denoiser
 
 Prior = str | Callable[[Array, float], Any]
 PRIORS = ("nonlocal", "tv", "wavelet")
-COUPLING = 0.25  # of a data step to the denoised image, where the noise equals the denoiser's level
 
 
 def as_prior(prior: Prior | None, ndim: int) -> Prior:
@@ -30,12 +29,14 @@ def as_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
     return tuple((steps / steps.min()).tolist())
 
 
-def make_denoiser(prior: Prior, period: int, offset: float, scale: float) -> Denoiser:
+def make_denoiser(
+    prior: Prior, period: int, offset: float, scale: float, origin: Sequence[int] = (0, 0)
+) -> Denoiser:
     """Block matching, renewed every `period` calls, or the user's function in the user's units."""
     if not callable(prior):
         from csrecover.imaging.block_matching import BlockMatching
 
-        return BlockMatching(period)
+        return BlockMatching(period, origin)
 
     def denoise(planes: Array, deviation: float) -> Array:
         image = planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, -1)

@@ -14,7 +14,6 @@ from csrecover.imaging.data_term import Denoiser, Progress, part_of, silent
 from csrecover.imaging.layout import fill_missing, to_planes
 from csrecover.imaging.measurements import Measurements
 from csrecover.imaging.priors import (
-    COUPLING,
     Prior,
     anneal,
     as_prior,
@@ -26,8 +25,9 @@ from csrecover.imaging.total_variation import Smoother, Spacing
 from csrecover.operators import Mask, as_operator
 from csrecover.operators.diagnostics import check_adjoint
 
-_FIRST_LEVEL, _LAST_LEVEL = 0.15, 0.009  # of the denoiser, as shares of the image's range
-_STEPS, _MOMENTUM, _MATCH_PERIOD = 90, 0.8, 4
+_FIRST_LEVEL, _LAST_LEVEL = 0.15, 0.006  # of the denoiser, as shares of the image's range
+_STEPS, _MOMENTUM, _MATCH_PERIOD = 78, 0.8, 3
+_COUPLING = 0.15  # of a data step to the denoised image, where the noise equals the level
 
 
 def reconstruct(
@@ -164,20 +164,20 @@ def _solve(
         return make_denoiser(prior, _MATCH_PERIOD, offset, scale)
 
     if held is not None:
-        noise = _cross_validate(data, denoiser(), x, held, part_of(progress, 0, 0.3))
+        noise, least = _cross_validate(data, denoiser(), x, held, part_of(progress, 0, 0.3))
         progress = part_of(progress, 0.3, 1)
         data.hold_out(None)
     else:
-        noise = (noise or 0) / data.gain / scale
+        noise, least = (noise or 0) / data.gain / scale, _LAST_LEVEL
     data.guess = x
     if prior == "tv":
         x = total_variation.minimise(data, x, 0.25 * weight * noise, spacing, progress)
     elif prior == "wavelet":
         x = wavelet_prior.minimise(data, x, weight * max(0.5 * noise, 0.002), method, 100, progress)
     else:
-        last = math.sqrt(weight) * max(_LAST_LEVEL, 0.4 * noise)
+        last = math.sqrt(weight) * max(least, 0.35 * noise)
         levels = np.geomspace(max(_FIRST_LEVEL, 2 * last), last, _STEPS)
-        steps = anneal(data, denoiser(), x, levels, COUPLING * (noise / levels) ** 2, _MOMENTUM)
+        steps = anneal(data, denoiser(), x, levels, _COUPLING * (noise / levels) ** 2, _MOMENTUM)
         for step, estimate in enumerate(steps, start=1):
             x = estimate
             progress(step / len(levels))
@@ -188,8 +188,8 @@ def _solve(
 
 def _cross_validate(
     data: Measurements, denoise: Denoiser, x: Array, held: Array, progress: Progress
-) -> float:
-    """The noise: denoise ever less, and see when the held-out measurements stop gaining by it."""
+) -> tuple[float, float]:
+    """The noise, and the denoiser's level below which held-out measurements are predicted worse."""
     levels = np.geomspace(_FIRST_LEVEL, _LAST_LEVEL, 40)
     errors = np.empty((len(levels), held.sum()))
     for step, estimate in enumerate(anneal(data, denoise, x, levels, 0, _MOMENTUM)):
@@ -197,9 +197,12 @@ def _cross_validate(
         progress((step + 1) / len(levels))
     means = errors.mean(axis=1)
     excess = errors[-1] - errors[means.argmin()]
-    # TV loses little by allowing for noise that is not there, so it needs less evidence.
-    doubt = 0.5 if isinstance(denoise, Smoother) else 2
-    if excess.mean() <= max(0.01 * means.min(), doubt * excess.std() / math.sqrt(len(excess))):
-        return 0.0  # fitting the data exactly does no harm beyond chance
-    # The minimum is flat, so take its smoother side. The best level is about 0.6 of the noise.
-    return float(levels[np.argmax(means <= 1.005 * means.min())] / 0.6)
+    chance = excess.std() / math.sqrt(len(excess))
+    if excess.mean() <= max(0.01 * means.min(), 0.5 * chance):
+        return 0.0, _LAST_LEVEL  # fitting the data exactly does no harm
+    level = float(levels[np.argmax(means <= 1.005 * means.min())])  # the flat minimum's smooth side
+    if isinstance(denoise, Smoother):
+        return level / 0.6, level  # the best level is about this share of the noise
+    # Unlike TV, other priors lose much by allowing for noise that is not there.
+    certainty = (excess.mean() / max(excess.mean(), 2.5 * chance)) ** 2
+    return level / 0.45 * certainty, float(levels[means.argmin()])

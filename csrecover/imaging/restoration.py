@@ -4,6 +4,7 @@ Arrays here have their channels first, and NaN where a pixel is missing.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +14,11 @@ from scipy import fft
 from csrecover._checks import Array, as_choice, as_number
 from csrecover.imaging import total_variation, wavelet_prior
 from csrecover.imaging.convolution import BlurredData
-from csrecover.imaging.data_term import Progress, part_of, silent
+from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.model_error import model_error
 from csrecover.imaging.noise import white_noise
 from csrecover.imaging.priors import Prior, anneal, as_prior, as_spacing, make_denoiser
+from csrecover.imaging.threads import thread_count
 
 BOUNDARIES = ("unknown", "periodic", "reflect")
 _GRAIN = 0.02  # of the range: the finest texture of a sharp picture
@@ -83,9 +85,9 @@ def choose_settings(
 
 
 def restore(
-    image: Array, psf: Array, settings: Settings, progress: Progress | None = None
+    image: Array, psf: Array, settings: Settings, progress: Progress, origin: Sequence[int]
 ) -> Array:
-    """Deblur one array. `progress` is called with the fraction done."""
+    """Deblur one array, whose place in the whole image is `origin`."""
     dtype: type = np.float64 if image.dtype == np.float64 else np.float32
     if np.all(image == image[(slice(None), *[slice(1)] * psf.ndim)]):
         return image.astype(dtype)
@@ -96,7 +98,8 @@ def restore(
         settings.boundary,
         None if saturation is None else (saturation - offset) / scale - 1e-6,
     )
-    x: Array = _solve(data, settings, progress or silent)[data.picture].astype(dtype)
+    with fft.set_workers(thread_count()):
+        x: Array = _solve(data, settings, progress, origin)[data.picture].astype(dtype)
     return _from_linear(x * scale + offset, settings.white)
 
 
@@ -109,14 +112,16 @@ def intensity_range(values: Array) -> tuple[float, float]:
     return float(low), float(max(high - low, np.ptp(values) / 20) or abs(low) or 1)
 
 
-def _solve(data: BlurredData, settings: Settings, progress: Progress) -> Array:
+def _solve(
+    data: BlurredData, settings: Settings, progress: Progress, origin: Sequence[int]
+) -> Array:
     noise = max(settings.noise / settings.scale, _LEAST_NOISE) * math.sqrt(settings.weight)
     passed = float(data.power.mean())  # the share of white noise that the blur lets through
     # Channels share one gradient length, which grows as the root of their number.
     tv_weight = 3 * noise**1.5 * passed ** (1 / 3) * math.sqrt(len(data.guess))
     no_blocks = settings.prior == "nonlocal" and min(data.guess[data.picture].shape[1:]) < 8
     only_tv = settings.prior == "tv" or no_blocks
-    steps = 30 if only_tv or not data.seen.all() else 8  # what is unseen settles slowly
+    steps = 30 if only_tv or not data.seen.all() else 4  # what is unseen settles slowly
     if data.clipped is not None and data.clipped.any():
         steps *= 2  # highlights have far to climb
     if only_tv:
@@ -128,9 +133,9 @@ def _solve(data: BlurredData, settings: Settings, progress: Progress) -> Array:
     if settings.prior == "wavelet":
         return wavelet_prior.minimise(data, x, 25 * noise**2, settings.method, 40, progress)
     # The levels were fitted over many pictures and blurs; the result is not sensitive to them.
-    last = max(0.058 * noise**0.25 * min(noise / 0.002, 1) ** 0.5, 0.5 * noise) * passed**0.05
-    levels = np.geomspace(7 * last, last, 9)
-    denoise = make_denoiser(settings.prior, 3, settings.offset, settings.scale)
+    last = max(0.0274 * noise**0.2 * min(noise / 0.002, 1) ** 0.5, 0.24 * noise) * passed**0.05
+    levels = np.geomspace(10 * last, last, 12)
+    denoise = make_denoiser(settings.prior, 2, settings.offset, settings.scale, origin)
     couplings = [_coupling(data.power, noise / level) for level in levels.tolist()]
     for step, estimate in enumerate(anneal(data, denoise, x, levels, couplings, 0.5), start=1):
         x = estimate
@@ -144,9 +149,9 @@ def _coupling(power: Array, ratio: float) -> float:
     Loosely is best, until the step amplifies more noise than the denoiser can remove. It does so
     at the frequencies whose power is near the coupling, so the more of those, the firmer.
     """
-    relative = power / (0.2 * ratio**2)
+    relative = power / (0.4 * ratio**2)
     amplified = float(np.mean(4 * relative / (1 + relative) ** 2))
-    return (0.1 + 0.2 * amplified) * ratio**2
+    return (0.125 + 0.25 * amplified) * ratio**2
 
 
 def _choose_noise(samples: list[Array], psf: Array, boundary: str) -> float:

@@ -42,8 +42,11 @@ def divergence(field: Array, spacing: Spacing) -> Array:
 
 def limit(field: Array, radius: float) -> Array:
     """Each pixel's vector, over directions and channels, cut to length `radius`."""
-    length = np.sqrt(np.einsum("ij...,ij...->...", field, field))
-    return field * (radius / np.maximum(length, radius))
+    return field * _share_within(field, radius)
+
+
+def _share_within(field: Array, radius: float) -> Array:
+    return radius / np.maximum(np.sqrt(np.einsum("ij...,ij...->...", field, field)), radius)
 
 
 def deconvolve(
@@ -61,22 +64,24 @@ def deconvolve(
     field, canvas = gradient(data.guess, spacing), data.guess.copy()
     anchored = from_data * data.spectrum(canvas)
     for step in range(steps):
-        multiplier = limit(field, weight / penalty)
-        field -= multiplier
+        multiplier = _share_within(field, weight / penalty)  # its share of the field
         if partial:
             excess = share * (canvas - data.guess)
             if data.clipped is not None:
                 excess[data.clipped & (excess > 0)] = 0
             canvas -= excess
             anchored = from_data * data.spectrum(canvas - excess)
-        spectrum = anchored + from_field * data.spectrum(divergence(field - multiplier, spacing))
+        spectrum = data.spectrum(divergence(field * (1 - 2 * multiplier), spacing))
+        spectrum *= from_field
+        spectrum += anchored
         if partial:
             blurred = data.image(data.transfer * spectrum)
-            canvas += RELAXATION * (blurred - canvas) + excess
+            canvas *= 1 - RELAXATION
+            canvas += excess
+            canvas += RELAXATION * blurred
         x = data.image(spectrum)
-        field *= 1 - RELAXATION
+        field *= 1 - RELAXATION * (1 - multiplier)
         field += gradient(RELAXATION * x, spacing)
-        field += multiplier
         progress((step + 1) / steps)
     if partial:
         data.complete(blurred)

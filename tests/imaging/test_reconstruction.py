@@ -104,13 +104,16 @@ def test_bad_arguments_are_named(options, message):
         cs.reconstruct(**{"A": DCT, "y": DCT @ PICTURE} | options)
 
 
-def test_a_captured_block_camera_scene_has_no_seams(shared_data):
-    file = np.load(shared_data / "compressive" / "reconnet" / "house.npz")
+@pytest.mark.parametrize("scene", ["house", "cameraman"])
+def test_a_captured_block_camera_scene_has_no_seams(shared_data, scene):
+    file = np.load(shared_data / "compressive" / "reconnet" / f"{scene}.npz")
     x = cs.reconstruct(ops.Blockwise(file["matrix"], (264, 264)), file["measurements"])
     source = transform.resize(file["source_picture_unregistered"], x.shape)
     assert np.corrcoef(source.ravel(), x.ravel())[0, 1] > 0.87
     steps = np.abs(np.diff(x, axis=1))
-    assert np.median(steps[:, 32::33]) < 1.3 * np.median(steps)
+    seams = np.median(steps[:, 32::33])
+    assert seams < 1.3 * np.median([steps[:, 31:-1:33], steps[:, 33::33]])
+    assert seams < 0.005 * np.ptp(x)  # about one grey level
 
 
 @pytest.mark.parametrize(("name", "wavelet"), [("haar", "haar"), ("legall", "bior2.2")])

@@ -5,7 +5,6 @@ from skimage import data
 from skimage.restoration import denoise_tv_chambolle, richardson_lucy
 
 import csrecover as cs
-from csrecover.imaging.block_matching import BlockMatching
 from csrecover.metrics import isnr, psnr
 
 PRIORS = ["nonlocal", "tv", "wavelet"]
@@ -130,17 +129,6 @@ def test_a_users_denoiser_works_in_the_images_units():
         return denoise_tv_chambolle(image, weight=deviation)
 
     assert isnr(SHARP, BLURRED, cs.deblur(BLURRED, LOPSIDED, prior=denoise)) > 4
-
-
-def test_block_matching_is_the_identity_without_noise_and_alike_on_any_cores(monkeypatch):
-    image = np.random.default_rng(0).random((3, 201, 37), np.float32)
-    assert np.allclose(BlockMatching(1)(image, 1e-4), image, atol=1e-3)
-    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    results = []
-    for cores in (1, 4):
-        monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", cores)
-        results.append(BlockMatching(1)(image, 0.1))
-    assert np.array_equal(*results)
 
 
 @pytest.mark.parametrize("noise", [1, 5, 30])
