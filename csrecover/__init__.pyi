@@ -11,6 +11,7 @@ from .fixedpoint import fused_lasso as fused_lasso
 from .fixedpoint import sparse_root as sparse_root
 from .imaging import psf as psf
 from .imaging.deblurring import deblur as deblur
+from .imaging.measured_psf import prepare_psf as prepare_psf
 from .imaging.noise import estimate_noise as estimate_noise
 from .imaging.reconstruction import inpaint as inpaint
 from .imaging.reconstruction import reconstruct as reconstruct

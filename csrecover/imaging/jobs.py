@@ -37,7 +37,7 @@ class Job:
                 tile.shape, 0 if isinstance(settings, PoissonSettings) else settings.offset, float
             )
         elif isinstance(settings, PoissonSettings):
-            x = restore_poisson(tile, self.psf, settings, progress)
+            x = restore_poisson(tile, self.psf, settings, progress, origin)
         else:
             x = restore(tile, self.psf, settings, progress, origin)
         return x[:, *inside]
@@ -75,11 +75,11 @@ def make_job(
         raise InputError("image has no good pixel where it was sampled: each is NaN or masked")
     if as_choice(noise_model, "noise_model", ("gaussian", "poisson")) == "gaussian":
         if background or gain is not None:
-            raise InputError("background and gain belong to the Poisson noise model; ask for it")
+            raise InputError("background and gain need the noise model poisson")
         return Job(
             psf, choose_settings(samples, psf, white=white, method=method, **options), tiling
         )
     if white is not None or method != "auto":
-        raise InputError("linear and method belong to the Gaussian noise model, not to Poisson's")
+        raise InputError("linear and method need the noise model gaussian")
     settings = choose_poisson_settings(samples, psf, background=background, gain=gain, **options)
     return Job(psf, settings, tiling)

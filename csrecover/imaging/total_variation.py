@@ -95,7 +95,7 @@ def minimise(
     field, ahead = np.zeros((len(spacing), *x.shape), np.float32), x
     primal, most = 0.01, 1000
     for step in range(most):
-        field += _open_gradient(ahead / (primal * _gradient_bound(spacing)), spacing)
+        field += open_gradient(ahead / (primal * _gradient_bound(spacing)), spacing)
         field = limit(field, 1.0)
         previous, x = x, data.nearest(x + primal * divergence(field, spacing), weight / primal)
         change = x - previous
@@ -118,11 +118,11 @@ class Smoother:
         spacing, weight = self._spacing, 0.5 * deviation
         for _ in range(5):
             ascent = (image / weight + divergence(self._field, spacing)) / _gradient_bound(spacing)
-            self._field = limit(self._field + _open_gradient(1.9 * ascent, spacing), 1.0)
+            self._field = limit(self._field + open_gradient(1.9 * ascent, spacing), 1.0)
         return image + weight * divergence(self._field, spacing)
 
 
-def _open_gradient(x: Array, spacing: Spacing) -> Array:
+def open_gradient(x: Array, spacing: Spacing) -> Array:
     """The gradient without the differences that wrap round."""
     field = gradient(x, spacing)
     for axis, part in enumerate(field, start=1):

@@ -5,8 +5,10 @@ from scipy import ndimage
 from skimage import data
 
 import csrecover as cs
-from csrecover.imaging import poisson
-from csrecover.imaging.photon_noise import estimate_detector
+from csrecover.imaging.poisson import tuning
+from csrecover.imaging.poisson.detector import estimate_detector
+from csrecover.imaging.poisson.likelihood import Counts
+from csrecover.imaging.poisson.penalties import PENALTIES, penalised
 
 SCENE = data.camera()[40:232:2, 150:342:2] / 255
 PSF = cs.psf.gaussian(1.5)
@@ -20,17 +22,69 @@ def deblur(y, psf=PSF, **options):
     return cs.deblur(y, psf, noise_model="poisson", **options)
 
 
+def stars(rng, size=96, number=40):
+    scene = np.zeros((size, size))
+    scene[tuple(rng.integers(size, size=(2, number)))] = rng.uniform(0.2, 1, number)
+    return scene
+
+
+def filaments(rng):
+    scene = np.zeros((96, 96))
+    for _ in range(8):
+        angle = np.cumsum(rng.normal(0, 0.02, 400)) + rng.uniform(0, 7)
+        path = rng.uniform(0, 96, (2, 1)) + np.cumsum([np.cos(angle), np.sin(angle)], axis=1) / 4
+        np.add.at(scene, tuple(path.astype(int) % 96), 1)
+    return ndimage.gaussian_filter(scene, 0.6)
+
+
 @pytest.mark.parametrize("peak", [30, 300])
-def test_it_beats_richardson_lucy_at_its_best_step(peak):
-    truth = peak * SCENE
+@pytest.mark.parametrize("scene", [lambda _: SCENE, stars, filaments])
+def test_it_beats_richardson_lucy_at_its_best_step(scene, peak):
+    truth, H = scene(np.random.default_rng(3)), cs.operators.Blur(PSF, SCENE.shape)
+    truth = truth * peak / H.forward(truth).max()
     y = counts(truth, background=2)
     x, best = np.full(y.shape, y.mean()), -np.inf
-    for _ in range(80):
-        x = x * ndimage.correlate(y / (ndimage.convolve(x, PSF, mode="wrap") + 2), PSF, mode="wrap")
+    for _ in range(300):
+        x = x * H.adjoint(y / (H.forward(x) + 2))
         best = max(best, cs.metrics.psnr(truth, x))
     x = deblur(y, background=2, boundary="periodic")
     assert cs.metrics.psnr(truth, x) > best + 1
-    assert x.min() >= 0 and x.sum() == pytest.approx((y - 2).sum(), rel=0.005)
+    assert x.min() >= 0 and x.sum() == pytest.approx(
+        (y - 2).sum(), rel=0.015 if scene is stars else 0.005
+    )
+
+
+def from_a_camera(photons, rng):
+    """With a gain of 2, a baseline of 100 and a read noise of 3."""
+    return np.rint(2 * rng.poisson(photons) + 100 + rng.normal(0, 3, photons.shape))
+
+
+@pytest.mark.parametrize(
+    "options", [{"background": 100}, {"background": 100, "gain": 2, "noise": 3}, {}]
+)
+def test_a_cameras_baseline_is_not_taken_for_light(options):
+    rng, psf = np.random.default_rng(0), cs.psf.gaussian((1.5, 1.2, 1.2))
+    seeds = np.ones((12, 32, 32))
+    seeds[tuple(rng.integers((4, 6, 6), (8, 26, 26), (3, 3)).T)] = 0
+    truth = 150.0 * (ndimage.distance_transform_edt(seeds, (1.5, 1, 1)) < 3.2)
+    y = from_a_camera(ndimage.convolve(truth, psf, mode="constant"), rng)
+    x = deblur(y, psf, **options) - (0 if options else 100)
+    assert cs.metrics.isnr(2 * truth, y - 100, x) > 4
+    assert estimate_detector([y])[0] == pytest.approx(2, rel=0.3)
+
+
+def test_an_empty_sky_gains_no_flux():
+    truth = 20_000 * stars(np.random.default_rng(0), 64, 5)
+    y = counts(truth, background=200)
+    assert deblur(y, background=200).sum() == pytest.approx(truth.sum(), rel=0.04)
+
+
+def test_a_nebula_far_from_the_brightest_stars_is_not_broken_into_points(monkeypatch):
+    monkeypatch.setattr(tuning, "_TRIAL_SIZE", 2**13)
+    truth, glow = np.zeros((64, 256)), np.outer(np.hanning(64), np.hanning(64))
+    truth[:, :64], truth[:, 170:234] = 5000 * stars(np.random.default_rng(0), 64, 20), 10 * glow
+    x = deblur(counts(truth, background=2), background=2)
+    assert cs.metrics.snr(truth[:, 128:], x[:, 128:]) > 6
 
 
 @pytest.mark.parametrize("prior", ["tv", "wavelet", lambda x, _: ndimage.median_filter(x, 3)])
@@ -70,12 +124,12 @@ def test_gain_and_subtracted_sky_are_measured():
     assert gain == pytest.approx(2.5, rel=0.2) and offset == pytest.approx(250, rel=0.5)
 
 
+@pytest.mark.parametrize("penalty", PENALTIES.values(), ids=PENALTIES)
 @pytest.mark.parametrize("boundary", ["unknown", "periodic", "reflect"])
-def test_the_gradient_is_that_of_the_objective(boundary):
+def test_the_gradient_is_that_of_the_objective(boundary, penalty):
     rng = np.random.default_rng(0)
-    settings = poisson.PoissonSettings("tv", 1, 1, 0, 1, boundary, (2, 1), 10, 0.5, 4)
-    model = poisson._Counts(rng.poisson(20, (2, 9, 8)) * 1.0, rng.random((3, 4)) / 6, settings)
-    objective = poisson._with_variation(model, settings)
+    model = Counts(rng.poisson(20, (2, 9, 8)) * 1.0, rng.random((3, 4)) / 6, 1, boundary)
+    objective = penalised(model.misfit, penalty, 0.5, (2, 1), model.periodic)
     u, step = rng.uniform(1, 9, model.y.shape), 1e-5 * rng.normal(size=model.y.shape)
     change = (objective(u + step)[0] - objective(u - step)[0]) / 2
     assert change == pytest.approx(np.vdot(objective(u)[1], step), rel=1e-3)

@@ -5,26 +5,42 @@ import numpy as np
 from csrecover._checks import Array
 
 
-def estimate_detector(planes: list[Array]) -> tuple[float, float]:
+def estimate_detector(
+    planes: list[Array],
+    gain: float | None = None,
+    noise: float | None = None,
+    background: float = 0,
+) -> tuple[float, float]:
     """The `gain` and `offset` that make (image + offset) / gain behave as Poisson counts.
 
-    The variance is taken to be gain · (level + offset). The offset stands for read noise, and for
-    a sky that has been subtracted. The planes are parts of one image, with NaN where it is missing.
+    The variance is taken to be gain · (level + offset). Read noise and a subtracted sky raise the
+    offset, and a camera's baseline lowers it. Where the gain or the read noise is given, all that
+    is left to find is how much of the `background` is baseline. The planes are parts of one image,
+    with NaN where it is missing.
     """
     values = np.concatenate([plane[np.isfinite(plane)] for plane in planes])
-    least_offset = max(0.0, -float(values.min()))
     least_gain = 1e-6 * (float(np.abs(values).max()) or 1)  # single precision counts no higher
     levels, variances = _variance_by_level(planes)
-    if not variances.any():
-        return least_gain, least_offset
-    # Compared as ratios, so that every level has the same say.
-    offsets = least_offset + np.append(0, np.ptp(levels) * np.geomspace(1e-3, 100, 40))
-    noisy = variances > 0
-    ratios = np.log(variances[noisy] / np.maximum(levels[noisy] + offsets[:, None], 1e-30))
-    gains = np.median(ratios, axis=1)
-    misfit = np.abs(ratios - gains[:, None]).mean(axis=1)
-    best = int(np.argmax(misfit <= misfit.min() + 0.02))  # the least offset that fits
-    return max(float(np.exp(gains[best])), least_gain), float(offsets[best])
+    levels, variances = levels[variances > 0], variances[variances > 0]
+
+    def fit(offsets: Array, usual: float, gain: float | None) -> tuple[float, float]:
+        """Of the offsets that fit about as well as any, the one nearest to the usual."""
+        offsets = np.append(usual, offsets)
+        if not levels.size:
+            return gain or least_gain, usual
+        # Compared as ratios, so that every level has the same say.
+        ratios = np.log(variances / np.maximum(levels + offsets[:, None], 1e-30))
+        gains = np.median(ratios, axis=1) if gain is None else np.full(len(offsets), np.log(gain))
+        misfit = np.abs(ratios - gains[:, None]).mean(axis=1)
+        best = np.where(misfit <= misfit.min() + 0.02, np.abs(offsets - usual), np.inf).argmin()
+        return gain or max(float(np.exp(gains[best])), least_gain), float(offsets[best])
+
+    darkest, spread = (levels.min(), np.ptp(levels)) if levels.size else (0, 0)
+    measured, offset = fit(spread * np.geomspace(1e-4, 100, 80) - darkest, 0.0, None)
+    if gain is not None or noise is not None:
+        usual = (noise or 0) ** 2 / (gain or measured)
+        measured, offset = fit(usual - background * np.linspace(0, 1, 41), usual, gain or measured)
+    return measured, max(offset, -float(values.min()))  # counts are not negative
 
 
 def _level_and_power(image: Array) -> Array:
