@@ -69,7 +69,8 @@ def iterate(
     trial, spare = (equation.new_point(np.empty_like(point.x)) for _ in range(2))
     direction = -point.f
     memory: dict[str, Any] = {}
-    for index in itertools.count():
+    index = 0
+    while True:
         length = _downhill_length(direction, point)
         equation.aim(direction)
         for t in itertools.islice(method.step_sizes(memory), _MOST_TRIALS):
@@ -109,7 +110,7 @@ def iterate(
         if proposed is not direction:
             direction[:] = proposed
         point, trial, spare = (end, point, spare) if end is trial else (end, trial, point)
-    raise AssertionError("unreachable")
+        index += 1
 
 
 def _downhill_length(direction: Array, point: Point) -> float:

@@ -71,6 +71,11 @@ class Problem:
         self.matvecs += 1
         return self.A.rmatvec(r)
 
+    def shrinkage_step(self, state: State, mu: float, step: float | None = None) -> State:
+        """A proximal gradient step. The default length, 1/‖A‖², cannot raise the objective."""
+        step = step or 1 / (self.A.norm_bound() ** 2 or 1)
+        return self.state(self.penalty.shrink(state.x + step * state.correlation, step * mu))
+
     def state(self, x: Array | None = None) -> State:
         x = self.penalty.clip(np.zeros_like(self.backprojection) if x is None else x)
         if not x.any():

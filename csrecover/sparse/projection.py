@@ -92,12 +92,7 @@ def solve(
     equation = Complementarity(problem)
     x = equation.b if x0 is None else x0 / equation.x_unit
     point = equation.new_point(np.concatenate([np.maximum(x, 0), np.maximum(-x, 0)]))
-    first = 0.8 * problem.largest_pull(problem.backprojection)
-    stages = [mu]
-    if continuation and x0 is None and first > mu:
-        count = max(_STAGES, math.ceil(math.log(first / mu, _RATIO)) + 1)
-        stages[:0] = np.geomspace(first, mu, count)[:-1]
-
+    stages = _stages(problem, mu) if continuation and x0 is None else [mu]
     equation.set_mu(stages[0])
     equation.evaluate(point)
     best = equation.signal(point)
@@ -108,9 +103,7 @@ def solve(
         equation.set_mu(stage)
         ended = point.x.copy() if len(stages) > 1 else earlier
         if index >= 2 and reason is None:
-            # The answer is piecewise linear in μ, so the last two stages point to the next.
-            reach = (stage - stages[index - 1]) / (stages[index - 1] - stages[index - 2])
-            np.maximum(ended + reach * (ended - earlier), 0, out=point.x)
+            point.x[:] = _predicted(earlier, ended, *stages[index - 2 : index + 1])
             equation.evaluate(point)
         earlier = ended
         equation.refresh(point)
@@ -133,10 +126,22 @@ def solve(
                 break
     state = problem.state(best)
     if reason is Reason.CONVERGED:
-        # The iterates have no exact zeros. One shrinkage step gives them, and cannot raise the
-        # objective; it is dropped if it would spoil a gap that was met.
-        step = 1 / equation.curvature
-        sparse = problem.state(problem.penalty.shrink(best + step * state.correlation, step * mu))
+        # The iterates have no exact zeros. A shrinkage step gives them, unless it spoils the gap.
+        sparse = problem.shrinkage_step(state, mu, 1 / equation.curvature)
         if monitor.stop == "objective" or problem.gap(sparse, mu) <= monitor.tol:
             state = sparse
     return state, reason or Reason.STALLED, equation.evaluations
+
+
+def _stages(problem: Problem, mu: float) -> list[float]:
+    """Values of μ that fall geometrically from where the answer is almost zero."""
+    first = 0.8 * problem.largest_pull(problem.backprojection)
+    if first <= mu:
+        return [mu]
+    count = max(_STAGES, math.ceil(math.log(first / mu, _RATIO)) + 1)
+    return [*np.geomspace(first, mu, count)[:-1], mu]
+
+
+def _predicted(earlier: Array, last: Array, earlier_mu: float, last_mu: float, mu: float) -> Array:
+    """The answer is piecewise linear in μ, so the last two stages point to the next."""
+    return np.maximum(last + (mu - last_mu) / (last_mu - earlier_mu) * (last - earlier), 0)

@@ -49,7 +49,7 @@ def fpc(problem: Problem, state: State, mu: float) -> Iterator[State]:
     m, n = problem.A.shape
     step = min(1.999, max(1.0, 2.665 - 1.665 * m / n)) / (problem.A.norm_bound() ** 2 or 1)
     while True:
-        state = problem.state(problem.penalty.shrink(state.x + step * state.correlation, step * mu))
+        state = problem.shrinkage_step(state, mu, step)
         yield state
 
 

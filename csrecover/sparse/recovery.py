@@ -182,8 +182,7 @@ def _debiased(problem: Problem, answer: Answer) -> Array:
     state, penalty = answer.state, problem.penalty
     # A projection method may leave no exact zeros; a shrinkage step then names the support.
     if answer.mu > 0 and np.count_nonzero(state.x) > min(problem.y.size, state.x.size - 1):
-        step = 1 / (problem.A.norm_bound() ** 2 or 1)
-        state = problem.state(penalty.shrink(state.x + step * state.correlation, step * answer.mu))
+        state = problem.shrinkage_step(state, answer.mu)
     support = state.x != 0
     if not penalty.bounded:
         return state.x + problem.fit(state.residual, support)
