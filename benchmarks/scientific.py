@@ -37,11 +37,24 @@ def scenes(rng):
     seeds = np.ones((24, 48, 48))
     seeds[tuple(rng.integers(seeds.shape, size=(20, 3)).T)] = 0
     yield "3-D spheres", ndimage.distance_transform_edt(seeds) < 4, cs.psf.gaussian((2, 1.2, 1.2))
+    cloud = ndimage.gaussian_filter(rng.normal(size=seeds.shape), 1.5, mode="wrap")
+    yield "3-D cloud", np.maximum(cloud, 0), cs.psf.gaussian((2, 1.2, 1.2))
+    filaments = np.zeros((160, 160))
+    for _ in range(14):
+        angle = np.cumsum(rng.normal(0, 0.02, 600)) + rng.uniform(0, 2 * np.pi)
+        path = rng.uniform(0, 160, (2, 1)) + np.cumsum([np.cos(angle), np.sin(angle)], axis=1) / 4
+        np.add.at(filaments, tuple(path.astype(int) % 160), 1)
+    yield "filaments", ndimage.gaussian_filter(filaments, 0.6), cs.psf.gaussian(2)
+    between = sum(
+        ndimage.shift(stars * (rng.random(stars.shape) < 0.1), rng.random(2), order=1)
+        for _ in range(10)
+    )
+    yield "stars off grid", between, cs.psf.gaussian(1.5)
 
 
 def simulated():
     rng = np.random.default_rng(1)
-    print("scene         peak  Richardson-Lucy  csrecover  lead (dB)")
+    print("scene          peak  Richardson-Lucy  csrecover  lead (dB)")
     for name, scene, psf in scenes(rng):
         for peak in (30, 300):
             H = cs.operators.Blur(psf, scene.shape)
@@ -50,7 +63,7 @@ def simulated():
             peer = max(cs.metrics.psnr(truth, x) for x in richardson_lucy(y, psf, 1, 300))
             x = cs.deblur(y, psf, noise_model="poisson", background=1, boundary="periodic")
             ours = cs.metrics.psnr(truth, x)
-            print(f"{name:13} {peak:4} {peer:16.2f} {ours:10.2f} {ours - peer:10.2f}", flush=True)
+            print(f"{name:14} {peak:4} {peer:16.2f} {ours:10.2f} {ours - peer:10.2f}", flush=True)
 
 
 def report(name, y, psf, **options):

@@ -64,10 +64,15 @@ def deblur(
         bool, _option(_MODEL, "The mask is non-zero at the bad pixels.", *INVERT)
     ] = False,
     linear: Annotated[
-        bool, _option(_MODEL, "Undo the sRGB curve, and work in linear light.", "--linear")
-    ] = False,
+        bool | None,
+        _option(
+            _MODEL,
+            "Undo the sRGB curve first, as a lens's blur needs. By default, if that rings less.",
+            "--linear/--no-linear",
+        ),
+    ] = None,
     spacing: Annotated[
-        str | None, _option(_MODEL, "Voxel size Z,Y,X in micrometres, in place of the file's.")
+        str | None, _option(_MODEL, "Voxel size Z,Y,X in micrometres, or as ratios such as 3,1,1.")
     ] = None,
     method: Annotated[str, _option(_MODEL, "The solver of the wavelet prior.")] = "auto",
     noise_model: Annotated[

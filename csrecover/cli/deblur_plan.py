@@ -41,20 +41,22 @@ def make_plan(request: Request, stack: Stack, held: float) -> Plan:
     """`held` is the bytes that the input and the result take in memory."""
     depth = stack.length("Z") > 1  # OME-Zarr gives even a flat image a Z axis
     ndim = sum(axis in "YX" for axis in stack.axes) + depth
-    if request.spacing:
-        stack = _with_spacing(stack, request.spacing)
+    spaced = _with_spacing(stack, request.spacing) if request.spacing else stack
+    if not _are_ratios(request.spacing):
+        stack = spaced
     psf = read_psf(request.psf, ndim, prepare=request.prepare_psf, data=stack)
     hidden = stack.picture.hidden if stack.picture else None
     frames = _frames(stack, psf, _read_mask(request), hidden)
     tiling = _tiling(request, frames[0], psf, held)
-    sizes, axes = stack.lengths_in(), [stack.axes[axis] for axis in frames[0].axes]
+    sizes, axes = spaced.lengths_in(), [stack.axes[axis] for axis in frames[0].axes]
     if request.spacing and len(request.spacing) < len(axes):
         raise InputError(f"--spacing needs {len(axes)} numbers, one for each axis of the PSF")
-    comparable = set(axes) <= set(sizes) and len({axis in stack.units for axis in axes}) == 1
+    comparable = set(axes) <= set(sizes) and len({axis in spaced.units for axis in axes}) == 1
     options = request.model | {
         "boundary": request.boundary,
         "spacing": [sizes[axis] for axis in axes] if comparable else None,
-        "white": white_of(stack.values.dtype) if request.linear else None,
+        "white": white_of(stack.values.dtype),
+        "linear": _default_linear(stack) if request.linear is None else request.linear,
     }
     samples = (_samples(frame, tiling) for frame in frames)
     jobs = [make_job(crops, psf, tiling, **options) if crops else None for crops in samples]
@@ -70,6 +72,17 @@ def make_plan(request: Request, stack: Stack, held: float) -> Plan:
     return Plan(stack, frames, jobs, tiling, hidden)
 
 
+def _default_linear(stack: Stack) -> bool | str:
+    """Only photographs are likely to be sRGB: 16-bit grey is more often a measurement."""
+    dtype = stack.values.dtype
+    is_photograph = dtype == np.uint8 or (dtype == np.uint16 and stack.axes == "YXS")
+    return "auto" if stack.picture and is_photograph else False
+
+
+def _are_ratios(steps: list[float] | None) -> bool:
+    return steps is not None and steps[-1] == 1
+
+
 def _with_spacing(stack: Stack, steps: list[float]) -> Stack:
     axes = [axis for axis in stack.axes if axis in "ZYX"]
     if len(steps) > len(axes):
@@ -77,7 +90,8 @@ def _with_spacing(stack: Stack, steps: list[float]) -> Stack:
             f"--spacing has {len(steps)} numbers but the image's axes are {stack.axes}"
         )
     stated = stack.lengths_in().get("X")
-    if stated and "X" in stack.units and not math.isclose(stated, steps[-1], rel_tol=0.05):
+    differs = stated and "X" in stack.units and not math.isclose(stated, steps[-1], rel_tol=0.05)
+    if differs and not _are_ratios(steps):
         warnings.warn(
             f"--spacing changes the stated width of a pixel from {stated:g} to {steps[-1]:g} µm",
             stacklevel=1,
@@ -89,7 +103,7 @@ def _with_spacing(stack: Stack, steps: list[float]) -> Stack:
 def _read_mask(request: Request) -> Array | None:
     if request.mask is None:
         return None
-    good = read_mask(request.mask, request.invert_mask, least=0.01)
+    good = read_mask(request.mask, request.invert_mask)
     if good.mean() < 0.2:
         warnings.warn(
             f"{request.mask}: this mask keeps only {good.mean():.0%} of the pixels; "

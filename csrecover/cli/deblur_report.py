@@ -22,7 +22,7 @@ _FIGURE_EDGE = 1000
 
 def settings_of(job: Job) -> dict[str, Any]:
     keys = ("prior", *_NUMBERS, "boundary", "spacing")
-    return {key: getattr(job.settings, key, None) for key in keys}
+    return {key: getattr(job.settings, key, None) for key in keys} | {"linear": job.is_linear}
 
 
 def describe(row: dict[str, Any]) -> str:
@@ -49,7 +49,7 @@ def history(request: Request, frames: list[dict[str, Any] | None]) -> str:
         f"Deblurred by csrecover {__version__}",
         f"PSF {Path(request.psf).name}" + ", prepared" * request.prepare_psf,
         f"noise model {model['noise_model']}, background {model['background']:g}, "
-        f"boundary {request.boundary}" + ", linear light" * request.linear,
+        f"boundary {request.boundary}",
         ", ".join(_ranges(frames)),
     ]
     if request.mask:
@@ -61,6 +61,7 @@ def _ranges(frames: list[dict[str, Any] | None]) -> list[str]:
     """Each setting, from its least to its greatest over the frames."""
     chosen = [settings for settings in frames if settings]
     facts = ["prior " + " or ".join(sorted({settings["prior"] for settings in chosen}))]
+    facts += ["linear light"] * any(settings["linear"] for settings in chosen)
     for key in _NUMBERS:
         if values := [settings[key] for settings in chosen if settings[key] is not None]:
             ends = dict.fromkeys(f"{value:.3g}" for value in (min(values), max(values)))

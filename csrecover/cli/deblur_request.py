@@ -28,7 +28,7 @@ class Request:
     invert_mask: bool
     truth: Path | None
     compare: bool
-    linear: bool
+    linear: bool | None
     as_float: bool
     spacing: list[float] | None
     boundary: str
@@ -38,7 +38,7 @@ class Request:
 
     @property
     def keeps_brightness(self) -> bool:
-        return not (self.mask or self.linear or self.model["background"])
+        return not (self.mask or self.model["background"])
 
     def within(self, folder: Path) -> "Request":
         """With names that a process in another folder can use."""
@@ -99,5 +99,5 @@ def check_request(request: Request, targets: dict[str, Path]) -> None:
         read_psf(request.psf, prepare=request.prepare_psf)
     make_job(
         [np.zeros((1, 8))], np.ones(1), Tiling((8,), (8,), (0,)),
-        white=1.0 if request.linear else None, **request.model,
+        white=1.0, linear=bool(request.linear), **request.model,
     )  # fmt: skip

@@ -71,6 +71,7 @@ def into_memory(
 ) -> tuple[Array, int]:
     """The result, and how many of its values were too bright for `dtype`."""
     result, white, clipped = np.empty(plan.stack.values.shape, dtype), white_of(dtype), 0
+    keep_brightness &= not any(job and job.is_linear for job in plan.jobs)
     for index, values in _run(plan, _restore, client, progress, workers_read=False):
         if dtype.kind in "iu":
             clipped += int(np.count_nonzero(values > white + 0.5))

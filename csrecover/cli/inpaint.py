@@ -46,7 +46,7 @@ def inpaint(
 
     good = np.isfinite(values)
     if mask:
-        good &= over_channels(read_mask(mask, invert, least=0.001, soft=images.SUFFIXES))
+        good &= over_channels(read_mask(mask, invert, soft=images.SUFFIXES))
     elif good.all():
         raise InputError(f"{image}: no pixel is NaN; say which are missing with --mask")
     # The colour under a transparent pixel must not run into the holes beside it.

@@ -35,7 +35,7 @@ def deblur(
     spacing: ArrayLike | None = None,
     background: float = 0.0,
     gain: float | None = None,
-    linear: bool = False,
+    linear: bool | str = False,
     memory: float | str | None = None,
     method: Any = "auto",
 ) -> Any:
@@ -46,7 +46,7 @@ def deblur(
     deviation, by default estimated; `weight` multiplies the strength chosen for the prior.
     `boundary` is "unknown", "periodic" or "reflect". Pixels that are NaN, or false in `mask`, are
     filled in. `spacing` is the voxel's size along each axis. `linear` undoes sRGB's curve first,
-    taking white from an integer type, and as 1 for floats.
+    taking white from an integer type, and as 1 for floats; "auto" does so if that rings less.
 
     With `noise_model="poisson"` the result is non-negative and leaves out `background`; `gain` is
     the image's units in a photon, and `noise` the read noise. Both are estimated by default.
@@ -75,12 +75,13 @@ def deblur(
         None if memory is None else as_bytes(memory),
     )
     white = float(np.iinfo(array.dtype).max) if array.dtype.kind in "iu" else 1.0
+    linear = as_choice(linear, "linear", ("auto",)) if isinstance(linear, str) else bool(linear)
     if linear and white > 2**16:
         raise InputError(f"linear needs uint8, uint16, or floats from 0 to 1; found {array.dtype}")
     choose = functools.partial(
         make_job, psf=kernel, tiling=tiling, noise_model=noise_model, prior=prior, noise=noise,
         weight=weight, boundary=boundary, spacing=spacing, background=background, gain=gain,
-        white=white if linear else None, method=method,
+        white=white, linear=linear, method=method,
     )  # fmt: skip
     if _is_lazy(array):
         choose([np.zeros((1, *[8] * kernel.ndim))])  # so that a bad option fails here, not later

@@ -12,7 +12,12 @@ from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.frames import Frame, Window
 from csrecover.imaging.poisson import PoissonSettings, choose_poisson_settings, restore_poisson
-from csrecover.imaging.restoration import Settings, choose_settings, restore
+from csrecover.imaging.restoration import (
+    Settings,
+    blurred_in_linear_light,
+    choose_settings,
+    restore,
+)
 from csrecover.imaging.tiles import Tiling
 
 _SAMPLE_SIZE = 2**18
@@ -24,6 +29,11 @@ class Job:
     psf: Array
     settings: Settings | PoissonSettings
     tiling: Tiling
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the sRGB curve is undone first."""
+        return isinstance(self.settings, Settings) and self.settings.white is not None
 
     def restore(self, tile: Array, core: Window, progress: Progress = silent) -> Array:
         """The restored core of a tile that `tiling.read` gave."""
@@ -65,7 +75,8 @@ def make_job(
     noise_model: str,
     background: float,
     gain: float | None,
-    white: float | None,
+    white: float,
+    linear: bool | str,
     method: Any,
     **options: Any,
 ) -> Job:
@@ -76,10 +87,13 @@ def make_job(
     if as_choice(noise_model, "noise_model", ("gaussian", "poisson")) == "gaussian":
         if background or gain is not None:
             raise InputError("background and gain need the noise model poisson")
+        if linear == "auto":
+            linear = psf.ndim == 2 and blurred_in_linear_light(samples, psf, white)
+        curve = white if linear else None
         return Job(
-            psf, choose_settings(samples, psf, white=white, method=method, **options), tiling
+            psf, choose_settings(samples, psf, white=curve, method=method, **options), tiling
         )
-    if white is not None or method != "auto":
+    if (linear and linear != "auto") or method != "auto":
         raise InputError("linear and method need the noise model gaussian")
     settings = choose_poisson_settings(samples, psf, background=background, gain=gain, **options)
     return Job(psf, settings, tiling)

@@ -14,10 +14,11 @@ from scipy import fft
 from csrecover._checks import Array, as_choice, as_number
 from csrecover.imaging import total_variation, wavelet_prior
 from csrecover.imaging.convolution import BlurredData
-from csrecover.imaging.data_term import Progress, part_of
+from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.model_error import model_error
 from csrecover.imaging.noise import white_noise
 from csrecover.imaging.priors import Prior, anneal, as_prior, as_spacing, make_denoiser
+from csrecover.imaging.srgb import from_linear, to_linear
 from csrecover.imaging.threads import thread_count
 
 BOUNDARIES = ("unknown", "periodic", "reflect")
@@ -37,9 +38,7 @@ class Settings:
     saturation: float | None  # the level at which the sensor clipped
     boundary: str
     spacing: tuple[float, ...]
-    white: (
-        float | None
-    )  # if set, the image is sRGB with this white, and is restored in linear light
+    white: float | None  # if set, the image is sRGB with this white; solve in linear light
     method: Any  # the wavelet prior's solver
 
 
@@ -57,7 +56,7 @@ def choose_settings(
 ) -> Settings:
     """Check the options, and choose what was left open from an image or from crops of it."""
     boundary = as_choice(boundary, "boundary", BOUNDARIES)
-    crops = [_to_linear(sample, white) for sample in samples]
+    crops = [to_linear(sample, white) for sample in samples]
     values = np.concatenate([crop[np.isfinite(crop)] for crop in crops])
     offset, scale = intensity_range(values)
     saturation = _saturation(values)
@@ -68,8 +67,8 @@ def choose_settings(
     else:
         noise = as_number(noise, "noise")
         if white is not None:  # carry it through the curve at the picture's mean level
-            mean = _from_linear(np.array(offset + scale / 2), white)
-            noise = float(_to_linear(mean + noise, white) - _to_linear(mean, white))
+            mean = from_linear(np.array(offset + scale / 2), white)
+            noise = float(to_linear(mean + noise, white) - to_linear(mean, white))
     return Settings(
         prior=as_prior(prior, psf.ndim),
         noise=noise,
@@ -93,14 +92,35 @@ def restore(
         return image.astype(dtype)
     offset, scale, saturation = settings.offset, settings.scale, settings.saturation
     data = BlurredData(
-        ((_to_linear(image, settings.white) - offset) / scale).astype(np.float32),
+        ((to_linear(image, settings.white) - offset) / scale).astype(np.float32),
         psf,
         settings.boundary,
         None if saturation is None else (saturation - offset) / scale - 1e-6,
     )
     with fft.set_workers(thread_count()):
         x: Array = _solve(data, settings, progress, origin)[data.picture].astype(dtype)
-    return _from_linear(x * scale + offset, settings.white)
+    return from_linear(x * scale + offset, settings.white)
+
+
+def blurred_in_linear_light(samples: list[Array], psf: Array, white: float) -> bool:
+    """Whether an sRGB picture was blurred by a lens, and not by arithmetic on its grey levels.
+
+    The wrong guess rings, so both are tried on some crops. Where they differ little in roughness,
+    as under a Gaussian blur, the answer is no.
+    """
+    edges = [192 + 2 * size for size in psf.shape]
+    roughness = np.zeros(2)
+    for sample in samples[:3]:
+        starts = [max(n - edge, 0) // 2 for n, edge in zip(sample.shape[1:], edges, strict=True)]
+        crop = sample[:, *(slice(at, at + edge) for at, edge in zip(starts, edges, strict=True))]
+        if np.isfinite(crop[0]).sum() < 64**2:  # too little to judge by
+            continue
+        for index, curve in enumerate((None, white)):
+            settings = choose_settings([crop], psf, prior="tv", noise=white / 128, white=curve)
+            x = restore(crop, psf, settings, silent, (0, 0))
+            slopes = total_variation.open_gradient(x, settings.spacing)
+            roughness[index] += np.sqrt(np.square(slopes).sum(axis=(0, 1))).sum()
+    return bool(roughness[1] < 0.93 * roughness[0])
 
 
 def intensity_range(values: Array) -> tuple[float, float]:
@@ -175,19 +195,3 @@ def _saturation(values: Array) -> float | None:
         return None
     lower = values[values < top]
     return float(top) if count > 3 * np.count_nonzero(lower == lower.max()) else None
-
-
-def _to_linear(image: Array, white: float | None) -> Array:
-    """Floats, with the sRGB curve undone if `white` is set."""
-    image = np.asarray(image, float)
-    if white is None:
-        return image
-    x = image / white
-    return white * np.where(x < 0.04045, x / 12.92, ((np.maximum(x, 0) + 0.055) / 1.055) ** 2.4)
-
-
-def _from_linear(image: Array, white: float | None) -> Array:
-    if white is None:
-        return image
-    x = image / white
-    return white * np.where(x < 0.0031308, x * 12.92, 1.055 * np.maximum(x, 0) ** (1 / 2.4) - 0.055)

@@ -12,6 +12,7 @@ import zarr
 from astropy.io import fits
 from PIL import Image, ImageOps
 from scipy import ndimage
+from skimage import data
 
 import csrecover as cs
 from csrecover.imaging.jobs import Job
@@ -39,6 +40,32 @@ def test_a_picture_is_restored_scored_and_drawn(command, photo):
     assert row["psnr"] == pytest.approx(10 * np.log10(255**2 / np.mean((out - 1.0 * sharp) ** 2)))
     assert row["isnr"] > 3 and row["prior"] == "nonlocal"
     assert Path("out_comparison.png").exists()
+
+
+@pytest.mark.parametrize("lens", [True, False])
+def test_a_lens_is_told_from_a_blur_of_grey_levels(command, lens):
+    power, psf = 2.2 if lens else 1, cs.psf.motion(11, 30)
+    sharp = data.camera()[60:200, 180:320]
+    blurred = 255 * ndimage.convolve((sharp / 255) ** power, psf) ** (1 / power)
+    blurred += np.random.default_rng(0).normal(0, 1, sharp.shape)
+    Image.fromarray(sharp).save("sharp.png")
+    Image.fromarray(blurred.clip(0, 255).round().astype(np.uint8)).save("in.png")
+    words = "deblur in.png --psf motion:11,30 -o out.png --truth sharp.png --json"
+    (chosen,) = command(*words.split()).json
+    (other,) = command(*words.split(), "--no-linear" if lens else "--linear").json
+    assert chosen["linear"] == lens != other["linear"] and chosen["psnr"] > other["psnr"] + 2
+
+
+def test_spacing_as_ratios_leaves_the_files_voxel_size(command):
+    stack, metadata = (
+        scene(8, 24, 24)[1].astype(np.float32),
+        {"axes": "ZYX", "spacing": 0.2, "unit": "um"},
+    )
+    tifffile.imwrite("in.tif", stack, imagej=True, resolution=(10, 10), metadata=metadata)
+    (row,) = command("deblur", "in.tif", *QUICK, "--spacing", "3,1,1", "-o", "o.tif", "--json").json
+    with tifffile.TiffFile("o.tif") as file:
+        assert file.imagej_metadata["spacing"] == pytest.approx(0.2)
+    assert row["spacing"] == [3, 1, 1] and not row["warnings"]
 
 
 def test_one_bad_file_does_not_stop_the_rest(command, photo):

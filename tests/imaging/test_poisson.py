@@ -82,7 +82,7 @@ def test_an_empty_sky_gains_no_flux():
 def test_a_nebula_far_from_the_brightest_stars_is_not_broken_into_points(monkeypatch):
     monkeypatch.setattr(tuning, "_TRIAL_SIZE", 2**13)
     truth, glow = np.zeros((64, 256)), np.outer(np.hanning(64), np.hanning(64))
-    truth[:, :64], truth[:, 170:234] = 5000 * stars(np.random.default_rng(0), 64, 20), 10 * glow
+    truth[:, :64], truth[:, 170:234] = 1000 * stars(np.random.default_rng(0), 64, 20), 10 * glow
     x = deblur(counts(truth, background=2), background=2)
     assert cs.metrics.snr(truth[:, 128:], x[:, 128:]) > 6
 

@@ -112,6 +112,26 @@ def test_linear_light():
     sharp, blurred = (1.055 * x.clip(0.004) ** (1 / 2.4) - 0.055 for x in (sharp, blurred))
     linear, plain = (psnr(sharp, cs.deblur(blurred, LOPSIDED, linear=on)) for on in (True, False))
     assert linear > plain + 1
+    assert psnr(sharp, cs.deblur(blurred, LOPSIDED, linear="auto")) == linear
+
+
+def test_a_long_spacing_frees_that_axis_from_the_prior():
+    rng = np.random.default_rng(0)
+    sharp = np.repeat(rng.uniform(0, 100, (40, 2)), 30, axis=1)  # each row is a scene of its own
+    noisy = sharp + rng.normal(0, 5, sharp.shape)
+    apart, alike = (
+        psnr(sharp, cs.deblur(noisy, [[1]], prior="tv", noise=5, spacing=spacing))
+        for spacing in ((20, 1), None)
+    )
+    assert apart > alike + 2
+
+
+@pytest.mark.parametrize("method", ["fista", "hddm"])
+def test_the_wavelet_priors_solvers_reach_a_like_picture(method):
+    default, other = (
+        cs.deblur(BLURRED, LOPSIDED, prior="wavelet", method=name) for name in ("auto", method)
+    )
+    assert isnr(SHARP, BLURRED, other) == pytest.approx(isnr(SHARP, BLURRED, default), abs=1)
 
 
 @pytest.mark.parametrize("prior", ["nonlocal", "wavelet"])

@@ -74,7 +74,12 @@ def choose_poisson_settings(
         return replace(settings, weight=weight)
     threads = 1 if callable(prior) else min(thread_count(), 2)  # theirs may not be thread-safe
     with ThreadPoolExecutor(threads) as pool:
-        chosen = _choose(_Judge(counts, pool), trial, may_change_prior=prior is None)
+        chosen = _choose(
+            _Judge(counts, pool),
+            trial,
+            may_change_prior=prior is None,
+            seen_whole=len(samples) == 1,
+        )
     return replace(chosen, weight=weight, boundary=settings.boundary)
 
 
@@ -123,7 +128,9 @@ class _Judge:
         return self.counts.sharpened(self._weights * values, _DAMPING)
 
 
-def _choose(judge: _Judge, settings: PoissonSettings, *, may_change_prior: bool) -> PoissonSettings:
+def _choose(
+    judge: _Judge, settings: PoissonSettings, *, may_change_prior: bool, seen_whole: bool
+) -> PoissonSettings:
     edges = _best_strength(judge, replace(settings, penalty="edges", strength=0.2), math.inf)
     u, strength = edges.solutions[0], edges.settings.strength
     unresolved = judge.counts.unresolved_share(u * u / 4)
@@ -139,7 +146,8 @@ def _choose(judge: _Judge, settings: PoissonSettings, *, may_change_prior: bool)
         trials.append(searched("diffuse", strength * 2.0 ** round(1 - math.log2(steepness + 0.5))))
     if unresolved > 0.05:
         trials.append(searched("peaks", min(4 * strength, 0.4)))
-    if mostly_points := unresolved > 0.5:
+    mostly_points = unresolved > 0.5
+    if mostly_points and seen_whole:  # these two would break up a nebula that no sample shows
         for penalty, fixed in (("stars", 0.025), ("points", 0.01)):
             sparse = replace(settings, penalty=penalty, strength=fixed)
             trials.append(_descend(judge, sparse, judge.starts, STEPS))
