@@ -136,13 +136,17 @@ def _frames(stack: Stack, psf: Array, mask: Any, hidden: Array | None) -> list[F
 
 
 def _tiling(request: Request, frame: Frame, psf: Array, held: float) -> Tiling:
+    def plan(budget: float | None) -> Tiling:
+        return plan_tiles(
+            frame, psf, request.boundary, request.tile, budget, request.model["prior"]
+        )
+
     if request.memory is None:
-        return plan_tiles(frame, psf, request.boundary, request.tile, None)
+        return plan(None)
 
     def within(memory: float) -> Tiling | None:
         try:
-            budget = memory - _PROGRAM_BYTES - held
-            return plan_tiles(frame, psf, request.boundary, request.tile, budget)
+            return plan(memory - _PROGRAM_BYTES - held)
         except InputError:
             return None
 

@@ -16,7 +16,7 @@ class BlurredData:
     """
 
     def __init__(self, image: Array, psf: Array, boundary: str, saturation: float | None) -> None:
-        shape = image.shape[1:]
+        shape, self.psf_shape = image.shape[1:], psf.shape
         before = [0] * len(shape)
         if boundary == "reflect" and _is_symmetric(psf):
             # Only under a symmetric PSF is the blur of a mirrored scene the mirrored blur.

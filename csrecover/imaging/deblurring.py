@@ -73,6 +73,7 @@ def deblur(
         as_choice(boundary, "boundary", BOUNDARIES),
         None if tile is None else as_count(tile, "tile"),
         None if memory is None else as_bytes(memory),
+        prior,
     )
     white = float(np.iinfo(array.dtype).max) if array.dtype.kind in "iu" else 1.0
     linear = as_choice(linear, "linear", ("auto",)) if isinstance(linear, str) else bool(linear)

@@ -48,6 +48,10 @@ def to_planes(
 
 def principal_colours(planes: Array) -> Array:
     """An orthogonal matrix that decorrelates the channels, the strongest mixture first."""
+    if len(planes) == 3:  # for RGB a fixed one does as well, and is the same in every tile
+        return (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype(
+            np.float32
+        )
     flat = planes.reshape(len(planes), -1)
     sample = flat[:, :: max(flat.shape[1] // 2**16, 1)].astype(float)
     sample -= sample.mean(axis=1, keepdims=True)

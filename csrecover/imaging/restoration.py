@@ -141,9 +141,7 @@ def _solve(
     tv_weight = 3 * noise**1.5 * passed ** (1 / 3) * math.sqrt(len(data.guess))
     no_blocks = settings.prior == "nonlocal" and min(data.guess[data.picture].shape[1:]) < 8
     only_tv = settings.prior == "tv" or no_blocks
-    steps = 30 if only_tv or not data.seen.all() else 4  # what is unseen settles slowly
-    if data.clipped is not None and data.clipped.any():
-        steps *= 2  # highlights have far to climb
+    steps = _tv_steps(data, noise, only_tv)
     if only_tv:
         return total_variation.deconvolve(data, tv_weight, settings.spacing, steps, progress)
     x = total_variation.deconvolve(
@@ -161,6 +159,18 @@ def _solve(
         x = estimate
         progress(step / len(levels))
     return x if noise > 2 * _LEAST_NOISE else data.nearest(x, (noise / last) ** 2)
+
+
+def _tv_steps(data: BlurredData, noise: float, only_tv: bool) -> int:
+    """What is unseen settles slowly, so even as a start for another prior it takes more steps."""
+    if only_tv or not data.seen[data.picture].all():
+        steps = 30
+    elif data.seen.all():
+        steps = 4
+    else:  # only the border: a narrow one under ordinary noise is soon done
+        steps = 12 if max(data.psf_shape) <= 17 and noise > 0.004 else 30
+    clipped = data.clipped is not None and data.clipped.any()
+    return 2 * max(steps, 8) if clipped else steps  # highlights have far to climb
 
 
 def _coupling(power: Array, ratio: float) -> float:

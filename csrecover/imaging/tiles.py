@@ -14,8 +14,8 @@ from csrecover.errors import InputError
 from csrecover.imaging.frames import Frame, Window
 
 _SUPPORT_LOSS = 1e-3  # the share of a PSF's mass, along an axis, that lies outside its support
-_PRIOR_REACH = 16
-_BYTES_PER_VALUE = 190  # the most that any prior takes
+_PRIOR_REACH, _RINGING_REACH = 16, 32
+_BYTES_PER_VALUE, _WAVELET_BYTES = 190, 400  # the wavelet prior's solver works in float64
 _DEFAULT_BUDGET = 2e9  # larger tiles are no faster, unless the halo is wide
 
 
@@ -85,11 +85,18 @@ class Tiling:
 
 
 def plan_tiles(
-    frame: Frame, psf: Array, boundary: str, tile: int | None, budget: float | None
+    frame: Frame,
+    psf: Array,
+    boundary: str,
+    tile: int | None,
+    budget: float | None,
+    prior: Any = None,
 ) -> Tiling:
     """Tiles with an edge of `tile`, or else the fewest that each fit `budget` bytes."""
     sizes = frame.shape
-    halo = [2 * radius + _PRIOR_REACH for radius in support_radii(psf)]
+    each = _WAVELET_BYTES if str(prior).lower() == "wavelet" else _BYTES_PER_VALUE
+    ringing = _RINGING_REACH if psf.ndim < 3 else 0  # in a volume it would cost too much
+    halo = [2 * r + min(2 * r, ringing) + _PRIOR_REACH for r in support_radii(psf)]
     # Mirrored data are the blur of a mirrored scene only if the PSF is its own mirror image.
     mirrors = all(n % 2 and np.allclose(psf, np.flip(psf, a)) for a, n in enumerate(psf.shape))
     beyond = boundary if boundary == "periodic" or (boundary == "reflect" and mirrors) else "none"
@@ -101,7 +108,7 @@ def plan_tiles(
             + (2 * extra if edge < size or beyond != "none" else 0) * (edges != [*sizes])
             for size, edge, extra, width in zip(sizes, edges, halo, psf.shape, strict=True)
         )
-        return _BYTES_PER_VALUE * frame.channels * math.prod(extents)
+        return each * frame.channels * math.prod(extents)
 
     # An axis that the halo would cover anyway is left whole.
     cuttable = [axis for axis, size in enumerate(sizes) if size > 2 * halo[axis]]

@@ -35,6 +35,15 @@ def test_tiles_match_the_whole_without_seams(mode, options):
     assert 0 < jumps[95] < max(2 * np.median(jumps), 0.3)  # in grey levels
 
 
+def test_tiles_match_the_whole_in_colour_under_a_motion_blur():
+    sharp, psf = data.astronaut()[:256, 100:356].astype(float), cs.psf.motion(15, 30)
+    image = ndimage.convolve(sharp, psf[..., None])
+    image += np.random.default_rng(0).normal(0, 2, sharp.shape)
+    whole, tiled = (cs.deblur(image, psf, tile=tile) for tile in (None, 128))
+    assert cs.metrics.snr(sharp, tiled) == pytest.approx(cs.metrics.snr(sharp, whole), abs=0.1)
+    assert np.abs(np.diff(tiled - whole, axis=1))[:, 127].mean() < 1.5
+
+
 @pytest.mark.parametrize(("boundary", "mode"), [("periodic", "wrap"), ("reflect", "symmetric")])
 def test_halos_continue_the_image_as_numpy_pads_it(boundary, mode):
     frame = Frame.of(SHARP, 2, None, None)
@@ -54,11 +63,12 @@ def test_a_psf_as_large_as_the_data_is_not_tiled():
     assert len(plan_tiles(Frame.of(SHARP, 2, None, None), SHARP, "unknown", 32, None)) == 1
 
 
-def test_the_memory_budget_holds():
-    image, done = np.tile(blurred("wrap"), (3, 3)), []
-    cs.deblur(image[:32, :32], PSF, prior="tv")  # compiles
+@pytest.mark.parametrize("prior", ["tv", "nonlocal", "wavelet"])
+def test_the_memory_budget_holds(prior):
+    image, done = np.tile(blurred("wrap"), (2, 2)), []
+    cs.deblur(image[:32, :32], PSF, prior=prior)  # compiles
     tracemalloc.start()
-    result = cs.deblur(image, PSF, prior="tv", noise=2, memory="16MB", callback=done.append)
+    result = cs.deblur(image, PSF, noise=2, memory="16MB", callback=done.append, prior=prior)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 16e6 + result.nbytes

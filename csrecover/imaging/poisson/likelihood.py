@@ -93,10 +93,10 @@ class Counts:
         for _ in range(4):
             floor = 1e-5 * observed.mean()
             x = x * np.clip((observed + floor) / (nearby(self.expected(x)) + floor), 0.5, 2)
-        return self._without_haze(x)
+        return self._with_observed_total(x)
 
-    def _without_haze(self, x: Array) -> Array:
-        """Lower x to the observed flux. In an empty sky, it could fit only the upward noise."""
+    def _with_observed_total(self, x: Array) -> Array:
+        """Lower x to the observed flux: in an empty sky, it could fit only the upward noise."""
         coverage = self._adjoint(self.seen.astype(np.float32))
         for plane, share, light in zip(x, coverage, (self.y - self._dark) * self.seen, strict=True):
             allowed = 0.3 * np.sqrt(self._dark)  # more would be a wrong background, not noise
@@ -105,6 +105,9 @@ class Counts:
                 cut = np.clip(excess / max(share[plane > 0].sum(), 1), 0, allowed)
                 np.maximum(plane - np.float32(cut), 0, out=plane)
                 allowed -= cut
+            # Under a faint background the total is known well enough to scale to.
+            if (total := light.sum(dtype=float)) > 10 * self._dark * share.sum():
+                plane *= np.clip(total / (np.sum(plane * share, dtype=float) + _FLOOR), 0.95, 1.05)
         return x
 
     def _adjoint(self, values: Array) -> Array:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -17,7 +17,7 @@ from csrecover.imaging.priors import Prior, make_denoiser
 from csrecover.imaging.threads import thread_count
 from csrecover.operators import Wavelet
 
-STEPS = 150
+STEPS, FIRST_STRENGTH = 150, 0.2
 _DENOISINGS, _FIT_STEPS, _MOMENTUM, _COUPLING = 15, 3, 0.6, 0.15
 
 
@@ -57,9 +57,17 @@ def restore_poisson(
     steps = STEPS if only_penalty else STEPS // 3
     first, done = part_of(progress, 0, 1 if only_penalty else 0.4), itertools.count(1)
     with fft.set_workers(thread_count()):
-        u = minimize(
-            settings.objective(counts), counts.start(), steps, lambda _: first(next(done) / steps)
-        )
+        u = counts.start()
+        # A strong penalty from the start would hold on to the blurred shapes.
+        gentle = replace(settings, strength=min(settings.strength, FIRST_STRENGTH))
+        stages = [settings] if gentle.strength == settings.strength else [gentle, settings]
+        for stage in stages:
+            u = minimize(
+                stage.objective(counts),
+                u,
+                steps // len(stages),
+                lambda _: first(next(done) / steps),
+            )
         if not only_penalty:
             u = plug_and_play(counts, u, settings, part_of(progress, 0.4, 1), origin)
         x = counts.restore_flux(u * u / 4)

@@ -16,7 +16,7 @@ from csrecover._checks import Array, as_choice, as_number
 from csrecover.imaging.poisson.detector import estimate_detector
 from csrecover.imaging.poisson.lbfgs import minimize
 from csrecover.imaging.poisson.likelihood import Counts
-from csrecover.imaging.poisson.solver import STEPS, PoissonSettings, plug_and_play
+from csrecover.imaging.poisson.solver import FIRST_STRENGTH, STEPS, PoissonSettings, plug_and_play
 from csrecover.imaging.priors import Prior, as_prior, as_spacing
 from csrecover.imaging.restoration import BOUNDARIES
 from csrecover.imaging.threads import thread_count
@@ -131,7 +131,9 @@ class _Judge:
 def _choose(
     judge: _Judge, settings: PoissonSettings, *, may_change_prior: bool, seen_whole: bool
 ) -> PoissonSettings:
-    edges = _best_strength(judge, replace(settings, penalty="edges", strength=0.2), math.inf)
+    edges = _best_strength(
+        judge, replace(settings, penalty="edges", strength=FIRST_STRENGTH), math.inf
+    )
     u, strength = edges.solutions[0], edges.settings.strength
     unresolved = judge.counts.unresolved_share(u * u / 4)
 
