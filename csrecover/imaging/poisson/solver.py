@@ -107,9 +107,8 @@ def plug_and_play(
 def _held_near(misfit: Objective, anchor: Array, coupling: float) -> Objective:
     def objective(u: Array) -> tuple[float, Array]:
         (value, gradient), gap = misfit(u), u - anchor
-        return value + coupling / 2 * float(
-            np.sum(gap * gap, dtype=float)
-        ), gradient + coupling * gap
+        value += coupling / 2 * float(np.sum(gap * gap, dtype=float))
+        return value, gradient + coupling * gap
 
     return objective
 
