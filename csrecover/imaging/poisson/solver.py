@@ -37,6 +37,11 @@ class PoissonSettings:
     strength: float = 0.1  # of the penalty
     firmness: float = 1.0  # of the fit's hold on the denoised image
 
+    @property
+    def effort(self) -> int:
+        """Multiplies the steps around a denoiser: high counts allow a finer, slower fit."""
+        return 3 if self.span > 100 else 1
+
     def counts(self, image: Array, psf: Array) -> Counts:
         dark = max(self.background + self.offset, 0) / self.gain
         return Counts((image + self.offset) / self.gain, psf, dark, self.boundary)
@@ -54,7 +59,7 @@ def restore_poisson(
         return np.full(image.shape, max(np.nanmax(image) - settings.background, 0))
     counts = settings.counts(image, psf)
     only_penalty = settings.prior == "tv"
-    steps = STEPS if only_penalty else STEPS // 3
+    steps = STEPS if only_penalty else settings.effort * STEPS // 3
     first, done = part_of(progress, 0, 1 if only_penalty else 0.4), itertools.count(1)
     with fft.set_workers(thread_count()):
         u = counts.start()
@@ -96,9 +101,8 @@ def plug_and_play(
     previous = z = u = np.abs(u)
     for done, level in enumerate(levels, start=1):
         coupling = _COUPLING * settings.weight * settings.firmness / level**2
-        u = minimize(
-            _held_near(counts.misfit, z + _MOMENTUM * (z - previous), coupling), u, _FIT_STEPS
-        )
+        objective = _held_near(counts.misfit, z + _MOMENTUM * (z - previous), coupling)
+        u = minimize(objective, u, settings.effort * _FIT_STEPS)
         previous, z = z, denoise(np.abs(u), level)
         progress(done / len(levels))
     return z
