@@ -16,7 +16,7 @@ from scipy import ndimage
 from skimage import color
 
 import csrecover as cs
-from csrecover.io.images import read_image
+from csrecover.io.formats.images import read_image
 from csrecover.io.samples import find_picture
 
 

@@ -11,8 +11,9 @@ from .fixedpoint import fused_lasso as fused_lasso
 from .fixedpoint import sparse_root as sparse_root
 from .imaging import psf as psf
 from .imaging.deblurring import deblur as deblur
-from .imaging.measured_psf import prepare_psf as prepare_psf
+from .imaging.deblurring.jobs import DeblurSettings as DeblurSettings
 from .imaging.noise import estimate_noise as estimate_noise
+from .imaging.psf.measured import prepare_psf as prepare_psf
 from .imaging.reconstruction import inpaint as inpaint
 from .imaging.reconstruction import reconstruct as reconstruct
 from .monotone import DDDM as DDDM
@@ -26,6 +27,8 @@ from .monotone import SG as SG
 from .monotone import SGCS as SGCS
 from .monotone import root as root
 from .monotone import sets as sets
+from .pipeline.deblur import deblur_file as deblur_file
+from .pipeline.report import DeblurReport as DeblurReport
 from .result import Reason as Reason
 from .result import Result as Result
 from .sparse.recovery import recover as recover

@@ -1,6 +1,5 @@
 """Start a script's command, or say how to set up if the package is not ready."""
 
-import importlib
 import sys
 from pathlib import Path
 
@@ -8,7 +7,7 @@ ROOT = Path(__file__).resolve().parent.parent
 NEEDED = ["lazy_loader", "numba", "pywt", "skimage", "matplotlib", "imagecodecs", "typer", "pooch"]
 
 
-def launch(module: str, command: str) -> None:
+def launch(command: str) -> None:
     from importlib.util import find_spec
 
     missing = [name for name in NEEDED if find_spec(name) is None]
@@ -20,6 +19,6 @@ def launch(module: str, command: str) -> None:
         sys.exit(2)
     if find_spec("csrecover") is None:
         sys.path.append(str(ROOT))
-    from csrecover.cli.common import run
+    from csrecover.cli.common import load, run
 
-    run(getattr(importlib.import_module(f"csrecover.cli.{module}"), command))
+    run(*load("experiments.", [command]))

@@ -3,4 +3,4 @@
 from _launch import launch
 
 if __name__ == "__main__":
-    launch("experiments", "recover_signal")
+    launch("recover_signal")

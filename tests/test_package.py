@@ -18,5 +18,7 @@ for name in sys.argv[1:]:
 def test_import_and_help_load_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "csrecover", "--help"]
     done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0 and "deblur" in done.stdout
+    assert done.returncode == 0 and "experiment deblur" in " ".join(
+        done.stdout.replace("│", "").split()
+    )
     assert "numba" not in done.stderr and "matplotlib" not in done.stderr

@@ -1,11 +1,13 @@
-"""The `csrecover` command."""
-
-import importlib
+"""The `csrecover` command: one file a subcommand, which parses, calls and prints."""
 
 
 def main() -> None:
-    from csrecover.cli.common import run
+    from csrecover.cli import experiments
+    from csrecover.cli.common import application, load, run
 
-    names = ("deblur", "recover", "reconstruct", "inpaint")
-    commands = [getattr(importlib.import_module(f"{__name__}.{name}"), name) for name in names]
-    run(*commands, about="Restore blurred pictures, and recover signals from few measurements.")
+    group = application(load("experiments.", experiments.NAMES), experiments.ABOUT)
+    run(
+        *load("", ("deblur", "recover", "reconstruct", "inpaint")),
+        about="Restore blurred pictures, and recover signals from few measurements.",
+        experiment=group,
+    )

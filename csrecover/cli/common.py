@@ -7,6 +7,7 @@ import math
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
@@ -58,13 +59,25 @@ def _shared_options(
     pass
 
 
-def run(*commands: Callable[..., None], about: str | None = None) -> None:
-    """Run functions as a command line. Bad input gives one line and status 2."""
+def load(folder: str, names: Iterable[str]) -> list[Callable[..., None]]:
+    """Commands by name: each is the function that its module is named after."""
+    return [getattr(import_module(f"csrecover.cli.{folder}{name}"), name) for name in names]
+
+
+def application(commands: Sequence[Callable[..., None]], about: str | None) -> typer.Typer:
     app = typer.Typer(help=about, add_completion=False, pretty_exceptions_enable=False)
     if len(commands) > 1:
         app.callback(cls=_Group, no_args_is_help=True)(_shared_options)
     for command in commands:
         app.command(cls=_Command)(command)
+    return app
+
+
+def run(*commands: Callable[..., None], about: str | None = None, **groups: typer.Typer) -> None:
+    """Run functions as a command line. Bad input gives one line and status 2."""
+    app = application(commands, about)
+    for name, group in groups.items():
+        app.add_typer(group, name=name)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

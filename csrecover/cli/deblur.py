@@ -1,5 +1,7 @@
 """`csrecover deblur`: restore blurred files."""
 
+import math
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 from csrecover.cli.common import BAD_INPUT, INVERT, OUT, Json, as_json, progress, tell
+from csrecover.errors import InputError
 
 _MODEL, _PHOTONS, _LARGE = "The model", "Photon counts", "Large data"
 
@@ -110,54 +113,45 @@ def deblur(
       csrecover deblur mef.fits:SCI --psf star.fits --prepare-psf \\
         --noise-model poisson --mask mef.fits:DQ --invert-mask -o sharp.fits
     """
-    from csrecover._checks import as_choice, as_count
-    from csrecover.cli.deblur_file import attempt
-    from csrecover.cli.deblur_report import describe
-    from csrecover.cli.deblur_request import Request, as_steps, check_request, targets_of
-    from csrecover.imaging.cluster import connect, spread
-    from csrecover.imaging.restoration import BOUNDARIES
-    from csrecover.imaging.tiles import as_bytes
+    arguments = locals() | {"spacing": None if spacing is None else _as_steps(spacing)}
+    from csrecover.pipeline.batch import restore_files
+    from csrecover.pipeline.cluster import connect
+    from csrecover.pipeline.request import Request, check_request, targets_of
 
-    request = Request(
-        psf=psf, prepare_psf=prepare_psf, mask=mask, invert_mask=invert_mask, truth=truth,
-        compare=compare, linear=linear, as_float=as_float,
-        spacing=None if spacing is None else as_steps(spacing),
-        boundary=as_choice(boundary, "boundary", BOUNDARIES),
-        tile=None if tile is None else as_count(tile, "tile"),
-        memory=None if memory is None else as_bytes(memory),
-        model={
-            "prior": prior, "noise": noise, "weight": weight, "noise_model": noise_model,
-            "background": background, "gain": gain, "method": method,
-        },
-    )  # fmt: skip
+    request = Request.among(arguments)
     targets = dict(zip(inputs, targets_of(inputs, out), strict=True))
     check_request(request, targets)
-    rows: list[dict[str, Any]] = []
+    rows: dict[str, dict[str, Any]] = {}
     told: set[str] = set()
     with connect(workers, scheduler, tell) as client, progress() as show:
-        if client is not None and len(inputs) > 1:  # a file is then one task, and otherwise a tile
-            show(f"{len(inputs)} files")
-            folder = Path.cwd() if scheduler else None
-            reports = spread(
-                client, attempt, [(request, *pair, folder) for pair in targets.items()]
-            )
-        else:
-            reports = (
-                attempt(request, *pair, client=client, show=show) for pair in targets.items()
-            )
-        for row in reports:
-            rows.append(row)
+        for name, report, error, warnings in restore_files(request, targets, client, show):
+            rows[name] = {"input": name, "output": None, "error": error}
+            rows[name] |= (_as_row(report) if report else {}) | {"warnings": warnings}
             show(f"{len(rows)} of {len(inputs)} files done")
-            for warning in row["warnings"]:
-                if (line := f"warning: {request.blame(warning, row['input'])}") not in told:
+            for warning in warnings:
+                if (line := f"warning: {request.blame(warning, name)}") not in told:
                     told.add(line)
                     tell(line)
-            if row["error"]:
-                tell(f"error: {row['error']}")
+            if error:
+                tell(f"error: {error}")
             elif not json:
-                print(describe(row))
+                print(report)
     if json:
-        by_input = {row["input"]: row for row in rows}
-        print(as_json([by_input[name] for name in inputs]))
-    if any(row["error"] for row in rows):
+        print(as_json([rows[name] for name in inputs]))
+    if any(row["error"] for row in rows.values()):
         raise typer.Exit(BAD_INPUT)
+
+
+def _as_row(report: Any) -> dict[str, Any]:
+    stated = {key: value for key, value in asdict(report).items() if value is not None}
+    return asdict(report.settings) | stated
+
+
+def _as_steps(text: str) -> list[float]:
+    try:
+        steps = [float(step) for step in text.split(",")]
+    except ValueError:
+        steps = []
+    if not (1 <= len(steps) <= 3 and all(0 < step < math.inf for step in steps)):
+        raise InputError(f"--spacing must be positive numbers such as 0.3,0.1,0.1; found {text!r}")
+    return steps

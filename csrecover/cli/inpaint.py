@@ -26,8 +26,8 @@ def inpaint(
     import numpy as np
 
     from csrecover.imaging import reconstruction
-    from csrecover.io import images
     from csrecover.io.atomic import protect
+    from csrecover.io.formats import images
     from csrecover.io.masks import read_mask
     from csrecover.io.stacks import cast, check_writable, output_type, read_stack, write_stack
 

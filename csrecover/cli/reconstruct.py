@@ -38,8 +38,8 @@ def reconstruct(
     from csrecover.imaging import reconstruction
     from csrecover.io.arrays import ARRAY_SUFFIXES, read_array, read_dense
     from csrecover.io.atomic import protect
-    from csrecover.io.images import INTEGER_SUFFIXES, Picture
-    from csrecover.io.metadata import Stack, unlabelled
+    from csrecover.io.formats.images import INTEGER_SUFFIXES
+    from csrecover.io.metadata import Picture, Stack, unlabelled
     from csrecover.io.stacks import check_writable, write_stack
     from csrecover.operators import Blockwise
 

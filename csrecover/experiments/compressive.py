@@ -10,7 +10,7 @@ import numpy as np
 from csrecover import metrics, operators
 from csrecover._checks import Array, as_choice, as_count, as_number
 from csrecover.experiments import plotting
-from csrecover.imaging.priors import PRIORS
+from csrecover.imaging.priors.denoising import PRIORS
 from csrecover.imaging.reconstruction import reconstruct
 from csrecover.operators.masks import count_at_rate
 

@@ -4,22 +4,22 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from csrecover import metrics
 from csrecover._checks import Array, as_count, as_number
-from csrecover.experiments.plotting import figure, show_picture
+from csrecover.experiments.plotting import figure, legend, line, show_picture
 from csrecover.experiments.trials import (
     SOLVERS,
     Report,
     Trial,
     check_methods,
-    draw_convergence,
     quiet,
     solve,
 )
-from csrecover.io.images import Picture, as_rgb
+from csrecover.io.metadata import Picture, as_rgb
 from csrecover.operators import Blur, Wavelet
 
 PRIORS = ("tv", "nonlocal")
@@ -68,15 +68,32 @@ def run(
 ) -> list[Trial]:
     basis = Wavelet(scene.truth.shape, wavelet, levels, channel_axis=scene.channel_axis).inverse
     A, trials = scene.blur @ basis, []
+    # In an orthonormal basis an iterate is scored as it is, without a transform.
+    is_orthonormal = basis.shape[0] == basis.shape[1] and basis.orthonormal_rows
+    target = basis.H @ scene.truth if is_orthonormal else None
+    energy = max(np.square(scene.truth).sum(), 1e-300)
     for method in check_methods(methods, also=PRIORS):
         if method in PRIORS:
             report(method)
             trials.append(_with_prior(scene, method))
             continue
+        snrs: list[float] = []
+
+        def watch(x: Array, snrs: list[float] = snrs) -> None:
+            error = x - target if target is not None else basis @ x - scene.truth
+            snrs.append(10 * np.log10(energy / max(np.square(error).sum(), 1e-300)))
+
         result, seconds = solve(
-            A, scene.blurred, mu, method, report, continuation=continuation, max_iter=max_iter
+            A,
+            scene.blurred,
+            mu,
+            method,
+            report,
+            watch,
+            continuation=continuation,
+            max_iter=max_iter,
         )
-        trials.append(Trial(method, basis @ result.x, seconds, result))
+        trials.append(Trial(method, basis @ result.x, seconds, result, snrs))
     return trials
 
 
@@ -96,8 +113,10 @@ def _with_prior(scene: Scene, prior: str) -> Trial:
 
 def panels(scene: Scene, trials: list[Trial], name: str) -> list[tuple[Array, str]]:
     """The original, the blurred picture and each restoration, with their titles."""
-    shown = [("Blurred", scene.blurred), *((t.method.upper(), t.estimate) for t in trials)]
-    scored = [(x, f"{title}: {metrics.snr(scene.truth, x):.2f} dB") for title, x in shown]
+    shown = [Trial("blurred", scene.blurred), *trials]
+    scored = [
+        (t.estimate, f"{t.title}: {metrics.snr(scene.truth, t.estimate):.2f} dB") for t in shown
+    ]
     return [(scene.truth, name), *scored]
 
 
@@ -109,5 +128,28 @@ def draw(path: Path, scene: Scene, trials: list[Trial], name: str) -> None:
         top, bottom = canvas.subfigures(2, height_ratios=[rows * (11 / columns + 0.2), 2.8])
         for index, (pixels, title) in enumerate(pictures, 1):
             show_picture(top.add_subplot(rows, columns, index), pixels, title)
-        for axes, field in zip(bottom.subplots(1, 2), ("objective", "gap"), strict=True):
-            draw_convergence(axes, trials, field)
+        _draw_convergence(bottom, scene, trials)
+
+
+def _draw_convergence(canvas: Any, scene: Scene, trials: list[Trial]) -> None:
+    """Each curve ends in a dot at the answer: the best iterate, after one shrinkage step."""
+    quality, excess = canvas.subplots(1, 2)
+    solves = [(trial, trial.result) for trial in trials if trial.result]
+    least = min((min(r.fun, r.history["objective"].min()) for _, r in solves), default=0)
+    for index, (trial, result) in enumerate(solves):
+        final = metrics.snr(scene.truth, trial.estimate)
+        objectives = np.r_[result.history["objective"][1 : len(trial.snrs) + 1], result.fun]
+        steps = [*range(1, len(trial.snrs) + 1), result.nit]
+        style = line(index) | {"marker": "o", "markersize": 4, "markevery": [-1]}
+        quality.plot(steps, [*trial.snrs, final], label=f"{trial.title}: {final:.2f} dB", **style)
+        excess.plot(steps, 100 * (objectives - least) / (least or 1), **style)
+    quality.set(xlabel="iteration", ylabel="SNR, dB")
+    excess.set(xlabel="iteration", ylabel="objective over the least, %")
+    excess.set_yscale("symlog", linthresh=0.01, linscale=0.5)
+    excess.set_ylim(bottom=-0.005)
+    if solves:
+        legend(quality, loc="lower right")
+        low, high = quality.dataLim.intervaly
+        start = min(metrics.snr(scene.truth, scene.blurred), high)
+        low = max(low, start - 1)  # a wild first step would flatten the rest
+        quality.set_ylim(low - 0.1, high + 0.3)

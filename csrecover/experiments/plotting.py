@@ -10,7 +10,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.io.atomic import replacing
-from csrecover.io.images import as_rgb
+from csrecover.io.metadata import as_rgb
 
 _COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777"]
 _DASHES = ["-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (1, 3))]
@@ -38,7 +38,7 @@ def figure(path: Path, width: float, height: float, dpi: int = 150) -> Iterator[
         canvas = Figure((width, height), layout="constrained")
         yield canvas
         for axis in (a for axes in canvas.get_axes() for a in (axes.xaxis, axes.yaxis)):
-            if axis.get_scale() == "log":  # its own labels are mathtext, which is off
+            if axis.get_scale() in ("log", "symlog"):  # its own labels are mathtext, which is off
                 axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
                 axis.set_minor_formatter(NullFormatter())
         with replacing(path) as temporary:

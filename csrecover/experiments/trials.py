@@ -2,11 +2,9 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from csrecover import metrics
 from csrecover._checks import Array, as_choice
@@ -31,6 +29,11 @@ class Trial:
     estimate: Array
     seconds: float | None = None
     result: Result | None = None
+    snrs: Sequence[float] = ()  # of each iterate
+
+    @property
+    def title(self) -> str:
+        return {"nonlocal": "Non-local", "blurred": "Blurred"}.get(self.method, self.method.upper())
 
     def scores(self, truth: Array, data_range: float | None = None) -> dict[str, Any]:
         channel_axis = -1 if truth.ndim == 3 else None
@@ -52,32 +55,22 @@ def check_methods(methods: Iterable[str], also: Iterable[str] = ()) -> list[str]
 
 
 def solve(
-    A: Any, y: Array, mu: float, method: str, report: Report, **options: Any
-) -> tuple[Result, float]:
-    """A solve under the papers' stop, and its seconds without compiling."""
-    count = 0
+    A: Any, y: Array, mu: float, method: str, report: Report,
+    watch: Callable[[Array], object] = lambda _: None, **options: Any,
+) -> tuple[Result, float]:  # fmt: skip
+    """A solve under the papers' stop, and its seconds without compiling or `watch(x)`."""
+    count, aside = 0, 0.0
 
-    def tick(_: Array) -> None:
-        nonlocal count
-        count += 1
+    def tick(x: Array) -> None:
+        nonlocal count, aside
+        count, aside = count + 1, aside - time.perf_counter()
         report(f"{method}: iteration {count}")
+        watch(x)
+        aside += time.perf_counter()
 
     report(f"{method}: starting")
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         recover(A, y, mu, method=method, **options | {"max_iter": 3})
     started = time.perf_counter()
     result = recover(A, y, mu, method=method, stop="objective", callback=tick, **options)
-    return result, time.perf_counter() - started
-
-
-def draw_convergence(axes: Any, trials: Iterable[Trial], field: str) -> None:
-    from csrecover.experiments.plotting import legend, line
-
-    for index, trial in enumerate(trial for trial in trials if trial.result):
-        values = trial.result.history[field] if trial.result else ()
-        axes.plot(np.maximum(values, 1e-16), label=trial.method.upper(), **line(index))
-    axes.set(xlabel="iteration", ylabel="relative duality gap" if field == "gap" else field)
-    if axes.get_lines():
-        legend(axes)
-        if axes.dataLim.y1 > 30 * axes.dataLim.y0:
-            axes.set_yscale("log")
+    return result, time.perf_counter() - started - aside

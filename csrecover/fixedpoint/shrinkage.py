@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from csrecover._checks import Array, as_array, as_choice, as_count, as_number
 from csrecover.errors import InputError
 from csrecover.fixedpoint.maps import as_real_operator
-from csrecover.operators.adapters import as_operator
+from csrecover.operators.base import as_operator
 from csrecover.result import Callback, Reason, Result, as_history, asks_to_stop, conclude
 
 

@@ -1,1 +1,1 @@
-"""Deblurring and reconstruction of pictures."""
+"""Arrays in, arrays out. At this level is only what the folders share: layout, noise, threads."""

@@ -77,3 +77,12 @@ def fill_missing(planes: Array) -> Array:
             )
             plane[...] = plane[tuple(nearest)]
     return filled
+
+
+def intensity_range(values: Array) -> tuple[float, float]:
+    """The dark level and the span of the values, leaving out a few extremes."""
+    if not values.size:
+        return 0.0, 1.0
+    low, high = np.quantile(values[:: max(values.size // 2**15, 1) | 1], [0.001, 0.999])
+    # In a sparse scene, such as a star field, the few extremes are the subject.
+    return float(low), float(max(high - low, np.ptp(values) / 20) or abs(low) or 1)

@@ -1,1 +1,1 @@
-"""Images, arrays and sample pictures, to and from files."""
+"""Files to arrays and back: `stacks` for image data, `arrays` for matrices and vectors."""

@@ -16,9 +16,9 @@ from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover.errors import InputError
 from csrecover.io.atomic import replacing
+from csrecover.io.formats.text import read_table
 from csrecover.io.guards import check_size, reading
 from csrecover.io.names import split_variable
-from csrecover.io.text import read_table
 
 TEXT_DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
 TABLE_SUFFIXES = (".mtx", *TEXT_DELIMITERS)

@@ -2,7 +2,7 @@
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.io.images import JPEG_SUFFIXES
+from csrecover.io.formats.images import JPEG_SUFFIXES
 from csrecover.io.stacks import read_plain
 
 

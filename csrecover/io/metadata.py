@@ -7,8 +7,48 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from csrecover.io.images import Picture
+import numpy as np
+
+from csrecover._checks import Array
 from csrecover.io.units import MICROMETRE, convert, unit_name
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Grey (H, W) or colour (H, W, C) pixels in the file's own type, with what goes with them.
+
+    Under 8 bits, values are spread over 0 to 255. Four channels are CMYK.
+    """
+
+    pixels: Array
+    alpha: Array | None = None
+    icc: bytes | None = None
+    bits: int | None = None  # 1, 2 or 4, for a grey file of that depth
+    dpi: tuple[float, float] | None = None  # across and down
+    metric: bool = False  # whether a TIFF is to state them a centimetre
+    exif: bytes | None = None
+
+    @property
+    def white(self) -> float:
+        return white_of(self.pixels.dtype)
+
+    @property
+    def hidden(self) -> Array | None:
+        """The fully transparent pixels, whose colours mean nothing. None if none or all are."""
+        hidden = None if self.alpha is None else self.alpha == 0
+        return hidden if hidden is not None and hidden.any() and not hidden.all() else None
+
+
+def white_of(dtype: np.dtype[Any]) -> float:
+    """The value of full brightness; 1 for floats."""
+    return float(np.iinfo(dtype).max) if dtype.kind in "iu" else 1.0
+
+
+def as_rgb(pixels: Array, white: float) -> Array:
+    """CMYK as plain RGB, without a profile; other pixels as they are."""
+    if pixels.shape[2:] != (4,):
+        return pixels
+    return (white - pixels[..., :3]) * (1 - pixels[..., 3:] / white)
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover.errors import InputError
-from csrecover.io import images, tiffs, zarrs
 from csrecover.io.arrays import ARRAY_SUFFIXES, TABLE_SUFFIXES, read_dense, write_array
-from csrecover.io.fits import FITS_SUFFIXES, read_fits, write_fits
+from csrecover.io.formats import images, tiffs, zarrs
+from csrecover.io.formats.fits import FITS_SUFFIXES, read_fits, write_fits
+from csrecover.io.formats.images import INTEGER_SUFFIXES, TIFF_SUFFIXES
 from csrecover.io.guards import reading
-from csrecover.io.images import INTEGER_SUFFIXES, TIFF_SUFFIXES, Picture
-from csrecover.io.metadata import Stack, unlabelled
+from csrecover.io.metadata import Picture, Stack, unlabelled
 from csrecover.io.names import is_ome, split_variable
 from csrecover.io.tile_store import TileStore
 

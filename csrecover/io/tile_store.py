@@ -14,8 +14,8 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover.errors import InputError
-from csrecover.io import zarrs
 from csrecover.io.atomic import write_text
+from csrecover.io.formats import zarrs
 from csrecover.io.metadata import Stack
 from csrecover.io.names import is_ome
 

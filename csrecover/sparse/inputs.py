@@ -9,8 +9,7 @@ import numpy as np
 from csrecover._checks import Array, as_array, as_choice, as_limits, check_finite
 from csrecover.errors import InputError
 from csrecover.monotone.methods import HSGV, METHODS, as_method
-from csrecover.operators.adapters import as_operator
-from csrecover.operators.base import Operator
+from csrecover.operators.base import Operator, as_operator
 from csrecover.operators.diagnostics import check_adjoint
 from csrecover.result import Reason
 from csrecover.sparse import proximal

@@ -8,7 +8,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.operators.base import Operator
-from csrecover.operators.diagnostics import real_dot as dot
+from csrecover.operators.norms import real_dot as dot
 
 _EPS = float(np.finfo(float).eps)
 

@@ -9,7 +9,7 @@ from skimage import data
 
 import csrecover as cs
 from csrecover.cli.common import run
-from csrecover.cli.compressive import compressive_imaging
+from csrecover.cli.experiments.compressive_imaging import compressive_imaging
 from csrecover.cli.inpaint import inpaint
 from csrecover.cli.reconstruct import reconstruct
 

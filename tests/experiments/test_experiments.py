@@ -13,7 +13,7 @@ import csrecover as cs
 from csrecover.experiments import deblurring
 from csrecover.experiments.comparison import Comparison
 from csrecover.experiments.figures import MAKERS, recovery
-from csrecover.io.images import read_image
+from csrecover.io.formats.images import read_image
 from csrecover.io.samples import bundled
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"

@@ -9,7 +9,7 @@ from csrecover._checks import Array
 from csrecover.experiments import compressive, plotting
 from csrecover.imaging import psf
 from csrecover.imaging.deblurring import deblur
-from csrecover.io.images import read_image
+from csrecover.io.formats.images import read_image
 from csrecover.io.samples import bundled
 from csrecover.operators import Blur
 

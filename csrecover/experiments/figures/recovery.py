@@ -11,7 +11,7 @@ from csrecover.errors import ConvergenceWarning
 from csrecover.experiments import deblurring, signal
 from csrecover.experiments.plotting import figure, legend, line, show_picture
 from csrecover.experiments.trials import SOLVERS, Trial
-from csrecover.io.images import read_image
+from csrecover.io.formats.images import read_image
 from csrecover.io.samples import CLASSICS, bundled, find_picture
 from csrecover.io.tables import write_table
 from csrecover.sparse.recovery import recover

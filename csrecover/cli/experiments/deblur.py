@@ -1,0 +1,95 @@
+"""`csrecover experiment deblur`: blur sharp pictures, and compare the solvers on them."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from csrecover.cli.common import Json, as_json, progress, tell
+from csrecover.cli.experiments.common import (
+    Continuation,
+    MaxIter,
+    Methods,
+    Out,
+    Seed,
+    finish,
+    print_scores,
+)
+from csrecover.errors import InputError
+from csrecover.io.atomic import protect, write_text
+
+
+def deblur(
+    pictures: Annotated[
+        list[str] | None, Argument(help="Sharp originals; by default the four classics.")
+    ] = None,
+    out: Out = Path("out"),
+    blur: Annotated[
+        str | None,
+        Option(help="A PSF file, gaussian:2, motion:15,30, disk:4 or box:9. Default: 1/(1+i²+j²)."),
+    ] = None,
+    noise: Annotated[
+        float, Option(help="Standard deviation, in levels of 0 to 255.", show_default="√2")
+    ] = 2**0.5,
+    mu: Annotated[float, Option(help="Weight of the l1 term.")] = 0.15,
+    continuation: Continuation = False,
+    wavelet: Annotated[str, Option(help="Wavelet family, such as haar, db4 or sym8.")] = "haar",
+    levels: Annotated[int, Option(help="Levels of the wavelet transform.")] = 3,
+    methods: Methods = "hsg-v,hddm,sgcs,tv,nonlocal",
+    max_iter: MaxIter = None,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Blur sharp pictures, add noise, and restore them with each method.
+
+    To restore a file that is already blurred, use: csrecover deblur FILE --psf PSF -o OUT
+    """
+    import numpy as np
+
+    from csrecover.experiments import deblurring
+    from csrecover.experiments.trials import Trial, check_methods
+    from csrecover.io.formats.images import read_image, write_image
+    from csrecover.io.metadata import Picture
+    from csrecover.io.samples import CLASSICS, find_picture
+    from csrecover.pipeline.psfs import read_psf
+
+    chosen = check_methods(methods.split(","), also=deblurring.PRIORS)
+    psf = None if blur is None else read_psf(blur)
+    samples = [find_picture(name) for name in pictures or CLASSICS]
+    paths = list({sample.path.resolve(): sample.path for sample in samples}.values())
+    if len({path.stem for path in paths}) < len(paths):
+        raise InputError("two pictures have the same name, so their results would collide")
+    endings = ["blurred", "comparison", *chosen]
+    protect([out / f"{path.stem}_{ending}.png" for path in paths for ending in endings], paths)
+    for note in dict.fromkeys(sample.note for sample in samples if sample.note):
+        tell(note)
+
+    rows: list[dict[str, Any]] = []
+    for path in paths:
+        picture, name = read_image(path), path.stem
+        scene = deblurring.degrade(deblurring.grey_levels(picture), psf, noise, seed)
+        with progress() as show:
+            trials = deblurring.run(
+                scene, chosen, lambda line, name=name: show(f"{name}: {line}"),  # type: ignore[misc]
+                mu=mu, wavelet=wavelet, levels=levels, continuation=continuation, max_iter=max_iter,
+            )  # fmt: skip
+        shown = [Trial("blurred", scene.blurred), *trials]
+        like = (
+            picture if picture.pixels.shape == scene.truth.shape else Picture(np.zeros(1, np.uint8))
+        )
+        for trial in shown:
+            write_image(
+                out / f"{name}_{trial.method}.png", trial.estimate * (like.white / 255), like
+            )
+        deblurring.draw(out / f"{name}_comparison.png", scene, trials, name)
+        scores = [{"image": name} | trial.scores(scene.truth, 255) for trial in shown]
+        rows += scores[1:]
+        write_text(out / "results.json", as_json(rows))
+        if not json:
+            print_scores(f"{name} ({' x '.join(map(str, scene.truth.shape))})", scores)
+    finish(
+        rows,
+        out,
+        json,
+        "To restore a file that is already blurred: csrecover deblur FILE --psf PSF -o OUT",
+    )

@@ -1,0 +1,41 @@
+"""The figure of an image before and after its restoration."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from csrecover.experiments import plotting
+from csrecover.imaging.deblurring.frames import Frame
+from csrecover.io.metadata import Picture
+
+_FIGURE_EDGE = 1000
+
+
+def draw(path: Path, name: str, frame: Frame, result: Any, picture: Picture | None) -> None:
+    """Before and after, at the centre of a large image, and as projections of a stack."""
+    edge = {1: max(frame.shape), 2: _FIGURE_EDGE, 3: _FIGURE_EDGE // 3}[len(frame.shape)]
+    window = tuple(slice(max(n - edge, 0) // 2, (n + edge) // 2) for n in frame.shape)
+    titles = [f"{name}{', centre' * (max(frame.shape) > edge)}", "restored"]
+    views = [
+        dataclasses.replace(frame, array=array, mask=None).read(window)
+        for array in (frame.array, result)
+    ]
+    if len(frame.shape) == 1:
+        with plotting.figure(path, 8, 3.5) as canvas:
+            axes = canvas.subplots()
+            for index, (view, title) in enumerate(zip(views, titles, strict=True)):
+                axes.plot(view[0], label=title, **plotting.line(index))
+            plotting.legend(axes)
+        return
+    views = [np.fmax.reduce(view, axis=1) if view.ndim == 4 else view for view in views]
+    views = [np.moveaxis(view, 0, -1) if len(view) in (3, 4) else view[0] for view in views]
+    rows, columns = views[0].shape[:2]
+    with plotting.figure(path, 12, 0.4 + 6 * min(max(rows / columns, 0.2), 2)) as canvas:
+        for axes, view, title in zip(canvas.subplots(1, 2), views, titles, strict=True):
+            if picture and picture.white == 255:
+                plotting.show_picture(axes, view, title)
+            else:  # measurements seldom fill their type's range
+                low, high = np.nanquantile(view, [0.001, 0.999])
+                plotting.show_picture(axes, view - low, title, (high - low) or 1)

@@ -1,0 +1,116 @@
+"""`deblur`: restoring a blurred signal, picture or stack."""
+
+import logging
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csrecover._checks import as_array
+from csrecover.errors import InputError
+from csrecover.imaging.data_term import Progress, silent
+from csrecover.imaging.deblurring.frames import Frame
+from csrecover.imaging.deblurring.jobs import find_samples, make_job, read_samples
+from csrecover.imaging.deblurring.options import Options
+from csrecover.imaging.deblurring.tiles import Plan, Tile
+from csrecover.imaging.deblurring.tiling import plan_tiles
+from csrecover.imaging.priors.denoising import Prior, as_spacing
+from csrecover.operators.blur import as_psf
+
+
+def deblur(
+    image: Any,
+    psf: ArrayLike,
+    *,
+    prior: Prior | None = None,
+    noise: float | None = None,
+    weight: float | None = None,
+    boundary: str = "unknown",
+    mask: Any = None,
+    channel_axis: int | None = None,
+    noise_model: str = "gaussian",
+    tile: int | None = None,
+    callback: Progress | None = None,
+    spacing: ArrayLike | None = None,
+    background: float = 0.0,
+    gain: float | None = None,
+    linear: bool | str = False,
+    memory: float | str | None = None,
+    method: Any = "auto",
+    full_output: bool = False,
+) -> Any:
+    """Undo convolution with `psf`. The result is float64, in the image's own units and shape.
+
+    `prior` is "nonlocal" (the default for pictures), "tv" (the default otherwise), "wavelet",
+    which is solved by `method`, or a function `denoise(image, deviation)`. `noise` is a standard
+    deviation, by default estimated; `weight` multiplies the strength chosen for the prior.
+    `boundary` is "unknown", "periodic" or "reflect". Pixels that are NaN, or false in `mask`, are
+    filled in. `spacing` is the voxel's size along each axis. `linear` undoes sRGB's curve first,
+    taking white from an integer type, and as 1 for floats; "auto" does so if that rings less.
+
+    With `noise_model="poisson"` the result is non-negative and leaves out `background`; `gain` is
+    the image's units in a photon, and `noise` the read noise. Both are estimated by default.
+
+    Large images are cut into tiles with an edge of `tile`, or that fit `memory` (such as "2GB").
+    `callback(fraction)` reports progress. A Dask array in gives a lazy Dask array out. With
+    `full_output` the result comes with its `DeblurSettings`, which for Dask are delayed too.
+
+    >>> step = np.repeat([0.0, 1.0, 0.0], 20)
+    >>> blurred = np.convolve(step, np.ones(5) / 5, "same")
+    >>> blurred += np.random.default_rng(0).normal(0, 0.01, 60)
+    >>> bool(np.abs(deblur(blurred, np.ones(5)) - step).max() < 0.1)
+    True
+    """
+    options = Options.among(locals())
+    kernel = as_psf(psf)
+    as_spacing(spacing, kernel.ndim)  # here, since a lazy solve would fail only later
+    array = _as_sliceable(image, "image")
+    mask = None if mask is None else _as_sliceable(mask, "mask")
+    if _is_lazy(mask) and not _is_lazy(array):
+        mask = np.asarray(mask)
+    frame = Frame.of(array, kernel.ndim, channel_axis, mask)
+    tiling = plan_tiles(frame, kernel, options)
+    white = float(np.iinfo(array.dtype).max) if array.dtype.kind in "iu" else 1.0
+    if options.linear and white > 2**16:
+        raise InputError(f"linear needs uint8, uint16, or floats from 0 to 1; found {array.dtype}")
+    if _is_lazy(array):
+        import dask
+
+        job = dask.delayed(make_job)(read_samples(frame), kernel, tiling, options, white)
+        result = _lazily(Plan([frame], [job], tiling))
+    else:
+        job = make_job(find_samples(frame, tiling), kernel, tiling, options, white)
+        logging.getLogger("csrecover").info("deblurring %d tile(s): %s", len(tiling), job.chosen())
+        result = np.empty(array.shape)
+        for piece in Plan([frame], [job], tiling).tiles(callback or silent):
+            result[piece.index] = piece.restore()
+    return (result, job.chosen()) if full_output else result
+
+
+def _is_lazy(array: Any) -> bool:
+    return type(array).__module__.startswith("dask.")
+
+
+def _as_sliceable(value: Any, name: str) -> Any:
+    """An array of real numbers, neither loaded nor copied if it is one already."""
+    if isinstance(value, np.ma.MaskedArray):
+        return np.ma.filled(value.astype(float), np.nan if name == "image" else 0)
+    kept = (
+        _is_lazy(value)
+        or isinstance(value, np.ndarray)
+        or type(value).__module__.startswith("zarr.")
+    )
+    if kept and value.dtype.kind in "biuf" and value.size:
+        return np.asarray(value) if isinstance(value, np.ndarray) else value
+    return as_array(value, name, finite=False)
+
+
+def _lazily(plan: Plan) -> Any:
+    import dask
+    import dask.array as da
+
+    (frame,), blocks = plan.frames, np.empty(len(plan), object)
+    for tile in plan.tiles():
+        shape = np.broadcast_to(0, frame.array.shape)[tile.index].shape
+        blocks[tile.number] = da.from_delayed(dask.delayed(Tile.restore)(tile), shape, float)
+    return da.block(frame.laid_out(blocks.reshape(1, *plan.tiling.counts)).tolist())

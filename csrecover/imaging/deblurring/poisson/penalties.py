@@ -1,0 +1,73 @@
+"""Penalties on the roughness of u, one for each kind of scene."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.imaging.deblurring.poisson.lbfgs import Objective
+from csrecover.imaging.priors.total_variation import Spacing, divergence, gradient, open_gradient
+
+
+class Penalty(NamedTuple):
+    """Σ φ(s), where s² = |∇v|² + curvature·(∇²v)² over all channels, and v is about |u|."""
+
+    corner: float  # φ is quadratic below this, and linear above
+    curvature: float = 1.0
+    lift: float = 0.1  # v = √(u² + lift²), which is smooth at 0
+    knee: float = math.inf  # above it v grows as a logarithm, so that bright peaks cost little
+    sparsity: float = 0.0  # the weight of Σ|u|, which empties the sky and gathers a point's light
+    faint: float = math.inf  # above it that sum grows as a logarithm, and leaves objects alone
+
+
+PENALTIES = {
+    "edges": Penalty(0.1, curvature=0, lift=0.7),  # total variation
+    "smooth": Penalty(0.5),
+    "diffuse": Penalty(math.inf, lift=2),  # close to Good's roughness
+    "peaks": Penalty(0.2, knee=3),
+    "stars": Penalty(0.5, sparsity=0.3, faint=2),
+    "points": Penalty(0.5, sparsity=0.4),
+}
+
+
+def penalised(
+    misfit: Objective, penalty: Penalty, strength: float, spacing: Spacing, periodic: bool
+) -> Objective:
+    """The misfit plus `strength` times the penalty."""
+    differences = gradient if periodic else open_gradient
+    corner, curvature, lift, knee, sparsity, faint = penalty
+
+    def objective(u: Array) -> tuple[float, Array]:
+        value, descent = misfit(u)
+        size = np.sqrt(u * u + lift**2)
+        v, v_slope = _compressed(size, knee)
+        flow = differences(v, spacing)
+        squares = np.einsum("ij...,ij...->...", flow, flow)
+        if curvature:
+            bend = divergence(flow, spacing)
+            squares += curvature * np.einsum("i...,i...->...", bend, bend)
+        # Channels share one root, which grows as the root of their number.
+        weight = strength * math.sqrt(len(u)) / min(corner, 1)
+        root = np.sqrt(1 + squares / corner**2)
+        value += weight * float(np.sum(squares / (1 + root), dtype=float))
+        tension = weight / root
+        flow *= tension
+        if curvature:
+            flow -= differences(curvature * tension * bend, spacing)
+        pull = divergence(flow, spacing) * -v_slope
+        if sparsity:
+            light, light_slope = _compressed(size, faint)
+            value += sparsity * float(light.sum(dtype=float))
+            pull += sparsity * light_slope
+        return value, descent + pull * u / size
+
+    return objective
+
+
+def _compressed(values: Array, knee: float) -> tuple[Array, Array | float]:
+    """knee·log(1 + values/knee), and its derivative."""
+    if knee == math.inf:
+        return values, 1.0
+    relative = 1 + values / knee
+    return knee * np.log(relative), 1 / relative

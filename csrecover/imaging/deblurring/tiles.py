@@ -1,0 +1,73 @@
+"""The one loop over tiles, for arrays, Dask arrays and files."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.imaging.data_term import Progress, part_of, silent
+from csrecover.imaging.deblurring.frames import Frame, Window
+from csrecover.imaging.deblurring.jobs import Job
+from csrecover.imaging.deblurring.tiling import Tiling
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """All that a worker needs. Without `planes`, it reads them from the frame itself."""
+
+    number: int
+    job: Job | None
+    frame: Frame
+    core: Window
+    planes: Array | None
+    own: Array | None  # the input's values where they are to stay, and NaN elsewhere
+    progress: Progress
+
+    @property
+    def index(self) -> tuple[Any, ...]:
+        return self.frame.index(self.core)
+
+    def loaded(self) -> "Tile":
+        if self.job is None or self.planes is not None:
+            return self
+        return dataclasses.replace(self, planes=self.job.tiling.read(self.frame, self.core))
+
+    def restore(self) -> Any:
+        """The result's values at `index`."""
+        if self.job is None or self.planes is None:
+            return self.own
+        values = self.frame.laid_out(self.job.restore(self.planes, self.core, self.progress))
+        return values if self.own is None else np.where(np.isnan(self.own), values, self.own)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The frames of one array, each with its job, or with None if it is to be copied."""
+
+    frames: list[Frame]
+    jobs: list[Job | None]
+    tiling: Tiling
+    hidden: Array | None = None  # transparent pixels, which keep their values
+
+    def __len__(self) -> int:
+        return len(self.frames) * len(self.tiling)
+
+    def tiles(self, progress: Progress = silent, workers_read: bool = False) -> Iterator[Tile]:
+        cores, values = self.tiling.cores(), self.frames[0].array
+        for number in range(len(self)):
+            which, place = divmod(number, len(cores))
+            job, frame, core = self.jobs[which], self.frames[which], cores[place]
+            planes = own = None
+            if job is None:
+                own = np.asarray(values[frame.index(core)], float)
+            elif self.hidden is not None:
+                own = values[core].astype(float)
+                own[~self.hidden[core]] = np.nan
+            if not workers_read:  # a worker is sent this tile only, not the whole array or mask
+                planes = None if job is None else self.tiling.read(frame, core)
+                frame = dataclasses.replace(frame, array=np.empty((0,) * values.ndim), mask=None)
+            report = part_of(progress, number / len(self), (number + 1) / len(self))
+            yield Tile(number, job, frame, core, planes, own, report)

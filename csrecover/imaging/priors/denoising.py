@@ -1,0 +1,60 @@
+"""Choosing a prior, and the loop that turns any denoiser into one."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from csrecover._checks import Array, as_array, as_choice
+from csrecover.errors import InputError
+from csrecover.imaging.data_term import DataTerm, Denoiser
+
+Prior = str | Callable[[Array, float], Any]
+PRIORS = ("nonlocal", "tv", "wavelet")
+
+
+def as_prior(prior: Prior | None, ndim: int) -> Prior:
+    """A checked prior. Blocks are matched in pictures only, so other data get TV in its place."""
+    if callable(prior):
+        return prior
+    name = "nonlocal" if prior is None else as_choice(prior, "prior", PRIORS)
+    return "tv" if name == "nonlocal" and ndim != 2 else name
+
+
+def as_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
+    """The distance between samples along each axis, relative to the least."""
+    steps = np.ones(ndim) if spacing is None else as_array(spacing, "spacing")
+    if steps.shape != (ndim,) or steps.min() <= 0:
+        raise InputError(f"spacing must be {ndim} positive numbers, one an axis; found {spacing}")
+    return tuple((steps / steps.min()).tolist())
+
+
+def make_denoiser(
+    prior: Prior, period: int, offset: float, scale: float, origin: Sequence[int] = (0, 0)
+) -> Denoiser:
+    """Block matching, renewed every `period` calls, or the user's function in the user's units."""
+    if not callable(prior):
+        from csrecover.imaging.priors.block_matching import BlockMatching
+
+        return BlockMatching(period, origin)
+
+    def denoise(planes: Array, deviation: float) -> Array:
+        image = planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, -1)
+        result = prior(image.astype(float) * scale + offset, deviation * scale)
+        result = (as_array(result, "the prior's result") - offset) / scale
+        if result.shape != image.shape:
+            raise InputError(f"prior was given shape {image.shape} but returned {result.shape}")
+        return (result[None] if len(planes) == 1 else np.moveaxis(result, -1, 0)).astype(np.float32)
+
+    return denoise
+
+
+def anneal(
+    data: DataTerm, denoise: Denoiser, x: Array, levels: Array, couplings: Any, momentum: float
+) -> Iterator[Array]:
+    """Fit the data and denoise by turns, at each of the falling noise `levels`; yield each x."""
+    previous = x
+    for level, coupling in np.broadcast(levels, couplings):
+        fitted = data.nearest(x + momentum * (x - previous), float(coupling))
+        previous, x = x, denoise(fitted, float(level))
+        yield x

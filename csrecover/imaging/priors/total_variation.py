@@ -1,0 +1,89 @@
+"""Isotropic total variation in any dimension, with the channels sharing their edges."""
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.imaging.data_term import DataTerm, Progress
+
+Spacing = tuple[float, ...]
+
+
+def gradient(x: Array, spacing: Spacing) -> Array:
+    """Periodic forward differences of a channels-first x, along a new first axis."""
+    field = np.empty((len(spacing), *x.shape), x.dtype)
+    for axis, (out, step) in enumerate(zip(field, spacing, strict=True), start=1):
+        values, out = x.swapaxes(0, axis), out.swapaxes(0, axis)
+        np.subtract(values[1:], values[:-1], out=out[:-1])
+        np.subtract(values[0], values[-1], out=out[-1])
+        if step != 1:
+            out /= step
+    return field
+
+
+def divergence(field: Array, spacing: Spacing) -> Array:
+    """Minus the adjoint of `gradient`."""
+    total = np.zeros_like(field[0])
+    for axis, (part, step) in enumerate(zip(field, spacing, strict=True), start=1):
+        values, out = (
+            (part if step == 1 else part / step).swapaxes(0, axis),
+            total.swapaxes(0, axis),
+        )
+        out += values
+        out[1:] -= values[:-1]
+        out[0] -= values[-1]
+    return total
+
+
+def limit(field: Array, radius: float) -> Array:
+    """Each pixel's vector, over directions and channels, cut to length `radius`."""
+    return field * share_within(field, radius)
+
+
+def share_within(field: Array, radius: float) -> Array:
+    return radius / np.maximum(np.sqrt(np.einsum("ij...,ij...->...", field, field)), radius)
+
+
+def minimise(
+    data: DataTerm, x: Array, weight: float, spacing: Spacing, progress: Progress
+) -> Array:
+    """Minimise misfit + weight·TV from x by primal-dual steps. Weight 0 fits the data exactly."""
+    field, ahead = np.zeros((len(spacing), *x.shape), np.float32), x
+    primal, most = 0.01, 1000
+    for step in range(most):
+        field += open_gradient(ahead / (primal * _gradient_bound(spacing)), spacing)
+        field = limit(field, 1.0)
+        previous, x = x, data.nearest(x + primal * divergence(field, spacing), weight / primal)
+        change = x - previous
+        ahead = x + change
+        if step > 20 and np.square(change).mean() < 2e-5**2:
+            break
+        progress(step / most)
+    progress(1.0)
+    return x
+
+
+class Smoother:
+    """A TV denoiser for a slowly changing image: each call carries on from the last one's dual."""
+
+    def __init__(self, shape: tuple[int, ...], spacing: Spacing) -> None:
+        self._field = np.zeros((len(spacing), *shape), np.float32)
+        self._spacing = spacing
+
+    def __call__(self, image: Array, deviation: float) -> Array:
+        spacing, weight = self._spacing, 0.5 * deviation
+        for _ in range(5):
+            ascent = (image / weight + divergence(self._field, spacing)) / _gradient_bound(spacing)
+            self._field = limit(self._field + open_gradient(1.9 * ascent, spacing), 1.0)
+        return image + weight * divergence(self._field, spacing)
+
+
+def open_gradient(x: Array, spacing: Spacing) -> Array:
+    """The gradient without the differences that wrap round."""
+    field = gradient(x, spacing)
+    for axis, part in enumerate(field, start=1):
+        part.swapaxes(0, axis)[-1] = 0
+    return field
+
+
+def _gradient_bound(spacing: Spacing) -> float:
+    return sum(4 / step**2 for step in spacing)

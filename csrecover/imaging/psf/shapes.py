@@ -1,0 +1,79 @@
+"""Point-spread functions by name. Each has odd sizes, is centred and sums to 1."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from csrecover._checks import Array, as_array, as_count, as_number
+from csrecover.errors import InputError
+
+_MOST_VALUES = 2**27
+
+
+def gaussian(sigma: float | Sequence[float], ndim: int = 2) -> Array:
+    """A Gaussian of deviation `sigma` pixels, or of one deviation for each axis, cut at 4 of them.
+
+    >>> gaussian(1.5).shape, gaussian((2, 1, 1)).shape
+    ((13, 13), (17, 9, 9))
+    """
+    sigmas = _per_axis(sigma, "sigma", ndim)
+    axes = _offsets([4 * s for s in sigmas])
+    return _product([np.exp(-0.5 * (x / s) ** 2) for x, s in zip(axes, sigmas, strict=True)])
+
+
+def box(size: float | Sequence[float], ndim: int = 2) -> Array:
+    """A uniform box `size` pixels wide. An even size half covers the pixel at each end.
+
+    >>> box(2, ndim=1)
+    array([0.25, 0.5 , 0.25])
+    """
+    sizes = _per_axis(size, "size", ndim)
+    axes = _offsets([(s - 1) / 2 for s in sizes])
+    return _product([np.clip((s + 1) / 2 - abs(x), 0, 1) for x, s in zip(axes, sizes, strict=True)])
+
+
+def disk(radius: float) -> Array:
+    """A uniform disk with a smooth rim: a lens out of focus.
+
+    >>> disk(4).shape
+    (9, 9)
+    """
+    radius = as_number(radius, "radius", positive=True)
+    y, x = _offsets([radius - 0.5] * 2)
+    cover = np.clip(radius + 0.5 - np.hypot(y[:, None], x), 0, 1)
+    return cover / cover.sum()
+
+
+def motion(length: float, angle: float = 0) -> Array:
+    """A straight streak `length` pixels long, `angle` degrees anticlockwise from the horizontal.
+
+    >>> motion(5, 90).shape
+    (5, 1)
+    """
+    half = max(as_number(length, "length", positive=True) - 1, 0) / 2
+    degrees = as_array(angle, "angle")
+    if degrees.ndim:
+        raise InputError(f"angle must be one number, found shape {degrees.shape}")
+    down, right = -math.sin(math.radians(degrees)), math.cos(math.radians(degrees))
+    y, x = _offsets([half * abs(down), half * abs(right)])
+    along = np.clip(y[:, None] * down + x * right, -half, half)
+    cover = np.maximum(1 - np.hypot(y[:, None] - along * down, x - along * right), 0)
+    return cover / cover.sum()
+
+
+def _per_axis(value: float | Sequence[float], name: str, ndim: int) -> list[float]:
+    values = np.ravel(value) if np.ndim(value) else [value] * as_count(ndim, "ndim")
+    return [as_number(item, name, positive=True) for item in values]
+
+
+def _offsets(reaches: list[float]) -> list[Array]:
+    halves = [max(math.ceil(reach - 1e-9), 0) for reach in reaches]
+    if not halves or math.prod(2 * half + 1 for half in halves) > _MOST_VALUES:
+        raise InputError(f"a PSF must hold from 1 to {_MOST_VALUES:,} values; sizes are in pixels")
+    return [np.arange(-half, half + 1.0) for half in halves]
+
+
+def _product(profiles: list[Array]) -> Array:
+    return functools.reduce(np.multiply.outer, [profile / profile.sum() for profile in profiles])

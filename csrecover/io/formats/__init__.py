@@ -1,0 +1,1 @@
+"""One module a file format, or a kind of metadata inside one."""

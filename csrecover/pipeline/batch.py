@@ -1,0 +1,54 @@
+"""Restoring several files, so that a bad one does not stop the rest."""
+
+import dataclasses
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from csrecover.errors import InputError
+from csrecover.pipeline.cluster import spread
+from csrecover.pipeline.deblur import restore_file
+from csrecover.pipeline.report import DeblurReport
+from csrecover.pipeline.request import Request
+
+
+class Attempt(NamedTuple):
+    input: str
+    report: DeblurReport | None
+    error: str | None
+    warnings: list[str]
+
+
+def restore_files(
+    request: Request, targets: dict[str, Path], client: Any, show: Callable[[str], None]
+) -> Iterator[Attempt]:
+    """Each file as it is finished. On a cluster a task is a file, or a tile of the only file."""
+    if client is None or len(targets) == 1:
+        return (_attempt(request, *pair, None, client, show) for pair in targets.items())
+    show(f"{len(targets)} files")
+    return spread(client, _attempt, [(request, *pair, Path.cwd()) for pair in targets.items()])
+
+
+def _attempt(
+    request: Request, name: str, target: Path, folder: Path | None, client: Any = None,
+    show: Callable[[str], None] = lambda _: None,
+) -> Attempt:  # fmt: skip
+    """Names are relative to `folder`, for a worker that runs elsewhere."""
+
+    def as_given(message: object) -> str:
+        return str(message).removeprefix(f"{folder}{os.sep}" if folder else "")
+
+    work = request, name, target
+    if folder:
+        work = request.within(folder), str(folder / name), folder / target
+    report = error = None
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            show(f"{name}: choosing settings")
+            report = restore_file(*work, client, lambda done: show(f"{name}: {done:.0%}"))
+            report = dataclasses.replace(report, input=name, output=str(target))
+        except (InputError, OSError, MemoryError) as cause:
+            error = request.blame(as_given(cause) or "out of memory; try --memory", name, target)
+    return Attempt(name, report, error, [*dict.fromkeys(as_given(one.message) for one in caught)])

@@ -1,0 +1,98 @@
+"""`deblur_file`: from a blurred file to a restored one."""
+
+import dataclasses
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csrecover.experiments import before_after
+from csrecover.imaging.data_term import Progress, silent
+from csrecover.imaging.deblurring.options import Options
+from csrecover.io.stacks import check_writable, output_type, read_stack, write_stack
+from csrecover.pipeline.cluster import connect
+from csrecover.pipeline.planning import make_plan
+from csrecover.pipeline.report import DeblurReport, history, read_truth, scores
+from csrecover.pipeline.request import Request, check_request, figure_path, targets_of
+from csrecover.pipeline.results import into_memory, into_zarr
+
+
+def deblur_file(
+    source: str | Path,
+    target: str | Path,
+    *,
+    psf: str | Path | ArrayLike,
+    prepare_psf: bool = False,
+    mask: str | Path | ArrayLike | None = None,
+    invert_mask: bool = False,
+    truth: str | Path | None = None,
+    compare: bool = False,
+    as_float: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    callback: Progress | None = None,
+    **options: Any,
+) -> DeblurReport:
+    """Do what `csrecover deblur SOURCE -o TARGET` does, and return its report.
+
+    `psf` is an array, a file, or a name such as "disk:4"; `mask` is an array or a file. The other
+    arguments are the command's flags, with `as_float` for --float. `options` are those of `deblur`,
+    with the command's meanings: `memory` is for the whole process, `spacing` in micrometres, and
+    `linear` by default "auto" for photographs. Warnings are issued, and kept in the report too.
+    """
+    if unknown := set(options) - {option.name for option in dataclasses.fields(Options)}:
+        raise TypeError(f"deblur_file() got an unexpected keyword argument {min(unknown)!r}")
+    request, name = Request.among(locals() | options), str(source)
+    (target,) = targets_of([name], Path(target))
+    check_request(request, {name: target})
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with (
+            connect(workers, scheduler, warnings.warn) as client,
+            warnings.catch_warnings(record=True, action="default") as caught,
+        ):
+            report = restore_file(request, name, target, client, callback or silent)
+    finally:
+        for warning in caught:
+            warnings.warn(warning.message, stacklevel=2)
+    return dataclasses.replace(report, warnings=tuple(str(one.message) for one in caught))
+
+
+def restore_file(
+    request: Request, name: str, target: Path, client: Any, progress: Progress
+) -> DeblurReport:
+    start, options = time.perf_counter(), request.options
+    stack = read_stack(name, prefer=("blurred", "image", "data"))
+    check_writable(target, stack)
+    truth_path = request.truth_of(name)
+    truth = None if truth_path is None else read_truth(truth_path, stack)
+    dtype, to_zarr = output_type(target, stack, request.as_float), target.suffix.lower() == ".zarr"
+    held = stack.values.nbytes if isinstance(stack.values, np.ndarray) else 0
+    held += (not to_zarr) * stack.values.size * dtype.itemsize
+    plan, stack = make_plan(request, stack, held)
+    frames = tuple(job.chosen() if job else None for job in plan.jobs)
+
+    result: Any
+    if to_zarr:
+        result, reused = into_zarr(plan, stack, target, dtype, client, progress)
+    else:
+        keep_brightness = request.mask is None and not options.background
+        result, clipped = into_memory(plan, stack, dtype, keep_brightness, client, progress)
+        if clipped and (not stack.picture or options.noise_model == "poisson"):
+            warnings.warn(
+                f"{clipped} values were clipped to fit {dtype}; --float keeps them", stacklevel=1
+            )
+        write_stack(target, result, stack, history(request, frames))
+        reused = 0
+
+    seconds = time.perf_counter() - start
+    scored = {} if truth is None else scores(truth, stack, result)
+    if request.compare:
+        shown = next(frame for frame, job in zip(plan.frames, plan.jobs, strict=True) if job)
+        before_after.draw(figure_path(target), Path(name).name, shown, result, stack.picture)
+    return DeblurReport(
+        name, str(target), result.shape, frames, len(plan), reused, seconds, **scored
+    )

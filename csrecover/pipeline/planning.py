@@ -1,0 +1,144 @@
+"""How one file is divided: into frames, and those into tiles that fit the memory."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.errors import InputError
+from csrecover.imaging.deblurring.frames import Frame
+from csrecover.imaging.deblurring.jobs import find_samples, make_job
+from csrecover.imaging.deblurring.options import Options
+from csrecover.imaging.deblurring.tiles import Plan
+from csrecover.imaging.deblurring.tiling import Tiling, plan_tiles
+from csrecover.io.masks import read_mask
+from csrecover.io.metadata import Stack, white_of
+from csrecover.io.units import MICROMETRE
+from csrecover.pipeline.psfs import read_psf
+from csrecover.pipeline.request import Request
+
+_PROGRAM_BYTES = 350e6  # Python, the libraries and the compiled code
+
+
+def make_plan(request: Request, stack: Stack, held: float) -> tuple[Plan, Stack]:
+    """The plan, and the result's metadata. `held` is the bytes that input and result take."""
+    options, steps = request.options, request.options.spacing
+    depth = stack.length("Z") > 1  # OME-Zarr gives even a flat image a Z axis
+    ndim = sum(axis in "YX" for axis in stack.axes) + depth
+    spaced = _with_spacing(stack, steps) if steps else stack
+    if not _are_ratios(steps):
+        stack = spaced
+    psf = read_psf(request.psf, ndim, prepare=request.prepare_psf, data=stack)
+    hidden = stack.picture.hidden if stack.picture else None
+    frames = _frames(stack, psf, _read_mask(request), hidden)
+    tiling = _tiling(options, frames[0], psf, held)
+    sizes, axes = spaced.lengths_in(), [stack.axes[axis] for axis in frames[0].axes]
+    if steps and len(steps) < len(axes):
+        raise InputError(f"--spacing needs {len(axes)} numbers, one for each axis of the PSF")
+    comparable = set(axes) <= set(sizes) and len({axis in spaced.units for axis in axes}) == 1
+    options = dataclasses.replace(
+        options,
+        spacing=tuple(sizes[axis] for axis in axes) if comparable else None,
+        linear=_default_linear(stack) if options.linear is None else options.linear,
+    )
+    samples, white = (find_samples(frame, tiling) for frame in frames), white_of(stack.values.dtype)
+    jobs = [make_job(crops, psf, tiling, options, white) if crops else None for crops in samples]
+    if blank := [frame for frame, job in zip(frames, jobs, strict=True) if job is None]:
+        if len(blank) == len(frames):
+            raise InputError("image has no good pixel: each is NaN, transparent or masked")
+        first = ", ".join(f"{stack.axes[axis]} = {place}" for axis, place in blank[0].fixed)
+        warnings.warn(
+            f"frames with no good pixel are copied as they are: {len(blank)} of {len(frames)}, "
+            f"the first at {first} (from 0)",
+            stacklevel=1,
+        )
+    return Plan(frames, jobs, tiling, hidden), stack
+
+
+def _default_linear(stack: Stack) -> bool | str:
+    """Only photographs are likely to be sRGB: 16-bit grey is more often a measurement."""
+    dtype = stack.values.dtype
+    is_photograph = dtype == np.uint8 or (dtype == np.uint16 and stack.axes == "YXS")
+    return "auto" if stack.picture and is_photograph else False
+
+
+def _are_ratios(steps: Sequence[float] | None) -> bool:
+    return steps is not None and steps[-1] == 1
+
+
+def _with_spacing(stack: Stack, steps: Sequence[float]) -> Stack:
+    axes = [axis for axis in stack.axes if axis in "ZYX"]
+    if len(steps) > len(axes):
+        raise InputError(
+            f"--spacing has {len(steps)} numbers but the image's axes are {stack.axes}"
+        )
+    stated = stack.lengths_in().get("X")
+    differs = stated and "X" in stack.units and not math.isclose(stated, steps[-1], rel_tol=0.05)
+    if differs and not _are_ratios(steps):
+        warnings.warn(
+            f"--spacing changes the stated width of a pixel from {stated:g} to {steps[-1]:g} µm",
+            stacklevel=1,
+        )
+    given = "ZYX"[-len(steps) :]
+    return stack.with_steps({a: (step, MICROMETRE) for a, step in zip(given, steps, strict=True)})
+
+
+def _read_mask(request: Request) -> Array | None:
+    if not isinstance(request.mask, str):
+        return None if request.mask is None else (request.mask != 0) != request.invert_mask
+    good = read_mask(request.mask, request.invert_mask)
+    if good.mean() < 0.2:
+        warnings.warn(
+            f"{request.mask}: this mask keeps only {good.mean():.0%} of the pixels; "
+            "--invert-mask swaps its meaning",
+            stacklevel=1,
+        )
+    return good
+
+
+def _frames(stack: Stack, psf: Array, mask: Any, hidden: Array | None) -> list[Frame]:
+    """The images in a stack: one for each time and channel, and each depth if the PSF is flat."""
+    axes, shape = stack.axes, stack.values.shape
+    letters = "ZYX"[-psf.ndim :]
+    if psf.ndim > 3 or not set(letters) <= set(axes) or (psf.ndim == 1 and axes != "X"):
+        raise InputError(
+            f"the PSF has shape {psf.shape} but the image has {shape}, with axes {axes}"
+        )
+    mask = mask.ravel() if mask is not None and axes == "X" else mask
+    space = tuple(sorted(map(axes.index, letters)))
+    colour = axes.index("S") if "S" in axes else None
+    others = [axis for axis in range(len(axes)) if axis not in (*space, colour)]
+    frames = [
+        Frame(stack.values, space, colour, mask, tuple(zip(others, place, strict=True)))
+        for place in np.ndindex(*(shape[axis] for axis in others))
+    ]
+    if hidden is None:
+        return frames
+    visible = ~hidden if mask is None or mask.ndim == 2 else ~hidden[..., None]
+    return [dataclasses.replace(frames[0], mask=visible if mask is None else visible & mask)]
+
+
+def _tiling(options: Options, frame: Frame, psf: Array, held: float) -> Tiling:
+    if options.memory is None:
+        return plan_tiles(frame, psf, options)
+
+    def within(memory: float) -> Tiling | None:
+        try:
+            left = memory - _PROGRAM_BYTES - held
+            return plan_tiles(frame, psf, dataclasses.replace(options, memory=left))
+        except InputError:
+            return None
+
+    if (tiling := within(options.memory)) is not None:
+        return tiling
+    needed = math.ceil((_PROGRAM_BYTES + held) / 1e7) * 10  # in MB
+    while within(needed * 1e6) is None:
+        needed += 10 * (1 + needed // 500)
+    raise InputError(
+        f"--memory is too small: give {needed}MB or more, of which the program itself takes "
+        f"{_PROGRAM_BYTES / 1e6:.0f} MB and the image with its result {math.ceil(held / 1e6)} MB"
+    )

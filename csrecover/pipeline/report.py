@@ -1,0 +1,118 @@
+"""What is said of a restored file: its settings and its scores."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from csrecover import __version__, metrics
+from csrecover._checks import Array
+from csrecover.errors import InputError
+from csrecover.imaging.deblurring.jobs import DeblurSettings
+from csrecover.io.metadata import Stack
+from csrecover.io.stacks import read_stack
+from csrecover.pipeline.request import Request
+
+
+@dataclass(frozen=True)
+class DeblurReport:
+    """What `deblur_file` did. As a string, it is the command's summary.
+
+    `frames` has the settings of each time and channel, or None for one with no good pixel, and
+    `settings` is the first of them. Of all the `tiles`, `reused` were kept from an earlier run.
+    The scores are None unless a `truth` was given.
+    """
+
+    input: str
+    output: str
+    shape: tuple[int, ...]
+    frames: tuple[DeblurSettings | None, ...]
+    tiles: int
+    reused: int
+    seconds: float
+    warnings: tuple[str, ...] = ()
+    isnr: float | None = None
+    input_psnr: float | None = None
+    input_ssim: float | None = None
+    psnr: float | None = None
+    ssim: float | None = None
+
+    @property
+    def settings(self) -> DeblurSettings:
+        return next(filter(None, self.frames))
+
+    def __str__(self) -> str:
+        count, kind = len(self.frames), "volumes" if len(self.settings.spacing) == 3 else "planes"
+        facts = [f"{count} {kind}"] * (count > 1) + _ranges(self.frames)
+        if self.tiles > count:
+            facts.append(f"{self.tiles} tiles")
+        if self.reused:
+            facts[-1] += f" ({self.reused} of {self.tiles} already done)"
+        lines = [f"{self.input} -> {self.output}: {', '.join(facts)}, {self.seconds:.1f} s"]
+        if self.psnr is not None:
+            lines.append(
+                f"  PSNR {self.input_psnr:.2f} -> {self.psnr:.2f} dB, "
+                f"SSIM {self.input_ssim:.3f} -> {self.ssim:.3f}"
+            )
+        return "\n".join(lines)
+
+
+def history(request: Request, frames: Sequence[DeblurSettings | None]) -> str:
+    """The lines that a FITS result records. Folders are left out, as they may be private."""
+
+    def name(given: Any) -> str:
+        return Path(given).name if isinstance(given, str) else "given as an array"
+
+    options = request.options
+    lines = [
+        f"Deblurred by csrecover {__version__}",
+        f"PSF {name(request.psf)}" + ", prepared" * request.prepare_psf,
+        f"noise model {options.noise_model}, background {options.background:g}, "
+        f"boundary {options.boundary}",
+        ", ".join(_ranges(frames)),
+    ]
+    if request.mask is not None:
+        lines.append(f"mask {name(request.mask)}" + ", inverted" * request.invert_mask)
+    return "\n".join(lines)
+
+
+def _ranges(frames: Sequence[DeblurSettings | None]) -> list[str]:
+    """Each setting, from its least to its greatest over the frames."""
+    chosen = [settings for settings in frames if settings]
+    priors = {one.prior if isinstance(one.prior, str) else "function" for one in chosen}
+    facts = ["prior " + " or ".join(sorted(priors))]
+    facts += ["linear light"] * any(settings.linear for settings in chosen)
+    for key in ("noise", "gain", "weight", "saturation"):
+        if values := [value for one in chosen if (value := getattr(one, key)) is not None]:
+            ends = dict.fromkeys(f"{value:.3g}" for value in (min(values), max(values)))
+            facts.append(f"{key} {' to '.join(ends)}")
+    return facts
+
+
+def read_truth(path: Path, stack: Stack) -> Array:
+    truth = read_stack(path, prefer=("sharp", "truth"))
+    if truth.values.shape != stack.values.shape:
+        raise InputError(
+            f"its shape is {stack.values.shape} but that of {path} is {truth.values.shape}"
+        )
+    if truth.picture and stack.picture and truth.picture.white != stack.picture.white:
+        return truth.values * (stack.picture.white / truth.picture.white)
+    return np.asarray(truth.values)
+
+
+def scores(truth: Array, stack: Stack, result: Any) -> dict[str, Any]:
+    # Channels and times are scored as if they were colours of one image.
+    space = [axis for axis, letter in enumerate(stack.axes) if letter in "ZYX"]
+    sizes = [truth.shape[axis] for axis in space]
+
+    def planes(values: Any) -> Array:
+        return np.moveaxis(np.nan_to_num(values[...]), space, range(len(space))).reshape(*sizes, -1)
+
+    truth, before, after = planes(truth), planes(stack.values), planes(result)
+    found = {"isnr": metrics.isnr(truth, before, after)}
+    for prefix, values in (("input_", before), ("", after)):
+        found[f"{prefix}psnr"] = metrics.psnr(truth, values)
+        found[f"{prefix}ssim"] = metrics.ssim(truth, values, channel_axis=-1)
+    return found

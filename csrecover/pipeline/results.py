@@ -1,0 +1,110 @@
+"""Restoring a plan's tiles, here or on a cluster, into memory or into Zarr."""
+
+import dataclasses
+import hashlib
+import secrets
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from csrecover import __version__
+from csrecover._checks import Array
+from csrecover.imaging.data_term import Progress, silent
+from csrecover.imaging.deblurring.tiles import Plan, Tile
+from csrecover.io.metadata import Stack, white_of
+from csrecover.io.stacks import cast
+from csrecover.io.tile_store import Reordered, TileStore
+from csrecover.pipeline.cluster import spread
+
+
+def into_memory(
+    plan: Plan,
+    stack: Stack,
+    dtype: np.dtype[Any],
+    keep_brightness: bool,
+    client: Any,
+    progress: Progress,
+) -> tuple[Array, int]:
+    """The result, and how many of its values were too bright for `dtype`."""
+    result, white, clipped = np.empty(stack.values.shape, dtype), white_of(dtype), 0
+    keep_brightness &= not any(job and job.chosen().linear for job in plan.jobs)
+    for index, values in _run(plan, _restore, client, progress, workers_read=False):
+        if dtype.kind in "iu":
+            clipped += int(np.count_nonzero(values > white + 0.5))
+            if keep_brightness and stack.picture and len(plan) == 1:
+                seen = np.ones(values.shape[:2], bool) if plan.hidden is None else ~plan.hidden
+                values[seen] += _allowance_for_clipping(values[seen], stack.values[seen], white)
+        result[index] = cast(values, dtype)
+    return result, clipped
+
+
+def into_zarr(
+    plan: Plan, stack: Stack, target: Path, dtype: np.dtype[Any], client: Any, progress: Progress
+) -> tuple[Reordered, int]:
+    """The result, and how many of its tiles were there already."""
+    first, values = plan.frames[0], stack.values
+    edges = dict(zip(first.axes, plan.tiling.edges, strict=True)) | {a: 1 for a, _ in first.fixed}
+    chunks = tuple(edges.get(axis, size) for axis, size in enumerate(values.shape))
+    store = TileStore(target, stack, chunks, dtype)
+    workers_read = not isinstance(values, np.ndarray) and first.mask is None
+    reused = sum(_run(plan, _store, client, progress, store, workers_read=workers_read))
+    return store.finish(stack), reused
+
+
+def _run(
+    plan: Plan, function: Callable[..., Any], client: Any, progress: Progress, *extra: Any,
+    workers_read: bool,
+) -> Iterator[Any]:  # fmt: skip
+    tiles = plan.tiles(silent if client else progress, workers_read)
+    for done, result in enumerate(spread(client, function, ((t, *extra) for t in tiles)), 1):
+        progress(done / len(plan))
+        yield result
+
+
+def _restore(tile: Tile) -> tuple[Any, Array]:
+    return tile.index, tile.restore()
+
+
+def _store(tile: Tile, store: TileStore) -> bool:
+    """Put a tile in the store, and say whether it was there already."""
+    tile = tile.loaded()
+    digest = _digest(tile)
+    if store.reuse(tile.number, tile.index, digest):
+        return True
+    store.write(tile.number, tile.index, digest, tile.restore())
+    return False
+
+
+def _digest(tile: Tile) -> str:
+    digest, arrays = hashlib.sha256(), [tile.planes, tile.own]
+    if job := tile.job:
+        if callable(job.settings.prior):  # nothing shows that it is the same function as before
+            return secrets.token_hex()
+        # Estimates are rounded, since their last digits may depend on the number of threads.
+        settings = [
+            f"{item:.5g}" if isinstance(item, float) else item
+            for item in dataclasses.astuple(job.settings)
+        ]
+        digest.update(repr((__version__, settings, job.tiling, job.psf.shape, tile.index)).encode())
+        arrays.insert(0, job.psf)
+    for array in arrays:
+        if array is not None:
+            digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def _allowance_for_clipping(values: Array, original: Array, white: float) -> Array:
+    """The shift of each channel that makes its clipped mean the original's, to 0.5 % of white.
+
+    Only hard-edged graphics, whose overshoot is all cut off on one side, move that far.
+    """
+    shift, mean = np.zeros(values.shape[1:]), original.mean(axis=0)
+    for _ in range(30):
+        loss = mean - (values + shift).clip(0, white).mean(axis=0)
+        excess = loss - np.clip(loss, -0.005 * white, 0.005 * white)
+        if not excess.any():
+            break
+        shift += excess
+    return shift
