@@ -74,6 +74,12 @@ def deblur(
             "--linear/--no-linear",
         ),
     ] = None,
+    robust: Annotated[
+        bool,
+        _option(
+            _MODEL, "Distrust hot pixels, blank margins and a rough PSF.", "--robust/--no-robust"
+        ),
+    ] = True,
     spacing: Annotated[
         str | None, _option(_MODEL, "Voxel size Z,Y,X in micrometres, or as ratios such as 3,1,1.")
     ] = None,

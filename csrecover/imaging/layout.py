@@ -66,6 +66,8 @@ def fill_missing(planes: Array) -> Array:
     """Each NaN replaced by its channel's nearest number: a start for the solvers."""
     from scipy import ndimage
 
+    if not np.isnan(planes).any():
+        return planes
     filled = planes.copy()
     for plane in filled:
         missing = np.isnan(plane)
@@ -86,3 +88,58 @@ def intensity_range(values: Array) -> tuple[float, float]:
     low, high = np.quantile(values[:: max(values.size // 2**15, 1) | 1], [0.001, 0.999])
     # In a sparse scene, such as a star field, the few extremes are the subject.
     return float(low), float(max(high - low, np.ptp(values) / 20) or abs(low) or 1)
+
+
+def taper(shape: tuple[int, ...]) -> Array:
+    """A window that is 1 in the middle half of each axis, and falls smoothly to its ends."""
+    window = np.ones((), np.float32)
+    for size in shape:
+        inward = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
+        rise = np.sin(np.pi / 2 * np.minimum(4 * inward / size, 1), dtype=np.float32) ** 2
+        window = np.multiply.outer(window, rise)
+    return window
+
+
+def bridge_edges(image: Array, shape: tuple[int, ...]) -> Array:
+    """Extend to `shape`, fading from each last row round to the first."""
+    for axis, size in enumerate(shape, start=1):
+        if gap := size - image.shape[axis]:
+            fade = np.linspace(0, np.pi / 2, gap + 2, dtype=np.float32)[1:-1]
+            fade = np.sin(fade.reshape(-1, *[1] * (image.ndim - axis - 1))) ** 2
+            last, first = image.take([-1], axis), image.take([0], axis)
+            image = np.concatenate([image, last + fade * (first - last)], axis)
+    return image
+
+
+def laplacian(shape: tuple[int, ...], spacing: tuple[float, ...]) -> Array:
+    """The frequency response of minus the divergence of the gradient."""
+    frequencies = np.ix_(*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1]))
+    terms = [(2 * np.sin(np.pi * f) / h) ** 2 for f, h in zip(frequencies, spacing, strict=True)]
+    return np.asarray(sum(terms), np.float32)
+
+
+def slopes(image: Array) -> Array:
+    """The length of the gradient along the last two axes."""
+    down, across = np.diff(image, axis=-2)[..., 1:], np.diff(image, axis=-1)[..., 1:, :]
+    return np.sqrt(down * down + across * across)
+
+
+def busiest_part(pictures: list[Array], edges: list[int]) -> Array:
+    """Of channels-first pictures, the crop with these edges whose outlines are strongest."""
+    from scipy import ndimage
+
+    best, most = pictures[0], -1.0
+    for picture in pictures:
+        sizes = np.minimum(edges, picture.shape[1:])
+        coarse = ndimage.uniform_filter(fill_missing(picture).mean(axis=0), 4)[::4, ::4]
+        energy = ndimage.uniform_filter(
+            np.pad(slopes(coarse) ** 2, (0, 1)), sizes // 4 + 1, mode="constant"
+        )
+        if energy.max() > most:
+            centre, most = (
+                4 * np.array(np.unravel_index(energy.argmax(), energy.shape)),
+                energy.max(),
+            )
+            starts = np.clip(centre - sizes // 2, 0, picture.shape[1:] - sizes)
+            best = picture[:, *map(slice, starts, starts + sizes)]
+    return best

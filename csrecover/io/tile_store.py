@@ -5,6 +5,7 @@ Until it is whole it is named OUT.partial. docs/large-data.md gives the format o
 
 import json
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -77,22 +78,33 @@ class TileStore:
         self._finished = self._open(self._path, "r")
         self._array = self._open(self._partial, "r+") or self._create()
 
-    def reuse(self, number: int, index: tuple[Any, ...], digest: str) -> bool:
-        """Whether an earlier run made this tile from the same input and settings."""
-        if _digest(self._record(self._partial, number)) == digest:
-            return True
-        if self._finished is not None and _digest(self._record(self._path, number)) == digest:
-            self.write(number, index, digest, self._finished[index])
-            return True
-        return False
+    def reuse(self, number: int, index: tuple[Any, ...], digest: str) -> list[float] | None:
+        """The findings of this tile, if an earlier run made it from the same input and settings."""
+        if (findings := _findings(self._record(self._partial, number), digest)) is not None:
+            return findings
+        findings = _findings(self._record(self._path, number), digest)
+        if self._finished is None or findings is None:
+            return None
+        self.write(number, index, digest, self._finished[index], findings)
+        return findings
 
-    def write(self, number: int, index: tuple[Any, ...], digest: str, values: Array) -> None:
+    def write(
+        self,
+        number: int,
+        index: tuple[Any, ...],
+        digest: str,
+        values: Array,
+        findings: Sequence[float] = (),
+    ) -> None:
         record = self._record(self._partial, number)
         if not record.parent.is_dir():
             raise InputError(f"{self._partial}: is not there; do all workers see this folder?")
         record.unlink(missing_ok=True)
         self._array[index] = values
-        write_text(record, json.dumps({"format": FORMAT, "digest": digest}))
+        write_text(
+            record,
+            json.dumps({"format": FORMAT, "digest": digest, "findings": [*map(float, findings)]}),
+        )
 
     def finish(self, like: Stack) -> Reordered:
         """Add `like`'s metadata, give the result its name, and open it."""
@@ -157,9 +169,10 @@ def _may_replace(place: Path) -> bool:
     return not names or _RECORDS in names
 
 
-def _digest(record: Path) -> str | None:
+def _findings(record: Path, digest: str) -> list[float] | None:
     try:
         found = json.loads(record.read_text())
-        return found["digest"] if found["format"] == FORMAT else None
+        is_same = (found["format"], found["digest"]) == (FORMAT, digest)
+        return [*map(float, found.get("findings", ()))] if is_same else None
     except (OSError, ValueError, KeyError, TypeError):
         return None

@@ -73,14 +73,17 @@ def restore_file(
     held = stack.values.nbytes if isinstance(stack.values, np.ndarray) else 0
     held += (not to_zarr) * stack.values.size * dtype.itemsize
     plan, stack = make_plan(request, stack, held)
-    frames = tuple(job.chosen() if job else None for job in plan.jobs)
 
     result: Any
     if to_zarr:
-        result, reused = into_zarr(plan, stack, target, dtype, client, progress)
+        result, findings, reused = into_zarr(plan, stack, target, dtype, client, progress)
+        frames = plan.conclude(findings)
     else:
         keep_brightness = request.mask is None and not options.background
-        result, clipped = into_memory(plan, stack, dtype, keep_brightness, client, progress)
+        result, findings, clipped = into_memory(
+            plan, stack, dtype, keep_brightness, client, progress
+        )
+        frames = plan.conclude(findings)
         if clipped and (not stack.picture or options.noise_model == "poisson"):
             warnings.warn(
                 f"{clipped} values were clipped to fit {dtype}; --float keeps them", stacklevel=1

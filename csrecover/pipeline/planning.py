@@ -11,8 +11,9 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.deblurring.frames import Frame
-from csrecover.imaging.deblurring.jobs import find_samples, make_job
+from csrecover.imaging.deblurring.jobs import make_job
 from csrecover.imaging.deblurring.options import Options
+from csrecover.imaging.deblurring.samples import find_samples
 from csrecover.imaging.deblurring.tiles import Plan
 from csrecover.imaging.deblurring.tiling import Tiling, plan_tiles
 from csrecover.io.masks import read_mask

@@ -88,6 +88,8 @@ def _ranges(frames: Sequence[DeblurSettings | None]) -> list[str]:
         if values := [value for one in chosen if (value := getattr(one, key)) is not None]:
             ends = dict.fromkeys(f"{value:.3g}" for value in (min(values), max(values)))
             facts.append(f"{key} {' to '.join(ends)}")
+    if share := sum(one.distrusted for one in chosen) / len(chosen):
+        facts.append(f"{100 * share:.2g}% of the pixels distrusted".replace("1e+02", "100"))
     return facts
 
 

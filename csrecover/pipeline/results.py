@@ -12,6 +12,7 @@ import numpy as np
 from csrecover import __version__
 from csrecover._checks import Array
 from csrecover.imaging.data_term import Progress, silent
+from csrecover.imaging.deblurring.findings import Findings
 from csrecover.imaging.deblurring.tiles import Plan, Tile
 from csrecover.io.metadata import Stack, white_of
 from csrecover.io.stacks import cast
@@ -26,31 +27,34 @@ def into_memory(
     keep_brightness: bool,
     client: Any,
     progress: Progress,
-) -> tuple[Array, int]:
-    """The result, and how many of its values were too bright for `dtype`."""
+) -> tuple[Array, dict[int, Findings], int]:
+    """The result, each tile's findings, and how many of its values were too bright for `dtype`."""
     result, white, clipped = np.empty(stack.values.shape, dtype), white_of(dtype), 0
-    keep_brightness &= not any(job and job.chosen().linear for job in plan.jobs)
-    for index, values in _run(plan, _restore, client, progress, workers_read=False):
+    keep_brightness &= not any(job and job.is_linear for job in plan.jobs)
+    findings = {}
+    for number, index, values, found in _run(plan, _restore, client, progress, workers_read=False):
+        findings[number] = found
         if dtype.kind in "iu":
             clipped += int(np.count_nonzero(values > white + 0.5))
             if keep_brightness and stack.picture and len(plan) == 1:
                 seen = np.ones(values.shape[:2], bool) if plan.hidden is None else ~plan.hidden
                 values[seen] += _allowance_for_clipping(values[seen], stack.values[seen], white)
         result[index] = cast(values, dtype)
-    return result, clipped
+    return result, findings, clipped
 
 
 def into_zarr(
     plan: Plan, stack: Stack, target: Path, dtype: np.dtype[Any], client: Any, progress: Progress
-) -> tuple[Reordered, int]:
-    """The result, and how many of its tiles were there already."""
+) -> tuple[Reordered, dict[int, Findings], int]:
+    """The result, each tile's findings, and how many tiles were there already."""
     first, values = plan.frames[0], stack.values
     edges = dict(zip(first.axes, plan.tiling.edges, strict=True)) | {a: 1 for a, _ in first.fixed}
     chunks = tuple(edges.get(axis, size) for axis, size in enumerate(values.shape))
     store = TileStore(target, stack, chunks, dtype)
     workers_read = not isinstance(values, np.ndarray) and first.mask is None
-    reused = sum(_run(plan, _store, client, progress, store, workers_read=workers_read))
-    return store.finish(stack), reused
+    done = list(_run(plan, _store, client, progress, store, workers_read=workers_read))
+    findings = {number: found for number, found, _ in done}
+    return store.finish(stack), findings, sum(reused for *_, reused in done)
 
 
 def _run(
@@ -63,18 +67,19 @@ def _run(
         yield result
 
 
-def _restore(tile: Tile) -> tuple[Any, Array]:
-    return tile.index, tile.restore()
+def _restore(tile: Tile) -> tuple[int, Any, Array, Findings]:
+    return tile.number, tile.index, *tile.restore()
 
 
-def _store(tile: Tile, store: TileStore) -> bool:
+def _store(tile: Tile, store: TileStore) -> tuple[int, Findings, bool]:
     """Put a tile in the store, and say whether it was there already."""
     tile = tile.loaded()
     digest = _digest(tile)
-    if store.reuse(tile.number, tile.index, digest):
-        return True
-    store.write(tile.number, tile.index, digest, tile.restore())
-    return False
+    if (kept := store.reuse(tile.number, tile.index, digest)) is not None:
+        return tile.number, Findings(*kept), True
+    values, findings = tile.restore()
+    store.write(tile.number, tile.index, digest, values, findings)
+    return tile.number, findings, False
 
 
 def _digest(tile: Tile) -> str:
@@ -87,7 +92,11 @@ def _digest(tile: Tile) -> str:
             f"{item:.5g}" if isinstance(item, float) else item
             for item in dataclasses.astuple(job.settings)
         ]
-        digest.update(repr((__version__, settings, job.tiling, job.psf.shape, tile.index)).encode())
+        digest.update(
+            repr(
+                (__version__, settings, job.options, job.tiling, job.psf.shape, tile.index)
+            ).encode()
+        )
         arrays.insert(0, job.psf)
     for array in arrays:
         if array is not None:

@@ -1,5 +1,6 @@
 """`deblur`: restoring a blurred signal, picture or stack."""
 
+import functools
 import logging
 from typing import Any
 
@@ -9,9 +10,11 @@ from numpy.typing import ArrayLike
 from csrecover._checks import as_array
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, silent
+from csrecover.imaging.deblurring.findings import Findings
 from csrecover.imaging.deblurring.frames import Frame
-from csrecover.imaging.deblurring.jobs import find_samples, make_job, read_samples
+from csrecover.imaging.deblurring.jobs import Job, make_job
 from csrecover.imaging.deblurring.options import Options
+from csrecover.imaging.deblurring.samples import find_samples, read_samples
 from csrecover.imaging.deblurring.tiles import Plan, Tile
 from csrecover.imaging.deblurring.tiling import plan_tiles
 from csrecover.imaging.priors.denoising import Prior, as_spacing
@@ -37,6 +40,7 @@ def deblur(
     linear: bool | str = False,
     memory: float | str | None = None,
     method: Any = "auto",
+    robust: bool = True,
     full_output: bool = False,
 ) -> Any:
     """Undo convolution with `psf`. The result is float64, in the image's own units and shape.
@@ -47,6 +51,9 @@ def deblur(
     `boundary` is "unknown", "periodic" or "reflect". Pixels that are NaN, or false in `mask`, are
     filled in. `spacing` is the voxel's size along each axis. `linear` undoes sRGB's curve first,
     taking white from an integer type, and as 1 for floats; "auto" does so if that rings less.
+
+    Hot pixels, blank margins, clipped lights, JPEG's blocks and a PSF that is only roughly right
+    are found and distrusted, unless `robust` is false. A result that still rings draws a warning.
 
     With `noise_model="poisson"` the result is non-negative and leaves out `background`; `gain` is
     the image's units in a photon, and `noise` the read noise. Both are estimated by default.
@@ -76,15 +83,16 @@ def deblur(
     if _is_lazy(array):
         import dask
 
-        job = dask.delayed(make_job)(read_samples(frame), kernel, tiling, options, white)
-        result = _lazily(Plan([frame], [job], tiling))
+        job = dask.delayed(make_job)(read_samples(frame, tiling), kernel, tiling, options, white)
+        result, settings = _lazily(Plan([frame], [job], tiling))
     else:
         job = make_job(find_samples(frame, tiling), kernel, tiling, options, white)
-        logging.getLogger("csrecover").info("deblurring %d tile(s): %s", len(tiling), job.chosen())
-        result = np.empty(array.shape)
-        for piece in Plan([frame], [job], tiling).tiles(callback or silent):
-            result[piece.index] = piece.restore()
-    return (result, job.chosen()) if full_output else result
+        plan, result, findings = Plan([frame], [job], tiling), np.empty(array.shape), {}
+        for piece in plan.tiles(callback or silent):
+            result[piece.index], findings[piece.number] = piece.restore()
+        (settings,) = plan.conclude(findings)
+        logging.getLogger("csrecover").info("deblurred %d tile(s) with %s", len(tiling), settings)
+    return (result, settings) if full_output else result
 
 
 def _is_lazy(array: Any) -> bool:
@@ -105,12 +113,23 @@ def _as_sliceable(value: Any, name: str) -> Any:
     return as_array(value, name, finite=False)
 
 
-def _lazily(plan: Plan) -> Any:
+def _lazily(plan: Plan) -> tuple[Any, Any]:
     import dask
     import dask.array as da
 
-    (frame,), blocks = plan.frames, np.empty(len(plan), object)
+    (frame,), blocks, findings = plan.frames, np.empty(len(plan), object), []
     for tile in plan.tiles():
+        values, found = dask.delayed(_restore_and_warn, nout=2)(tile)
         shape = np.broadcast_to(0, frame.array.shape)[tile.index].shape
-        blocks[tile.number] = da.from_delayed(dask.delayed(Tile.restore)(tile), shape, float)
-    return da.block(frame.laid_out(blocks.reshape(1, *plan.tiling.counts)).tolist())
+        blocks[tile.number] = da.from_delayed(values, shape, float)
+        findings.append(found)
+    result = da.block(frame.laid_out(blocks.reshape(1, *plan.tiling.counts)).tolist())
+    total = dask.delayed(functools.reduce)(Findings.plus, findings)
+    return result, dask.delayed(Job.conclude)(plan.jobs[0], total)
+
+
+def _restore_and_warn(tile: Tile) -> tuple[Any, Findings]:
+    """Nobody need compute the whole of a lazy result, so each tile speaks for itself."""
+    values, findings = tile.restore()
+    findings.warn(bool(findings.redone))
+    return values, findings

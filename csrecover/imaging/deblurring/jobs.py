@@ -1,26 +1,26 @@
 """A deblurring job: one set of settings for a whole image, applied tile by tile."""
 
 import dataclasses
-import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, silent
-from csrecover.imaging.deblurring.frames import Frame, Window
-from csrecover.imaging.deblurring.gaussian.solver import Settings, restore
+from csrecover.imaging.deblurring.defects import without_defects
+from csrecover.imaging.deblurring.findings import RINGS_BADLY, Findings, compare
+from csrecover.imaging.deblurring.frames import Window
+from csrecover.imaging.deblurring.gaussian.solver import ROUGH_PSF, Settings, restore
+from csrecover.imaging.deblurring.gaussian.srgb import from_linear
 from csrecover.imaging.deblurring.gaussian.tuning import choose_settings
 from csrecover.imaging.deblurring.options import Options
 from csrecover.imaging.deblurring.poisson.solver import PoissonSettings, restore_poisson
 from csrecover.imaging.deblurring.poisson.tuning import choose_poisson_settings
 from csrecover.imaging.deblurring.tiling import Tiling
+from csrecover.imaging.layout import busiest_part
 from csrecover.imaging.priors.denoising import Prior
-
-_SAMPLE_SIZE = 2**18
-_PLACES = [(0.5, 0.5), *itertools.product((0.15, 0.85), repeat=2)]
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,9 @@ class DeblurSettings:
 
     `noise` is the deviation allowed for, and `saturation` the level at which the sensor clipped,
     if it did. Both are in the image's units, after undoing the sRGB curve if `linear`. Under
-    Poisson noise both are None, and `gain` is the image's units in a photon.
+    Poisson noise both are None, and `gain` is the image's units in a photon. `psf_error` is the
+    relative error allowed to the PSF. `distrusted` is the share of the pixels that were hot,
+    blank or clipped, or so near a strong edge that this error took nine tenths of their weight.
     """
 
     prior: Prior
@@ -40,6 +42,8 @@ class DeblurSettings:
     boundary: str
     spacing: tuple[float, ...]
     linear: bool
+    psf_error: float
+    distrusted: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,25 +51,81 @@ class Job:
     psf: Array
     settings: Settings | PoissonSettings
     tiling: Tiling
+    options: Options
+    is_gentler: bool = False
 
-    def chosen(self) -> DeblurSettings:
-        own = self.settings
+    def restore(
+        self, tile: Array, core: Window, progress: Progress = silent
+    ) -> tuple[Array, Findings]:
+        """The restored core of a tile that `tiling.read` gave."""
+        inside = self.tiling.inside(core)
+        origin = [place.start - inner.start for place, inner in zip(core, inside, strict=True)]
+        x, findings = self._restore(tile, inside, origin, progress)
+        if len(self.tiling) == 1 and self._may_be_gentler and findings.ringing > RINGS_BADLY:
+            x, findings = self._gentler()._restore(tile, inside, origin, silent)
+            findings = findings._replace(redone=1)
+        return x, findings
+
+    def tried_on(self, samples: list[Array]) -> "Job":
+        """This job, or a gentler one if a crop rings: tiles must all be alike."""
+        if len(self.tiling) == 1 or not self._may_be_gentler:
+            return self
+        crop = busiest_part(
+            samples,
+            [
+                max(min(256, edge), 96) + size
+                for edge, size in zip(self.tiling.edges, self.psf.shape, strict=True)
+            ],
+        )
+        findings = self._restore(crop, (slice(None),) * 2, (0, 0), silent)[1]
+        return self._gentler() if findings.ringing > RINGS_BADLY else self
+
+    def conclude(self, findings: Findings) -> DeblurSettings:
+        """Warn if the whole result rings, and say what was used."""
+        findings.warn(self.is_gentler or bool(findings.redone))
+        own = (self._gentler() if findings.redone else self).settings
+        share = findings.distrusted / (findings.pixels or 1)
         if isinstance(own, PoissonSettings):
             return DeblurSettings(
-                own.prior, None, own.gain, own.weight, None, own.boundary, own.spacing, False
+                own.prior,
+                None,
+                own.gain,
+                own.weight,
+                None,
+                own.boundary,
+                own.spacing,
+                False,
+                0.0,
+                share,
             )
         return DeblurSettings(
             own.prior, own.noise, None, own.options.weight, own.saturation, own.boundary,
-            own.spacing, own.white is not None,
+            own.spacing, self.is_linear, own.psf_error, share,
         )  # fmt: skip
 
-    def restore(self, tile: Array, core: Window, progress: Progress = silent) -> Array:
-        """The restored core of a tile that `tiling.read` gave."""
-        settings = self.settings
+    @property
+    def is_linear(self) -> bool:
+        return isinstance(self.settings, Settings) and self.settings.white is not None
+
+    @property
+    def _may_be_gentler(self) -> bool:
+        is_rough = isinstance(self.settings, Settings) and self.settings.psf_error > ROUGH_PSF
+        return is_rough and self.psf.ndim == 2 and self.options.noise is None
+
+    def _gentler(self) -> "Job":
+        assert isinstance(self.settings, Settings)
+        return dataclasses.replace(self, settings=self.settings.gentler(), is_gentler=True)
+
+    def _restore(
+        self, given: Array, inside: Window, origin: Sequence[int], progress: Progress
+    ) -> tuple[Array, Findings]:
+        settings, tile, findings = self.settings, given, Findings()
         if len(self.tiling) > 1:  # the scene goes on beyond a tile's halo
             settings = dataclasses.replace(settings, boundary="unknown")
-        inside = self.tiling.inside(core)
-        origin = [place.start - inner.start for place, inner in zip(core, inside, strict=True)]
+        blank = hot = doubted = np.zeros(tile.shape[1:], bool)
+        if self.options.robust:
+            least = 12 * settings.gain if isinstance(settings, PoissonSettings) else 0.0
+            tile, blank, hot = without_defects(tile, self.psf, least)
         if np.isnan(tile).all():  # nothing is known near here
             x = np.full(
                 tile.shape, 0 if isinstance(settings, PoissonSettings) else settings.offset, float
@@ -73,46 +133,33 @@ class Job:
         elif isinstance(settings, PoissonSettings):
             x = restore_poisson(tile, self.psf, settings, progress, origin)
         else:
-            x = restore(tile, self.psf, settings, progress, origin)
-        return x[:, *inside]
-
-
-def read_samples(frame: Frame) -> list[Any]:
-    """The image if it is small, and otherwise a few crops spread over it."""
-    shape = np.array(frame.shape)
-    size, places = shape.copy(), _PLACES[:1]
-    if shape.prod() > 4 * _SAMPLE_SIZE:
-        places = _PLACES
-        while size.prod() > _SAMPLE_SIZE:
-            size[size.argmax()] //= 2
-    starts = [((shape - size) * np.resize(place, len(shape))).astype(int) for place in places]
-    return [
-        frame.read(tuple(map(slice, start.tolist(), (start + size).tolist()))) for start in starts
-    ]
-
-
-def find_samples(frame: Frame, tiling: Tiling) -> list[Array]:
-    """As `read_samples`, but wherever the good pixels are. Empty if there are none."""
-    samples = read_samples(frame)
-    if not all(np.isnan(sample).all() for sample in samples):
-        return samples
-    half = round(_SAMPLE_SIZE ** (1 / len(frame.shape))) // 2
-    for core in tiling.cores():
-        planes = frame.read(core)
-        if (good := np.flatnonzero(~np.isnan(planes).all(axis=0))).size:
-            centre = np.unravel_index(good[len(good) // 2], planes.shape[1:])
-            return [planes[:, *(slice(max(at - half, 0), at + half) for at in centre)]]
-    return []
+            x, doubted = restore(tile, self.psf, settings, progress, origin)
+            findings = compare(x[:, *inside], tile[:, *inside], max(self.psf.shape))
+            if settings.saturation is not None:
+                top = from_linear(np.array(settings.saturation), settings.white) * (1 - 1e-9)
+                findings = findings._replace(
+                    clipped=float((tile[:, *inside] >= top).any(axis=0).sum())
+                )
+        if blank.any():
+            x[:, blank] = given[:, blank]
+        doubted = (blank | hot | doubted)[inside]
+        return x[:, *inside], findings._replace(
+            pixels=doubted.size, distrusted=float(doubted.sum())
+        )
 
 
 def make_job(
     samples: list[Array], psf: Array, tiling: Tiling, options: Options, white: float
 ) -> Job:
     """Choose from the samples what the options leave open. `white` is full brightness."""
+    if options.robust:
+        samples = [without_defects(sample, psf)[0] for sample in samples]
     samples = [sample for sample in samples if not np.isnan(sample).all()]
     if not samples:
         raise InputError("image has no good pixel where it was sampled: each is NaN or masked")
     options = dataclasses.replace(options, tile=None, memory=None)  # the tiling has used them
     if options.noise_model == "poisson":
-        return Job(psf, choose_poisson_settings(samples, psf, options), tiling)
-    return Job(psf, choose_settings(samples, psf, options, white), tiling)
+        return Job(psf, choose_poisson_settings(samples, psf, options), tiling, options)
+    return Job(psf, choose_settings(samples, psf, options, white), tiling, options).tried_on(
+        samples
+    )

@@ -62,6 +62,7 @@ class Options:
     background: float = _option(0.0, as_number)
     gain: float | None = _option(None, _positive)
     linear: bool | str | None = _option(None, _as_linear)
+    robust: bool = _option(True, lambda value, _: bool(value))
     method: Any = _option("auto", _as_method)
     tile: int | None = _option(None, as_count)
     memory: float | None = _option(None, _as_bytes)

@@ -1,7 +1,7 @@
 """The one loop over tiles, for arrays, Dask arrays and files."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +9,9 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.imaging.data_term import Progress, part_of, silent
+from csrecover.imaging.deblurring.findings import Findings
 from csrecover.imaging.deblurring.frames import Frame, Window
-from csrecover.imaging.deblurring.jobs import Job
+from csrecover.imaging.deblurring.jobs import DeblurSettings, Job
 from csrecover.imaging.deblurring.tiling import Tiling
 
 
@@ -35,12 +36,15 @@ class Tile:
             return self
         return dataclasses.replace(self, planes=self.job.tiling.read(self.frame, self.core))
 
-    def restore(self) -> Any:
-        """The result's values at `index`."""
+    def restore(self) -> tuple[Any, Findings]:
+        """The result's values at `index`, and what was found on the way."""
         if self.job is None or self.planes is None:
-            return self.own
-        values = self.frame.laid_out(self.job.restore(self.planes, self.core, self.progress))
-        return values if self.own is None else np.where(np.isnan(self.own), values, self.own)
+            return self.own, Findings()
+        planes, findings = self.job.restore(self.planes, self.core, self.progress)
+        values = self.frame.laid_out(planes)
+        return values if self.own is None else np.where(
+            np.isnan(self.own), values, self.own
+        ), findings
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,17 @@ class Plan:
 
     def __len__(self) -> int:
         return len(self.frames) * len(self.tiling)
+
+    def conclude(self, findings: Mapping[int, Findings]) -> tuple[DeblurSettings | None, ...]:
+        """Each frame's settings, from the findings of the tiles by number. Warns if one rings."""
+        totals = [Findings()] * len(self.frames)
+        for number in sorted(findings):
+            which = number // len(self.tiling)
+            totals[which] = totals[which].plus(findings[number])
+        return tuple(
+            job.conclude(total) if job else None
+            for job, total in zip(self.jobs, totals, strict=True)
+        )
 
     def tiles(self, progress: Progress = silent, workers_read: bool = False) -> Iterator[Tile]:
         cores, values = self.tiling.cores(), self.frames[0].array

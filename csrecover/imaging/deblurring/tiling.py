@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ class Tiling:
     edges: tuple[int, ...]
     halo: tuple[int, ...]
     beyond: str = "none"
+    budget: float = field(default=math.inf, repr=False)  # in bytes, if the caller set one
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -124,8 +125,8 @@ def plan_tiles(frame: Frame, psf: Array, options: Options) -> Tiling:
             f"memory is too small for this PSF: it needs {(cost(edges) - budget) / 1e6:.0f} MB more"
         )
     if edges == [*sizes]:
-        return Tiling(sizes, sizes, (0,) * len(sizes))
-    return Tiling(sizes, tuple(edges), tuple(halo), beyond)
+        return Tiling(sizes, sizes, (0,) * len(sizes), budget=budget or math.inf)
+    return Tiling(sizes, tuple(edges), tuple(halo), beyond, budget or math.inf)
 
 
 def support_radii(psf: Array) -> list[int]:

@@ -1,17 +1,16 @@
 """The non-local denoiser: groups of similar blocks, shrunk towards low rank, on all cores."""
 
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from collections.abc import Container, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.layout import mix_channels, principal_colours
-from csrecover.imaging.priors import _groups, _low_rank
+from csrecover.imaging.layout import principal_colours
+from csrecover.imaging.priors import _chroma, _groups, _low_rank
 from csrecover.imaging.priors._groups import FAR, REACH, SPARE
 from csrecover.imaging.priors._simd import LANES
-from csrecover.imaging.threads import thread_count
+from csrecover.imaging.threads import by_rows, run_all, thread_count
 
 
 class Filter(NamedTuple):
@@ -31,35 +30,54 @@ _BAND = 2 * REACH + 2 * LANES  # rows a task takes: tasks two apart never touch 
 class BlockMatching:
     """A denoiser of (channels, rows, columns) arrays, to be called again and again.
 
-    The filters take turns, and each matches afresh once in `period` of its turns. `origin` is
+    The `filters` take turns, and each matches afresh once in `period` of its turns. `origin` is
     the array's place in a larger picture, whose pieces then all start their groups on one grid.
+    In the calls numbered in `guided`, the colours of an RGB picture only follow its brightness.
     """
 
-    def __init__(self, period: int, origin: Sequence[int] = (0, 0)) -> None:
+    def __init__(
+        self, period: int, origin: Sequence[int] = (0, 0), filters: Sequence[Filter] = FILTERS,
+        guided: Container[int] = (),
+    ) -> None:  # fmt: skip
         self._period, self._origin = period, np.array(origin)
-        self._calls = 0
+        self._filters, self._guided = filters, guided
+        self._calls: list[Filter] = []
         self._groups: dict[Filter, list[Array]] = {}
 
     def __call__(self, image: Array, deviation: float) -> Array:
-        _, rows, columns = image.shape
+        channels, rows, columns = image.shape
         if min(rows, columns) < _SMALLEST:
             extra = [(0, 0), (0, max(_SMALLEST - rows, 0)), (0, max(_SMALLEST - columns, 0))]
             return self(np.pad(image, extra, "symmetric"), deviation)[:, :rows, :columns]
-        turn, which = divmod(self._calls, len(FILTERS))
-        self._calls += 1
-        chosen, colours = FILTERS[which], principal_colours(image)
-        planes = np.full((len(image), rows, columns + SPARE), FAR, np.float32)
-        planes[..., :columns] = mix_channels(colours, image)
-        with ThreadPoolExecutor(thread_count()) as pool:
-            if turn % self._period == 0:
-                # A new grid each time averages its pattern away.
-                shifts = turn // self._period * (chosen.stride // 2 | 1) - self._origin
-                self._groups[chosen] = _match(planes[0], chosen, shifts, pool)
-            planes = _shrink(planes, chosen, self._groups[chosen], deviation, pool)
-        return mix_channels(colours.T, planes)
+        is_guided = channels == 3 and len(self._calls) in self._guided
+        chosen = self._filters[len(self._calls) % len(self._filters)]
+        turn = self._calls.count(chosen)
+        self._calls.append(chosen)
+        colours = principal_colours(image) if channels > 1 else np.ones((1, 1), np.float32)
+        planes = np.empty((1 if is_guided else channels, rows, columns + SPARE), np.float32)
+        planes[..., columns:] = FAR
+        by_rows(_chroma.mix, np.ascontiguousarray(image), colours[: len(planes)], planes)
+        if turn % self._period == 0:
+            # A new grid each time averages its pattern away.
+            shifts = turn // self._period * (chosen.stride // 2 | 1) - self._origin
+            self._groups[chosen] = _match(planes[0], chosen, shifts)
+        planes = _shrink(planes, chosen, self._groups[chosen], deviation)
+        result = np.empty(image.shape, np.float32)
+        if is_guided:
+            by_rows(
+                _chroma.follow,
+                np.ascontiguousarray(image),
+                planes[0],
+                colours,
+                deviation**2,
+                result,
+            )
+        else:
+            by_rows(_chroma.mix, planes, np.ascontiguousarray(colours.T), result)
+        return result
 
 
-def _match(plane: Array, chosen: Filter, shifts: Array, pool: ThreadPoolExecutor) -> list[Array]:
+def _match(plane: Array, chosen: Filter, shifts: Array) -> list[Array]:
     """The groups of each band of rows."""
     (height, pitch), (size, stride, members, _) = plane.shape, chosen
     rows = _grid(height - size, stride, shifts[0])
@@ -71,13 +89,11 @@ def _match(plane: Array, chosen: Filter, shifts: Array, pool: ThreadPoolExecutor
     tasks = [
         (plane, (0,) * size, part, columns, out) for part, out in zip(parts, groups, strict=True)
     ]
-    _run(pool, _groups.match, tasks)
+    run_all(_groups.match, tasks, thread_count())
     return [out.reshape(-1, members) for out in groups]
 
 
-def _shrink(
-    planes: Array, chosen: Filter, bands: list[Array], deviation: float, pool: ThreadPoolExecutor
-) -> Array:
+def _shrink(planes: Array, chosen: Filter, bands: list[Array], deviation: float) -> Array:
     size, _, members, threshold = chosen
     window = np.zeros((size, LANES), np.float32)
     window[:, :size] = np.outer(np.kaiser(size, TAPER), np.kaiser(size, TAPER))
@@ -88,14 +104,9 @@ def _shrink(
             for plane, *sums in zip(planes, totals, weights, strict=True)
             for groups in bands[parity::2]
         ]
-        _run(pool, _low_rank.shrink, tasks)
+        run_all(_low_rank.shrink, tasks, thread_count())
     return totals[..., :-SPARE] / weights[..., :-SPARE]
 
 
 def _grid(last: int, stride: int, shift: int) -> Array:
     return np.unique(np.r_[0, np.arange(shift % stride, last, stride), last])
-
-
-def _run(pool: ThreadPoolExecutor, loop: Callable[..., None], tasks: Iterable[Any]) -> None:
-    # Python's threads, as numba's own are unsafe under fork or when called from several threads.
-    list(pool.map(lambda arguments: loop(*arguments), tasks))

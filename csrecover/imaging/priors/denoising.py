@@ -30,13 +30,18 @@ def as_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
 
 
 def make_denoiser(
-    prior: Prior, period: int, offset: float, scale: float, origin: Sequence[int] = (0, 0)
+    prior: Prior,
+    period: int,
+    offset: float,
+    scale: float,
+    origin: Sequence[int] = (0, 0),
+    **schedule: Any,
 ) -> Denoiser:
     """Block matching, renewed every `period` calls, or the user's function in the user's units."""
     if not callable(prior):
         from csrecover.imaging.priors.block_matching import BlockMatching
 
-        return BlockMatching(period, origin)
+        return BlockMatching(period, origin, **schedule)
 
     def denoise(planes: Array, deviation: float) -> Array:
         image = planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, -1)
@@ -55,6 +60,9 @@ def anneal(
     """Fit the data and denoise by turns, at each of the falling noise `levels`; yield each x."""
     previous = x
     for level, coupling in np.broadcast(levels, couplings):
-        fitted = data.nearest(x + momentum * (x - previous), float(coupling))
+        ahead = x - previous
+        ahead *= momentum
+        ahead += x
+        fitted = data.nearest(ahead, float(coupling))
         previous, x = x, denoise(fitted, float(level))
         yield x

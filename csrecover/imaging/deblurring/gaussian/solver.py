@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -14,10 +14,15 @@ from csrecover.imaging.deblurring.gaussian.convolution import BlurredData
 from csrecover.imaging.deblurring.gaussian.srgb import from_linear, to_linear
 from csrecover.imaging.deblurring.options import Options
 from csrecover.imaging.priors import wavelet
+from csrecover.imaging.priors.block_matching import FILTERS, Filter
 from csrecover.imaging.priors.denoising import Prior, anneal, make_denoiser
-from csrecover.imaging.threads import thread_count
+from csrecover.imaging.threads import threads_for
 
 _LEAST_NOISE = 2e-4  # of the range; below it, single precision would limit the solve
+ROUGH_PSF = 0.01  # an error from which on the picture is taken for a camera's, and not a simulation
+# The costly filter, and colours denoised in their own right, matter only at the end.
+_SCHEDULE = (*FILTERS[:2], Filter(6, 5, 16, 1.3)) * 3 + FILTERS
+_GUIDED = set(range(len(_SCHEDULE))) - {10}
 
 
 @dataclass(frozen=True)
@@ -33,47 +38,87 @@ class Settings:
     boundary: str
     spacing: tuple[float, ...]
     white: float | None  # if set, the image is sRGB with this white; solve in linear light
+    psf_error: float  # relative; see `BlurredData.weights`
+    colour: float  # the noise of the differences of channels, over `noise`
+    floor: float | None  # the least that the scene can be
+    is_uneven: bool  # whether some parts may hold more than `noise`
+    follows_luma: bool  # whether the channels are a photograph's, with little detail in colour
+
+    def gentler(self) -> "Settings":
+        return replace(self, noise=max(3 * self.noise, 0.03 * self.scale), psf_error=0.2)
 
 
 def restore(
     image: Array, psf: Array, settings: Settings, progress: Progress, origin: Sequence[int]
-) -> Array:
-    """Deblur one array, whose place in the whole image is `origin`."""
-    dtype: type = np.float64 if image.dtype == np.float64 else np.float32
+) -> tuple[Array, Array]:
+    """Deblur one array, whose place in the whole image is `origin`. Also the distrusted pixels."""
     if np.all(image == image[(slice(None), *[slice(1)] * psf.ndim)]):
-        return image.astype(dtype)
+        return image.copy(), np.zeros(image.shape[1:], bool)
     offset, scale, saturation = settings.offset, settings.scale, settings.saturation
-    data = BlurredData(
-        ((to_linear(image, settings.white) - offset) / scale).astype(np.float32),
-        psf,
-        settings.boundary,
-        None if saturation is None else (saturation - offset) / scale - 1e-6,
-    )
-    with fft.set_workers(thread_count()):
-        x: Array = _solve(data, settings, progress, origin)[data.picture].astype(dtype)
-    return from_linear(x * scale + offset, settings.white)
+    with fft.set_workers(threads_for(image.size)):
+        data = BlurredData(
+            ((to_linear(image, settings.white) - offset) / scale).astype(np.float32),
+            psf,
+            settings.boundary,
+            max(settings.noise / scale, _LEAST_NOISE),
+            None if saturation is None else (saturation - offset) / scale - 1e-6,
+            None if settings.floor is None else (settings.floor - offset) / scale,
+            settings.psf_error,
+            settings.colour,
+        )
+        x = _solve(data, settings, progress, origin)[data.picture].astype(float)
+    x *= scale
+    x += offset
+    return from_linear(x, settings.white), data.distrusted[data.picture[1:]]
+
+
+def total_variation_weight(data: BlurredData, noise: float) -> float:
+    # Channels share one gradient length, which grows as the root of their number.
+    return 3 * noise**1.5 * float(data.power.mean()) ** (1 / 3) * math.sqrt(len(data.guess))
 
 
 def _solve(
     data: BlurredData, settings: Settings, progress: Progress, origin: Sequence[int]
 ) -> Array:
-    noise = max(settings.noise / settings.scale, _LEAST_NOISE) * math.sqrt(settings.options.weight)
-    passed = float(data.power.mean())  # the share of white noise that the blur lets through
-    # Channels share one gradient length, which grows as the root of their number.
-    tv_weight = 3 * noise**1.5 * passed ** (1 / 3) * math.sqrt(len(data.guess))
+    noise = data.noise * math.sqrt(settings.options.weight)
     no_blocks = settings.prior == "nonlocal" and min(data.guess[data.picture].shape[1:]) < 8
     only_tv = settings.prior == "tv" or no_blocks
-    steps = _tv_steps(data, noise, only_tv)
+    start = deconvolve(
+        data,
+        total_variation_weight(data, noise),
+        settings.spacing,
+        _tv_steps(data, noise, only_tv),
+        progress if only_tv else part_of(progress, 0, 0.25),
+    )
+    data.complete(start, temper=settings.is_uneven and not only_tv)
     if only_tv:
-        return deconvolve(data, tv_weight, settings.spacing, steps, progress)
-    x = deconvolve(data, tv_weight, settings.spacing, steps, part_of(progress, 0, 0.15))
-    progress = part_of(progress, 0.15, 1)
+        return start
+    progress = part_of(progress, 0.25, 1)
+    # TV shrugs off errors that the other priors would take for detail.
+    noise *= 1 + 0.67 * min(data.psf_error / 0.1, 1)
     if settings.prior == "wavelet":
-        return wavelet.minimise(data, x, 25 * noise**2, settings.options.method, 40, progress)
+        x = wavelet.minimise(data, start, 25 * noise**2, settings.options.method, 40, progress)
+    else:
+        x = _plug_and_play(data, start, noise, settings, progress, origin)
+    return x + 0.2 * min(data.psf_error / 0.04, 1) * (start - x) if data.psf_error else x
+
+
+def _plug_and_play(
+    data: BlurredData,
+    x: Array,
+    noise: float,
+    settings: Settings,
+    progress: Progress,
+    origin: Sequence[int],
+) -> Array:
+    passed = float(data.power.mean())  # the share of white noise that the blur lets through
     # The levels were fitted over many pictures and blurs; the result is not sensitive to them.
     last = max(0.0274 * noise**0.2 * min(noise / 0.002, 1) ** 0.5, 0.24 * noise) * passed**0.05
-    levels = np.geomspace(10 * last, last, 12)
-    denoise = make_denoiser(settings.prior, 2, settings.offset, settings.scale, origin)
+    levels = np.geomspace(10 * last, last, len(_SCHEDULE))
+    denoise = make_denoiser(
+        settings.prior, 2, settings.offset, settings.scale, origin, filters=_SCHEDULE,
+        guided=_GUIDED if settings.follows_luma else (),
+    )  # fmt: skip
     couplings = [_coupling(data.power, noise / level) for level in levels.tolist()]
     for step, estimate in enumerate(anneal(data, denoise, x, levels, couplings, 0.5), start=1):
         x = estimate
@@ -83,14 +128,13 @@ def _solve(
 
 def _tv_steps(data: BlurredData, noise: float, only_tv: bool) -> int:
     """What is unseen settles slowly, so even as a start for another prior it takes more steps."""
-    if only_tv or not data.seen[data.picture].all():
+    if only_tv or data.gaps > 0.002:
         steps = 30
-    elif data.seen.all():
+    elif data.is_plain:
         steps = 4
     else:  # only the border: a narrow one under ordinary noise is soon done
         steps = 12 if max(data.psf_shape) <= 17 and noise > 0.004 else 30
-    clipped = data.clipped is not None and data.clipped.any()
-    return 2 * max(steps, 8) if clipped else steps  # highlights have far to climb
+    return 2 * steps if data.is_clipped else steps  # highlights have far to climb
 
 
 def _coupling(power: Array, ratio: float) -> float:
@@ -99,6 +143,6 @@ def _coupling(power: Array, ratio: float) -> float:
     Loosely is best, until the step amplifies more noise than the denoiser can remove. It does so
     at the frequencies whose power is near the coupling, so the more of those, the firmer.
     """
-    relative = power / (0.4 * ratio**2)
+    relative = power.ravel()[:: power.size // 2**14 | 1] / (0.4 * ratio**2)
     amplified = float(np.mean(4 * relative / (1 + relative) ** 2))
     return (0.125 + 0.25 * amplified) * ratio**2

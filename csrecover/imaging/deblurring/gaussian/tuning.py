@@ -1,22 +1,26 @@
 """Choosing the noise and the tone curve, from an image or from crops of it."""
 
-import math
-
 import numpy as np
-from scipy import fft
+from scipy import ndimage
 
 from csrecover._checks import Array
 from csrecover.imaging.data_term import silent
-from csrecover.imaging.deblurring.gaussian.model_error import model_error
-from csrecover.imaging.deblurring.gaussian.solver import Settings, restore
+from csrecover.imaging.deblurring.gaussian.admm import deconvolve
+from csrecover.imaging.deblurring.gaussian.allowance import allow_for
+from csrecover.imaging.deblurring.gaussian.convolution import BlurredData
+from csrecover.imaging.deblurring.gaussian.solver import ROUGH_PSF, Settings, total_variation_weight
 from csrecover.imaging.deblurring.gaussian.srgb import from_linear, to_linear
 from csrecover.imaging.deblurring.options import Options
-from csrecover.imaging.layout import intensity_range
-from csrecover.imaging.noise import white_noise
+from csrecover.imaging.layout import (
+    busiest_part,
+    fill_missing,
+    intensity_range,
+    mix_channels,
+    principal_colours,
+    slopes,
+)
+from csrecover.imaging.noise import varies_with_brightness
 from csrecover.imaging.priors.denoising import as_prior, as_spacing
-from csrecover.imaging.priors.total_variation import open_gradient
-
-_GRAIN = 0.02  # of the range: the finest texture of a sharp picture
 
 
 def choose_settings(samples: list[Array], psf: Array, options: Options, white: float) -> Settings:
@@ -30,48 +34,68 @@ def _choose(samples: list[Array], psf: Array, options: Options, white: float | N
     crops = [to_linear(sample, white) for sample in samples]
     values = np.concatenate([crop[np.isfinite(crop)] for crop in crops])
     offset, scale = intensity_range(values)
-    saturation, noise, boundary = _saturation(values), options.noise, options.boundary
-    if noise is None:
-        if saturation is not None:
-            crops = [np.where(crop < saturation, crop, np.nan) for crop in crops]
-        noise = scale * _choose_noise([(crop - offset) / scale for crop in crops], psf, boundary)
-    elif white is not None:  # carry it through the curve at the picture's mean level
+    saturation, lowest = _saturation(values), float(values.min())
+    crops = [((crop - offset) / scale).astype(np.float32) for crop in crops]
+    top = None if saturation is None else (saturation - offset) / scale
+    errors = allow_for(crops, psf, top, options.robust)
+    noise = options.noise
+    if noise is not None and white is not None:  # carry it through the curve at the mean level
         mean = from_linear(np.array(offset + scale / 2), white)
         noise = float(to_linear(mean + noise, white) - to_linear(mean, white))
-    prior, spacing = as_prior(options.prior, psf.ndim), as_spacing(options.spacing, psf.ndim)
-    return Settings(options, prior, noise, offset, scale, saturation, boundary, spacing, white)
+    return Settings(
+        options=options,
+        prior=as_prior(options.prior, psf.ndim),
+        noise=scale * errors.noise if noise is None else noise,
+        offset=offset,
+        scale=scale,
+        saturation=saturation,
+        boundary=options.boundary,
+        spacing=as_spacing(options.spacing, psf.ndim),
+        white=white,
+        psf_error=errors.psf_error,
+        colour=errors.colour if noise is None else 1.0,
+        floor=0.0 if errors.psf_error > ROUGH_PSF and lowest >= 0 else None,
+        is_uneven=options.robust and (errors.psf_error > 0 or varies_with_brightness(crops)),
+        follows_luma=_follows_luma(crops),
+    )
+
+
+def _follows_luma(crops: list[Array]) -> bool:
+    """Whether three channels share their detail, as a photograph's do and three dyes' do not."""
+    if crops[0].shape[0] != 3 or crops[0].ndim != 3:
+        return False
+    energy = np.zeros(3)
+    for crop in crops:
+        coarse = ndimage.uniform_filter(
+            mix_channels(principal_colours(crop), fill_missing(crop)), 4, axes=(1, 2)
+        )[:, ::2, ::2]
+        energy += sum(np.square(np.diff(coarse, axis=axis)).sum(axis=(1, 2)) for axis in (1, 2))
+    return bool(energy[1:].sum() < energy[0])
 
 
 def _blurred_in_linear_light(samples: list[Array], psf: Array, white: float) -> bool:
     """Whether an sRGB picture was blurred by a lens, and not by arithmetic on its grey levels.
 
-    The wrong guess rings, so both are tried on some crops. Where they differ little in roughness,
-    as under a Gaussian blur, the answer is no.
+    The wrong guess rings, or else fits worse, so both are tried on the busiest crop. Where they
+    differ little, as under a Gaussian blur, the answer is no.
     """
-    edges = [192 + 2 * size for size in psf.shape]
-    roughness = np.zeros(2)
-    for sample in samples[:3]:
-        starts = [max(n - edge, 0) // 2 for n, edge in zip(sample.shape[1:], edges, strict=True)]
-        crop = sample[:, *(slice(at, at + edge) for at, edge in zip(starts, edges, strict=True))]
-        if np.isfinite(crop[0]).sum() < 64**2:  # too little to judge by
-            continue
-        for index, curve in enumerate((None, white)):
-            settings = _choose([crop], psf, Options(prior="tv", noise=white / 128), curve)
-            x = restore(crop, psf, settings, silent, (0, 0))
-            slopes = open_gradient(x, settings.spacing)
-            roughness[index] += np.sqrt(np.square(slopes).sum(axis=(0, 1))).sum()
-    return bool(roughness[1] < 0.93 * roughness[0])
-
-
-def _choose_noise(samples: list[Array], psf: Array, boundary: str) -> float:
-    """The noise to allow for, in samples whose range is about 1."""
-    noise = white_noise(samples)
-    if boundary != "periodic":  # which only a simulation is, and there the PSF is exact
-        floor = model_error(samples, psf)
-        noise = max(noise, floor + 0.5 * (floor - noise))
-    # Slight blur leaves the scene's own grain, which passes for noise but must be kept.
-    weakest = np.abs(fft.rfftn(psf, [2 * size for size in psf.shape])).min()
-    return math.sqrt(max(noise**2 - (_GRAIN * weakest) ** 2, 0))
+    greens = [fill_missing(sample[len(sample) // 2][None]) / white for sample in samples]
+    y = busiest_part(greens, [224 + size for size in psf.shape])
+    if min(y.shape[1:]) < 48 or not (roughness := slopes(y).sum()):
+        return False
+    scores = []
+    for curve in (None, 1.0):
+        light = to_linear(y, curve)
+        gain = roughness / slopes(light).sum()  # so that the prior is as strong in both
+        top = 0.998 * gain if y.max() == 1 else None
+        data = BlurredData((gain * light).astype(np.float32), psf, "unknown", 0.008, top, 0.0, 0.03)
+        x = deconvolve(data, total_variation_weight(data, 0.008), (1.0, 1.0), 20, silent)
+        x, blurred = (
+            from_linear(a[data.picture] / gain, curve).clip(0, 1) for a in (x, data.blur(x))
+        )
+        misfit = to_linear(blurred, 1.0) - to_linear(y, 1.0)
+        scores.append([slopes(x).sum(), ndimage.gaussian_filter(misfit[0], 1).std()])
+    return bool((np.array(scores[1]) < np.multiply(scores[0], [0.97, 0.9])).any())
 
 
 def _saturation(values: Array) -> float | None:
