@@ -108,17 +108,29 @@ def blank_margin(planes: Array, psf: Array) -> Array:
     distance = np.abs(planes[0] - colour[0], dtype=np.float32)
     for plane, level in zip(planes[1:], colour[1:], strict=True):
         distance += np.abs(plane - level)
-    labels = ndimage.label(distance == 0)[0]
+    exact = distance == 0
+    found = _margins(exact, distance, psf, axes)
+    if any(fray > 1 for _, fray in found):  # JPEG has left it only nearly blank beside the picture
+        nearly = distance < 0.06 * np.nanmax(distance)
+        found += _margins(nearly & ndimage.maximum_filter(exact, 5), distance, psf, axes)
+    for region, fray in found:
+        blank |= ndimage.maximum_filter(region, 2 * fray + 1) if fray else region
+    if any(fray for _, fray in found):  # the tips of a rotation's wedges are thinner than a pixel
+        for axis in axes:
+            np.moveaxis(blank, axis, 0)[[0, -1]] = True
+    return blank
+
+
+def _margins(plain: Array, distance: Array, psf: Array, axes: list[int]) -> list[tuple[Array, int]]:
+    """The parts of `plain` that reach the border and end sharply, each with its fray."""
+    labels = ndimage.label(plain)[0]
     at_rim = np.concatenate([labels.take([0, -1], axis).ravel() for axis in axes])
     names, touching = np.unique(at_rim[at_rim > 0], return_counts=True)
-    for name in names[np.argsort(-touching)[:8]]:
-        region = labels == name
-        if (
-            np.count_nonzero(region) >= 8
-            and (fray := _fray(region, distance, psf, axes)) is not None
-        ):
-            blank |= ndimage.maximum_filter(region, 2 * fray + 1) if fray else region
-    return blank
+    regions = (labels == name for name in names[np.argsort(-touching)[:8]])
+    frays = (
+        (region, _fray(region, distance, psf, axes)) for region in regions if region.sum() >= 8
+    )
+    return [(region, fray) for region, fray in frays if fray is not None]
 
 
 def _fray(region: Array, distance: Array, psf: Array, axes: list[int]) -> int | None:

@@ -10,7 +10,7 @@ from scipy import ndimage
 from csrecover._checks import Array
 from csrecover.imaging.layout import fill_missing, slopes
 
-RINGS, RINGS_BADLY = 0.3, 1.2  # of `Findings.ringing`
+RINGS, RINGS_BADLY = 0.0, 1.2  # of `Findings.ringing`
 _LEAST_EDGE, _MOST_EDGE = 64, 640  # of the part of a tile that is checked
 
 
@@ -21,8 +21,7 @@ class Findings(NamedTuple):
     redone: float = 0  # with gentler settings
     outline: float = 0  # the result's coarse slopes
     outline_before: float = 0
-    overshoot: float = 0  # beyond all that the data hold within the PSF's reach
-    change: float = 0
+    steepness: float = 0  # of the data's edges, over what the PSF allows; times outline_before
     slope: float = 0
     slope_squared: float = 0
     slope_before: float = 0
@@ -36,7 +35,8 @@ class Findings(NamedTuple):
         """The log-odds that the result is worse than the data, as fitted on simulated photographs.
 
         Sharpening gathers an outline's slope into fewer pixels, and adds little to its sum. Rings
-        and amplified noise add to the sum, spread it over more pixels, and overshoot.
+        and amplified noise add to the sum, and spread it over more pixels. And data with
+        edges steeper than the PSF allows were not blurred by it.
         """
         if not all(self[4:]):
             return -math.inf
@@ -45,26 +45,22 @@ class Findings(NamedTuple):
             / self.slope_before
             * math.sqrt(self.slope_squared_before / self.slope_squared)
         )
-        return (
-            0.7
-            + 4.5 * math.log(self.outline / self.outline_before)
-            + 1.9 * math.log(self.overshoot / self.change)
-            + 5.75 * math.log(spread)
-        )
+        ratios = self.outline / self.outline_before, spread, self.steepness / self.outline_before
+        return float(np.log(ratios) @ [7.1, 4.4, 2.3]) - 3.5
 
     def warn(self, was_gentler: bool) -> None:
-        if self.ringing > (RINGS - 1.3 if was_gentler else RINGS):
+        if was_gentler or self.ringing > RINGS:  # what rang so badly is seldom cured
             cause = "a PSF that does not match the blur"
             cause += ", or large clipped lights" * (self.clipped > 0.02 * self.pixels)
+            what = "rang, so it was restored more gently" if was_gentler else "rings"
             warnings.warn(
-                f"the result rings{' even when restored more gently' * was_gentler}, and may be "
-                f"worse than the input; the likely cause is {cause}. Check the PSF's size and "
-                "direction, or give a larger noise",
+                f"the result {what}, and may be worse than the input; the likely cause is {cause}. "
+                "Check the PSF's size and direction, or give a larger noise",
                 stacklevel=4,
             )
 
 
-def compare(x: Array, y: Array, reach: int) -> Findings:
+def compare(x: Array, y: Array, psf: Array) -> Findings:
     """The sums for a restored picture x and its data y, channels first."""
     if x.ndim != 3 or min(x.shape[1:]) < _LEAST_EDGE:
         return Findings()
@@ -75,10 +71,20 @@ def compare(x: Array, y: Array, reach: int) -> Findings:
     y = fill_missing(y)
     low, span = y.min(), np.ptp(y) or 1
     x, y = (((a - low) / span).astype(np.float32).clip(-0.25, 1.25).mean(axis=0) for a in (x, y))
-    within = x.clip(ndimage.minimum_filter(y, reach | 1), ndimage.maximum_filter(y, reach | 1))
     after, before = slopes(x), slopes(ndimage.gaussian_filter(y, 1))
     outlines = (slopes(ndimage.gaussian_filter(a, 2)) for a in (x, y))
-    sums = [span * float(a.sum()) for a in (*outlines, abs(x - within), abs(x - y))]
+    sums = [span * float(a.sum()) for a in outlines]
+    sums.append(sums[-1] * _steepness(y, psf))
     for part in (after, before):
         sums += [span * float(part.sum()), span**2 * float(np.square(part).sum())]
     return Findings(0, 0, 0, 0, *map(float, sums))
+
+
+def _steepness(y: Array, psf: Array) -> float:
+    """The strongest steps in y, over those that the PSF leaves of an edge across y's range."""
+    y, psf = (ndimage.gaussian_filter(a, 0.6) for a in (y, np.pad(psf, 4)))
+    span, ratios = np.ptp(np.quantile(y[::2, ::2], [0.001, 0.999])) or 1, []
+    for shift in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        steps, allowed = (np.abs(np.roll(a, shift, (0, 1)) - a) for a in (y, psf))
+        ratios.append(np.quantile(steps[2:-2, 2:-2], 0.998) / (span * allowed.sum() / 2))
+    return float(max(ratios))

@@ -134,7 +134,7 @@ class Job:
             x = restore_poisson(tile, self.psf, settings, progress, origin)
         else:
             x, doubted = restore(tile, self.psf, settings, progress, origin)
-            findings = compare(x[:, *inside], tile[:, *inside], max(self.psf.shape))
+            findings = compare(x[:, *inside], tile[:, *inside], self.psf)
             if settings.saturation is not None:
                 top = from_linear(np.array(settings.saturation), settings.white) * (1 - 1e-9)
                 findings = findings._replace(

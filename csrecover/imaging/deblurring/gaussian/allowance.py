@@ -17,7 +17,7 @@ from csrecover.imaging.noise import white_noise
 _GRAIN = 0.02  # of the range: the finest texture of a sharp picture
 _TRIFLES = 2e-4, 2e-3  # of the range: the excess that begins to speak for each of these two
 _CAMERA_NOISE, _CAMERA_PSF_ERROR = 0.007, 0.048  # allowed in full where white noise explains little
-_NIGHT_PSF_ERROR = 0.05  # more where lights are clipped, as their hidden brightness multiplies it
+_NIGHT_PSF_ERROR = 0.08  # more where lights are clipped, as their hidden brightness multiplies it
 
 
 class Allowance(NamedTuple):
@@ -43,10 +43,12 @@ def allow_for(crops: list[Array], psf: Array, saturation: float | None, robust: 
     colours = principal_colours(filled[0])
     planes = [mix_channels(colours, crop) for crop in filled]
     spectra = Spectra(psf, crops[0].shape[1:])
-    blocks = float(np.median([blockiness(plane[0]) for plane in planes]))
+    blocks = float(np.median([blockiness(plane[0]) for plane in planes])) * (1 - weakest) ** 2
 
     gaps = [np.isnan(crop).any(axis=0) for crop in unclipped]
     clipped = np.mean(gaps) - np.mean([np.isnan(crop).any(axis=0) for crop in crops])
+    darkness = np.clip(2 - 4 * np.median([crop.mean() for crop in filled]), 0, 1)
+    night = float(min(clipped / 0.005, 1) * darkness)  # clipped white paper hides no light
     # Scattered gaps are filled well enough, and would leave nothing to judge by.
     gaps = [ndimage.minimum_filter(gap, 2) if gap.any() else gap for gap in gaps]
 
@@ -63,8 +65,9 @@ def allow_for(crops: list[Array], psf: Array, saturation: float | None, robust: 
         other = excess**2 + blocks**2
         noise_share, psf_share = (other / (other + white**2 + small**2) for small in _TRIFLES)
         level = math.hypot(noise, 0.9 * even, 0.5 * blocks, _CAMERA_NOISE * noise_share**0.5)
-        at_edges = math.sqrt(max(excess**2 - even**2, 0)) / (spectra.contrast(transforms) + 1e-9)
-        usual = _CAMERA_PSF_ERROR + _NIGHT_PSF_ERROR * min(clipped / 0.005, 1)
+        contrast = spectra.contrast(transforms) + 1e-9
+        at_edges = math.sqrt(max(excess**2 - even**2, 0)) / contrast
+        usual = _CAMERA_PSF_ERROR + _NIGHT_PSF_ERROR * night
         return Allowance(level, min(0.1 * at_edges, 0.04) + usual * psf_share)
 
     level, error, colour = beyond_white(range(1))

@@ -131,7 +131,8 @@ class BlurredData:
             np.float32(coupling),
             np.float32(coupling * self.colour**2),
         )
-        return self.image(spectrum)
+        x = self.image(spectrum)
+        return x if self.floor is None else np.maximum(x, np.float32(self.floor), out=x)
 
     def _fill_steps(self) -> int:
         """Conjugate gradients carry on from one data step to the next; a border needs few."""

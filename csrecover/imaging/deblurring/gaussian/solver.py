@@ -83,24 +83,27 @@ def _solve(
     noise = data.noise * math.sqrt(settings.options.weight)
     no_blocks = settings.prior == "nonlocal" and min(data.guess[data.picture].shape[1:]) < 8
     only_tv = settings.prior == "tv" or no_blocks
+    weight, steps = total_variation_weight(data, noise), _tv_steps(data, noise, only_tv)
     start = deconvolve(
-        data,
-        total_variation_weight(data, noise),
-        settings.spacing,
-        _tv_steps(data, noise, only_tv),
-        progress if only_tv else part_of(progress, 0, 0.25),
+        data, weight, settings.spacing, steps, part_of(progress, 0, 1 if only_tv else 0.25)
     )
     data.complete(start, temper=settings.is_uneven and not only_tv)
     if only_tv:
         return start
     progress = part_of(progress, 0.25, 1)
-    # TV shrugs off errors that the other priors would take for detail.
-    noise *= 1 + 0.67 * min(data.psf_error / 0.1, 1)
+    # TV shrugs off errors that other priors would take for detail, and all channels share them.
+    noise *= (1 + 0.4 * min(data.psf_error / 0.1, 1)) * len(start) ** (0.5 * _roughness(data))
     if settings.prior == "wavelet":
         x = wavelet.minimise(data, start, 25 * noise**2, settings.options.method, 40, progress)
     else:
         x = _plug_and_play(data, start, noise, settings, progress, origin)
-    return x + 0.2 * min(data.psf_error / 0.04, 1) * (start - x) if data.psf_error else x
+    # Nor does it keep the faint rings that a rough PSF leaves, which blocks find alike.
+    return x + min(4 * data.psf_error, 0.6) * (start - x) if data.psf_error else x
+
+
+def _roughness(data: BlurredData) -> float:
+    """From 0 under an exact PSF, to 1 under the usual estimate of a camera's."""
+    return min(data.psf_error / 0.04, 1)
 
 
 def _plug_and_play(
@@ -114,6 +117,7 @@ def _plug_and_play(
     passed = float(data.power.mean())  # the share of white noise that the blur lets through
     # The levels were fitted over many pictures and blurs; the result is not sensitive to them.
     last = max(0.0274 * noise**0.2 * min(noise / 0.002, 1) ** 0.5, 0.24 * noise) * passed**0.05
+    last *= 1 + 0.5 * _roughness(data)
     levels = np.geomspace(10 * last, last, len(_SCHEDULE))
     denoise = make_denoiser(
         settings.prior, 2, settings.offset, settings.scale, origin, filters=_SCHEDULE,
