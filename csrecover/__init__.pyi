@@ -13,6 +13,7 @@ from .imaging import psf as psf
 from .imaging.deblurring import deblur as deblur
 from .imaging.deblurring.jobs import DeblurSettings as DeblurSettings
 from .imaging.noise import estimate_noise as estimate_noise
+from .imaging.psf.blind.estimate import estimate_psf as estimate_psf
 from .imaging.psf.measured import prepare_psf as prepare_psf
 from .imaging.reconstruction import inpaint as inpaint
 from .imaging.reconstruction import reconstruct as reconstruct

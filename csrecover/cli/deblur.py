@@ -12,6 +12,7 @@ from csrecover.cli.common import BAD_INPUT, INVERT, OUT, Json, as_json, progress
 from csrecover.errors import InputError
 
 _MODEL, _PHOTONS, _LARGE = "The model", "Photon counts", "Large data"
+_FINDING = "Finding the PSF"
 
 
 def _option(panel: str, text: str, *names: str) -> Any:
@@ -25,21 +26,31 @@ def deblur(
             help="Pictures, TIFF stacks, FITS, Zarr or arrays; mef.fits:SCI names an extension."
         ),
     ],
-    psf: Annotated[
-        str,
-        Option(
-            help="The blur: a file, gaussian:SIGMA, gaussian:SZ,SY,SX, motion:LENGTH,ANGLE, "
-            "disk:RADIUS or box:SIZE. Sizes are in pixels; a Gaussian's is its standard deviation, "
-            "which is FWHM / 2.355."
-        ),
-    ],
     out: Annotated[Path, Option(*OUT, help="A file, or a folder for several inputs.")],
+    psf: Annotated[
+        str | None,
+        Option(
+            help="The blur, if it is known: a file, gaussian:SIGMA, gaussian:SZ,SY,SX, "
+            "motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, moffat:FWHM,BETA, "
+            "microscope:NA,WAVELENGTH or confocal:NA,WAVELENGTH. Sizes are in pixels and "
+            "wavelengths in nanometres; a Gaussian's size is its deviation, FWHM / 2.355."
+        ),
+    ] = None,
     compare: Annotated[bool, Option("--compare", help="Also draw OUT_comparison.png.")] = False,
     truth: Annotated[
         Path | None, Option(help="The sharp original to score against, or a folder of them.")
     ] = None,
     as_float: Annotated[bool, Option("--float", help="Write a TIFF as unclipped float32.")] = False,
     json: Json = False,
+    psf_size: Annotated[
+        int | None, _option(_FINDING, "The most pixels across that the blur may be.")
+    ] = None,
+    region: Annotated[
+        str | None, _option(_FINDING, "Where to look: LEFT,TOP,WIDTH,HEIGHT in pixels.")
+    ] = None,
+    save_psf: Annotated[
+        Path | None, _option(_FINDING, "Write the PSF to this file or folder, for --psf to read.")
+    ] = None,
     prepare_psf: Annotated[
         bool,
         _option(
@@ -106,13 +117,17 @@ def deblur(
         str | None, _option(_LARGE, "Join the Dask scheduler at this address.")
     ] = None,
 ) -> None:
-    """Restore blurred pictures or stacks, given the point spread function.
+    """Restore blurred pictures or stacks.
 
-    A photograph shaken by 15 pixels at 30 degrees, and several out of focus:
+    A photograph, whose blur (its point spread function, PSF) is to be found:
+      csrecover deblur photo.jpg -o sharp.png
+
+    One known to be shaken by 15 pixels at 30 degrees, and several out of focus:
       csrecover deblur photo.jpg --psf motion:15,30 -o sharp.jpg --compare
       csrecover deblur shots/*.png --psf disk:4 -o restored/
 
-    A stack, under a Gaussian with a sigma of 2 voxels in depth and 1 across:
+    A stack, from its optics, or under a Gaussian of 2 voxels in depth and 1 across:
+      csrecover deblur cells.ome.tif --psf microscope:1.4 -o sharp.ome.tif
       csrecover deblur cells.ome.tif --psf gaussian:2,1,1 -o sharp.ome.zarr
 
     Photon counts, with a measured star and a mask of the bad pixels:
@@ -149,8 +164,14 @@ def deblur(
 
 
 def _as_row(report: Any) -> dict[str, Any]:
-    stated = {key: value for key, value in asdict(report).items() if value is not None}
-    return asdict(report.settings) | stated
+    def plain(settings: Any) -> dict[str, Any]:
+        values = asdict(settings)
+        return {"psf_shape": values.pop("psf").shape} | values
+
+    stated = {key: value for key, value in vars(report).items() if value is not None}
+    return (
+        plain(report.settings) | stated | {"frames": [one and plain(one) for one in report.frames]}
+    )
 
 
 def _as_steps(text: str) -> list[float]:

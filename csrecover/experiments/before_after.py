@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from csrecover._checks import Array
 from csrecover.experiments import plotting
-from csrecover.imaging.deblurring.frames import Frame
+from csrecover.imaging.frames import Frame
 from csrecover.io.metadata import Picture
 
 _FIGURE_EDGE = 1000
 
 
-def draw(path: Path, name: str, frame: Frame, result: Any, picture: Picture | None) -> None:
+def draw(
+    path: Path, name: str, frame: Frame, result: Any, picture: Picture | None, psf: Array
+) -> None:
     """Before and after, at the centre of a large image, and as projections of a stack."""
     edge = {1: max(frame.shape), 2: _FIGURE_EDGE, 3: _FIGURE_EDGE // 3}[len(frame.shape)]
     window = tuple(slice(max(n - edge, 0) // 2, (n + edge) // 2) for n in frame.shape)
@@ -32,10 +35,25 @@ def draw(path: Path, name: str, frame: Frame, result: Any, picture: Picture | No
     views = [np.fmax.reduce(view, axis=1) if view.ndim == 4 else view for view in views]
     views = [np.moveaxis(view, 0, -1) if len(view) in (3, 4) else view[0] for view in views]
     rows, columns = views[0].shape[:2]
-    with plotting.figure(path, 12, 0.4 + 6 * min(max(rows / columns, 0.2), 2)) as canvas:
-        for axes, view, title in zip(canvas.subplots(1, 2), views, titles, strict=True):
+    with plotting.figure(path, 13.8, 0.4 + 6 * min(max(rows / columns, 0.2), 2)) as canvas:
+        *panels, beside = canvas.subplots(1, 3, width_ratios=[5, 5, 1.5])
+        _show_psf(beside, psf)
+        for axes, view, title in zip(panels, views, titles, strict=True):
             if picture and picture.white == 255:
                 plotting.show_picture(axes, view, title)
             else:  # measurements seldom fill their type's range
                 low, high = np.nanquantile(view, [0.001, 0.999])
                 plotting.show_picture(axes, view - low, title, (high - low) or 1)
+
+
+def _show_psf(axes: Any, psf: Array) -> None:
+    """With its faint parts brightened. A field is laid out as it lies over the frame."""
+    title = "PSF, {} x {}".format(*psf.shape[:-3:-1])
+    flat = (
+        np.block([[*row] for row in psf])
+        if psf.ndim == 4
+        else psf.max(axis=0)
+        if psf.ndim == 3
+        else psf
+    )
+    plotting.show_picture(axes, np.sqrt(flat.clip(0) / flat.max()), title, 1)

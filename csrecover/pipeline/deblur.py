@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csrecover.experiments import before_after
-from csrecover.imaging.data_term import Progress, silent
+from csrecover.imaging.data_term import Progress, part_of, silent
+from csrecover.imaging.deblurring.blur import FINDING
 from csrecover.imaging.deblurring.options import Options
 from csrecover.io.stacks import check_writable, output_type, read_stack, write_stack
 from csrecover.pipeline.cluster import connect
 from csrecover.pipeline.planning import make_plan
+from csrecover.pipeline.psfs import write_psf
 from csrecover.pipeline.report import DeblurReport, history, read_truth, scores
 from csrecover.pipeline.request import Request, check_request, figure_path, targets_of
 from csrecover.pipeline.results import into_memory, into_zarr
@@ -24,7 +26,8 @@ def deblur_file(
     source: str | Path,
     target: str | Path,
     *,
-    psf: str | Path | ArrayLike,
+    psf: str | Path | ArrayLike | None = None,
+    save_psf: str | Path | None = None,
     prepare_psf: bool = False,
     mask: str | Path | ArrayLike | None = None,
     invert_mask: bool = False,
@@ -38,10 +41,12 @@ def deblur_file(
 ) -> DeblurReport:
     """Do what `csrecover deblur SOURCE -o TARGET` does, and return its report.
 
-    `psf` is an array, a file, or a name such as "disk:4"; `mask` is an array or a file. The other
-    arguments are the command's flags, with `as_float` for --float. `options` are those of `deblur`,
-    with the command's meanings: `memory` is for the whole process, `spacing` in micrometres, and
-    `linear` by default "auto" for photographs. Warnings are issued, and kept in the report too.
+    `psf` is an array, a file, or a name such as "disk:4"; without it, it is found. `mask` is an
+    array or a file. The other arguments are the command's flags, with `as_float` for --float.
+
+    `options` are those of `deblur`, with the command's meanings: `memory` is for the whole
+    process, `spacing` in micrometres, and `linear` by default "auto" for photographs. Warnings
+    are issued, and kept in the report too.
     """
     if unknown := set(options) - {option.name for option in dataclasses.fields(Options)}:
         raise TypeError(f"deblur_file() got an unexpected keyword argument {min(unknown)!r}")
@@ -72,7 +77,12 @@ def restore_file(
     dtype, to_zarr = output_type(target, stack, request.as_float), target.suffix.lower() == ".zarr"
     held = stack.values.nbytes if isinstance(stack.values, np.ndarray) else 0
     held += (not to_zarr) * stack.values.size * dtype.itemsize
-    plan, stack = make_plan(request, stack, held)
+    finding, saved = FINDING * (request.psf is None), request.psf_path(name)
+    plan, stack = make_plan(request, stack, held, saved, part_of(progress, 0, finding))
+    progress = part_of(progress, finding, 1)
+    shown, blur = next((f, job.blur) for f, job in zip(plan.frames, plan.jobs, strict=True) if job)
+    if saved:
+        write_psf(saved, blur.values)
 
     result: Any
     if to_zarr:
@@ -94,8 +104,9 @@ def restore_file(
     seconds = time.perf_counter() - start
     scored = {} if truth is None else scores(truth, stack, result)
     if request.compare:
-        shown = next(frame for frame, job in zip(plan.frames, plan.jobs, strict=True) if job)
-        before_after.draw(figure_path(target), Path(name).name, shown, result, stack.picture)
+        before_after.draw(
+            figure_path(target), Path(name).name, shown, result, stack.picture, blur.values
+        )
     return DeblurReport(
         name, str(target), result.shape, frames, len(plan), reused, seconds, **scored
     )

@@ -4,39 +4,68 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.imaging.deblurring.frames import Frame
+from csrecover.imaging.data_term import Progress
+from csrecover.imaging.deblurring.blur import Blur
 from csrecover.imaging.deblurring.jobs import make_job
 from csrecover.imaging.deblurring.options import Options
 from csrecover.imaging.deblurring.samples import find_samples
 from csrecover.imaging.deblurring.tiles import Plan
 from csrecover.imaging.deblurring.tiling import Tiling, plan_tiles
+from csrecover.imaging.frames import Frame
 from csrecover.io.masks import read_mask
 from csrecover.io.metadata import Stack, white_of
 from csrecover.io.units import MICROMETRE
-from csrecover.pipeline.psfs import read_psf
+from csrecover.pipeline.psfs import holds_fields, is_microscope, read_psf
 from csrecover.pipeline.request import Request
 
 _PROGRAM_BYTES = 350e6  # Python, the libraries and the compiled code
 
 
-def make_plan(request: Request, stack: Stack, held: float) -> tuple[Plan, Stack]:
-    """The plan, and the result's metadata. `held` is the bytes that input and result take."""
+def make_plan(
+    request: Request, stack: Stack, held: float, saved: Path | None, progress: Progress
+) -> tuple[Plan, Stack]:
+    """The plan, and the result's metadata.
+
+    `held` is the bytes that input and result take, and `saved` the file that is to hold the PSF.
+    """
     options, steps = request.options, request.options.spacing
     depth = stack.length("Z") > 1  # OME-Zarr gives even a flat image a Z axis
     ndim = sum(axis in "YX" for axis in stack.axes) + depth
     spaced = _with_spacing(stack, steps) if steps else stack
     if not _are_ratios(steps):
         stack = spaced
-    psf = read_psf(request.psf, ndim, prepare=request.prepare_psf, data=stack)
-    hidden = stack.picture.hidden if stack.picture else None
-    frames = _frames(stack, psf, _read_mask(request), hidden)
-    tiling = _tiling(options, frames[0], psf, held)
+    hidden, mask = stack.picture.hidden if stack.picture else None, _read_mask(request)
+    if request.psf is None:
+        frames = _frames(stack, np.ones((1,) * min(ndim, 2)), mask, hidden)
+        if len(frames) > 1 or ndim != 2:
+            raise InputError(
+                f"a PSF is found only in a single picture, and this has axes {stack.axes}; give "
+                "--psf with a measured one, microscope:NA,WAVELENGTH or gaussian:SIGMA"
+            )
+        left = options.memory and max(options.memory - _PROGRAM_BYTES - held, 1)
+        varying = saved is None or holds_fields(saved)
+        blurs = [
+            Blur.found_in(frames[0], dataclasses.replace(options, memory=left), progress, varying)
+        ]
+    else:
+        blurs = [
+            Blur.of(
+                read_psf(
+                    request.psf, ndim, prepare=request.prepare_psf, data=stack, channel=channel
+                ),
+                ndim == 2,
+            )
+            for channel in range(stack.length("C") if is_microscope(request.psf) else 1)
+        ]
+        frames = _frames(stack, blurs[0].psf, mask, hidden)
+    tiling = _tiling(options, frames[0], max((blur.psf for blur in blurs), key=np.size), held)
     sizes, axes = spaced.lengths_in(), [stack.axes[axis] for axis in frames[0].axes]
     if steps and len(steps) < len(axes):
         raise InputError(f"--spacing needs {len(axes)} numbers, one for each axis of the PSF")
@@ -46,8 +75,11 @@ def make_plan(request: Request, stack: Stack, held: float) -> tuple[Plan, Stack]
         spacing=tuple(sizes[axis] for axis in axes) if comparable else None,
         linear=_default_linear(stack) if options.linear is None else options.linear,
     )
-    samples, white = (find_samples(frame, tiling) for frame in frames), white_of(stack.values.dtype)
-    jobs = [make_job(crops, psf, tiling, options, white) if crops else None for crops in samples]
+    jobs, white = [], white_of(stack.values.dtype)
+    for frame in frames:
+        blur = blurs[dict(frame.fixed).get(stack.axes.find("C"), 0) % len(blurs)]
+        crops = find_samples(frame, tiling)
+        jobs.append(make_job(crops, blur, tiling, options, white) if crops else None)
     if blank := [frame for frame, job in zip(frames, jobs, strict=True) if job is None]:
         if len(blank) == len(frames):
             raise InputError("image has no good pixel: each is NaN, transparent or masked")

@@ -46,6 +46,12 @@ class DeblurReport:
     def __str__(self) -> str:
         count, kind = len(self.frames), "volumes" if len(self.settings.spacing) == 3 else "planes"
         facts = [f"{count} {kind}"] * (count > 1) + _ranges(self.frames)
+        if (kind := self.settings.psf_kind) in ("none", "unknown"):
+            facts = [f"found no {'blur' if kind == 'none' else 'PSF'}, so nothing was changed"]
+        elif kind != "given":
+            facts.insert(
+                0, "found PSF {} ({} x {} pixels)".format(kind, *self.settings.psf.shape[:-3:-1])
+            )
         if self.tiles > count:
             facts.append(f"{self.tiles} tiles")
         if self.reused:
@@ -68,7 +74,8 @@ def history(request: Request, frames: Sequence[DeblurSettings | None]) -> str:
     options = request.options
     lines = [
         f"Deblurred by csrecover {__version__}",
-        f"PSF {name(request.psf)}" + ", prepared" * request.prepare_psf,
+        f"PSF {'found' if request.psf is None else name(request.psf)}"
+        + ", prepared" * request.prepare_psf,
         f"noise model {options.noise_model}, background {options.background:g}, "
         f"boundary {options.boundary}",
         ", ".join(_ranges(frames)),

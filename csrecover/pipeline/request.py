@@ -14,7 +14,7 @@ from csrecover.imaging.deblurring.options import Options
 from csrecover.io.atomic import protect
 from csrecover.io.names import split_variable
 from csrecover.io.stacks import SUFFIXES
-from csrecover.pipeline.psfs import is_named, read_psf
+from csrecover.pipeline.psfs import check_psf_name, is_microscope, is_named, optics_of, read_psf
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,8 @@ class Request:
     """The options of deblurring, and those that concern files. `deblur_file` describes them."""
 
     options: Options
-    psf: str | Array
+    psf: str | Array | None
+    save_psf: Path | None
     prepare_psf: bool
     mask: str | Array | None
     invert_mask: bool
@@ -38,9 +39,9 @@ class Request:
                 given[name] = os.fspath(given[name])
             elif given[name] is not None:
                 given[name] = as_array(given[name], name)
-        return cls(
-            Options.among(arguments), **given | {"truth": given["truth"] and Path(given["truth"])}
-        )
+        for name in ("truth", "save_psf"):
+            given[name] = given[name] and Path(given[name])
+        return cls(Options.among(arguments), **given)
 
     @property
     def files(self) -> dict[str, str]:
@@ -53,12 +54,23 @@ class Request:
     def within(self, folder: Path) -> "Request":
         """With names that a process in another folder can use."""
         names: dict[str, Any] = {key: str(folder / name) for key, name in self.files.items()}
-        return dataclasses.replace(self, truth=self.truth and folder / self.truth, **names)
+        return dataclasses.replace(
+            self,
+            truth=self.truth and folder / self.truth,
+            save_psf=self.save_psf and folder / self.save_psf,
+            **names,
+        )
 
     def truth_of(self, name: str) -> Path | None:
         if self.truth and self.truth.is_dir() and self.truth.suffix != ".zarr":
             return self.truth / Path(name).name
         return self.truth
+
+    def psf_path(self, name: str) -> Path | None:
+        """Where to save this input's PSF. A folder gets one for each."""
+        if self.save_psf and (self.save_psf.is_dir() or not self.save_psf.suffix):
+            return self.save_psf / f"{split_variable(name)[0].stem}_psf.npy"
+        return self.save_psf
 
     def blame(self, message: str, name: str, *others: Path) -> str:
         """The message, with the input's name before it unless it begins with a file's own."""
@@ -90,6 +102,16 @@ def check_request(request: Request, targets: dict[str, Path]) -> None:
     """Find what would be wrong for every file, once and before any work."""
     figures = map(figure_path, targets.values()) if request.compare else ()
     sources = [*targets, *request.files.values(), *map(request.truth_of, targets)]
-    protect([*targets.values(), *figures], [source for source in sources if source])
-    with warnings.catch_warnings(action="ignore"):  # each file's report has them
-        read_psf(request.psf, prepare=request.prepare_psf)
+    saved = [path for name in targets if (path := request.psf_path(name))]
+    if len(set(saved)) < len(saved):
+        raise InputError(f"{request.save_psf}: with several inputs, --save-psf must name a folder")
+    for path in saved:
+        check_psf_name(path)
+    protect([*targets.values(), *figures, *saved], [source for source in sources if source])
+    if request.psf is None and request.prepare_psf:
+        raise InputError("--prepare-psf is for a measured PSF in a file; give it with --psf")
+    if is_microscope(request.psf):
+        optics_of(str(request.psf))
+    elif request.psf is not None:
+        with warnings.catch_warnings(action="ignore"):  # each file's report has them
+            read_psf(request.psf, prepare=request.prepare_psf)

@@ -97,7 +97,7 @@ def _digest(tile: Tile) -> str:
                 (__version__, settings, job.options, job.tiling, job.psf.shape, tile.index)
             ).encode()
         )
-        arrays.insert(0, job.psf)
+        arrays.insert(0, job.blur.values)
     for array in arrays:
         if array is not None:
             digest.update(np.ascontiguousarray(array).data)

@@ -7,23 +7,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csrecover._checks import as_array
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Progress, silent
+from csrecover.imaging.data_term import Progress, part_of, silent
+from csrecover.imaging.deblurring.blur import FINDING, Blur
 from csrecover.imaging.deblurring.findings import Findings
-from csrecover.imaging.deblurring.frames import Frame
 from csrecover.imaging.deblurring.jobs import Job, make_job
 from csrecover.imaging.deblurring.options import Options
 from csrecover.imaging.deblurring.samples import find_samples, read_samples
 from csrecover.imaging.deblurring.tiles import Plan, Tile
 from csrecover.imaging.deblurring.tiling import plan_tiles
+from csrecover.imaging.frames import Frame, as_sliceable, is_lazy
 from csrecover.imaging.priors.denoising import Prior, as_spacing
-from csrecover.operators.blur import as_psf
+from csrecover.imaging.psf.blind.estimate import as_picture
 
 
 def deblur(
     image: Any,
-    psf: ArrayLike,
+    psf: ArrayLike | None = None,
     *,
     prior: Prior | None = None,
     noise: float | None = None,
@@ -41,9 +41,14 @@ def deblur(
     memory: float | str | None = None,
     method: Any = "auto",
     robust: bool = True,
+    psf_size: int | None = None,
+    region: Any = None,
     full_output: bool = False,
 ) -> Any:
     """Undo convolution with `psf`. The result is float64, in the image's own units and shape.
+
+    Without `psf`, that of a picture is found as by `estimate_psf`, with `psf_size` and `region`,
+    and may vary over the frame. A picture that is sharp comes back unchanged.
 
     `prior` is "nonlocal" (the default for pictures), "tv" (the default otherwise), "wavelet",
     which is solved by `method`, or a function `denoise(image, deviation)`. `noise` is a standard
@@ -69,48 +74,36 @@ def deblur(
     True
     """
     options = Options.among(locals())
-    kernel = as_psf(psf)
-    as_spacing(spacing, kernel.ndim)  # here, since a lazy solve would fail only later
-    array = _as_sliceable(image, "image")
-    mask = None if mask is None else _as_sliceable(mask, "mask")
-    if _is_lazy(mask) and not _is_lazy(array):
+    array = as_sliceable(image, "image")
+    mask = None if mask is None else as_sliceable(mask, "mask")
+    if is_lazy(mask) and not is_lazy(array):
         mask = np.asarray(mask)
-    frame = Frame.of(array, kernel.ndim, channel_axis, mask)
-    tiling = plan_tiles(frame, kernel, options)
+    progress = callback or silent
+    if psf is None:
+        frame = as_picture(array, channel_axis, mask)
+        blur = Blur.found_in(frame, options, part_of(progress, 0, FINDING))
+        progress = part_of(progress, FINDING, 1)
+    else:
+        blur = Blur.of(psf, is_picture=array.ndim <= 3)
+        frame = Frame.of(array, blur.psf.ndim, channel_axis, mask)
+    as_spacing(spacing, blur.psf.ndim)  # here, since a lazy solve would fail only later
+    tiling = plan_tiles(frame, blur.psf, options)
     white = float(np.iinfo(array.dtype).max) if array.dtype.kind in "iu" else 1.0
     if options.linear and white > 2**16:
         raise InputError(f"linear needs uint8, uint16, or floats from 0 to 1; found {array.dtype}")
-    if _is_lazy(array):
+    if is_lazy(array):
         import dask
 
-        job = dask.delayed(make_job)(read_samples(frame, tiling), kernel, tiling, options, white)
+        job = dask.delayed(make_job)(read_samples(frame, tiling), blur, tiling, options, white)
         result, settings = _lazily(Plan([frame], [job], tiling))
     else:
-        job = make_job(find_samples(frame, tiling), kernel, tiling, options, white)
+        job = make_job(find_samples(frame, tiling), blur, tiling, options, white)
         plan, result, findings = Plan([frame], [job], tiling), np.empty(array.shape), {}
-        for piece in plan.tiles(callback or silent):
+        for piece in plan.tiles(progress):
             result[piece.index], findings[piece.number] = piece.restore()
         (settings,) = plan.conclude(findings)
         logging.getLogger("csrecover").info("deblurred %d tile(s) with %s", len(tiling), settings)
     return (result, settings) if full_output else result
-
-
-def _is_lazy(array: Any) -> bool:
-    return type(array).__module__.startswith("dask.")
-
-
-def _as_sliceable(value: Any, name: str) -> Any:
-    """An array of real numbers, neither loaded nor copied if it is one already."""
-    if isinstance(value, np.ma.MaskedArray):
-        return np.ma.filled(value.astype(float), np.nan if name == "image" else 0)
-    kept = (
-        _is_lazy(value)
-        or isinstance(value, np.ndarray)
-        or type(value).__module__.startswith("zarr.")
-    )
-    if kept and value.dtype.kind in "biuf" and value.size:
-        return np.asarray(value) if isinstance(value, np.ndarray) else value
-    return as_array(value, name, finite=False)
 
 
 def _lazily(plan: Plan) -> tuple[Any, Any]:

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from csrecover._checks import Array
 from csrecover.imaging.layout import fill_missing, slopes
+from csrecover.imaging.psf.blind.sharpness import steepness
 
 RINGS, RINGS_BADLY = 0.0, 1.2  # of `Findings.ringing`
 _LEAST_EDGE, _MOST_EDGE = 64, 640  # of the part of a tile that is checked
@@ -74,17 +75,7 @@ def compare(x: Array, y: Array, psf: Array) -> Findings:
     after, before = slopes(x), slopes(ndimage.gaussian_filter(y, 1))
     outlines = (slopes(ndimage.gaussian_filter(a, 2)) for a in (x, y))
     sums = [span * float(a.sum()) for a in outlines]
-    sums.append(sums[-1] * _steepness(y, psf))
+    sums.append(sums[-1] * steepness(y, psf))
     for part in (after, before):
         sums += [span * float(part.sum()), span**2 * float(np.square(part).sum())]
     return Findings(0, 0, 0, 0, *map(float, sums))
-
-
-def _steepness(y: Array, psf: Array) -> float:
-    """The strongest steps in y, over those that the PSF leaves of an edge across y's range."""
-    y, psf = (ndimage.gaussian_filter(a, 0.6) for a in (y, np.pad(psf, 4)))
-    span, ratios = np.ptp(np.quantile(y[::2, ::2], [0.001, 0.999])) or 1, []
-    for shift in ((0, 1), (1, 0), (1, 1), (1, -1)):
-        steps, allowed = (np.abs(np.roll(a, shift, (0, 1)) - a) for a in (y, psf))
-        ratios.append(np.quantile(steps[2:-2, 2:-2], 0.998) / (span * allowed.sum() / 2))
-    return float(max(ratios))

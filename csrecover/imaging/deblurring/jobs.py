@@ -1,6 +1,7 @@
 """A deblurring job: one set of settings for a whole image, applied tile by tile."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,17 +10,19 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, silent
-from csrecover.imaging.deblurring.defects import without_defects
+from csrecover.imaging.deblurring.blur import Blur
 from csrecover.imaging.deblurring.findings import RINGS_BADLY, Findings, compare
-from csrecover.imaging.deblurring.frames import Window
 from csrecover.imaging.deblurring.gaussian.solver import ROUGH_PSF, Settings, restore
 from csrecover.imaging.deblurring.gaussian.srgb import from_linear
 from csrecover.imaging.deblurring.gaussian.tuning import choose_settings
 from csrecover.imaging.deblurring.options import Options
 from csrecover.imaging.deblurring.poisson.solver import PoissonSettings, restore_poisson
 from csrecover.imaging.deblurring.poisson.tuning import choose_poisson_settings
+from csrecover.imaging.deblurring.regions import restore_by_parts
 from csrecover.imaging.deblurring.tiling import Tiling
-from csrecover.imaging.layout import busiest_part
+from csrecover.imaging.defects import without_defects
+from csrecover.imaging.frames import Window
+from csrecover.imaging.layout import busiest_part, fill_missing
 from csrecover.imaging.priors.denoising import Prior
 
 
@@ -32,6 +35,10 @@ class DeblurSettings:
     Poisson noise both are None, and `gain` is the image's units in a photon. `psf_error` is the
     relative error allowed to the PSF. `distrusted` is the share of the pixels that were hot,
     blank or clipped, or so near a strong edge that this error took nine tenths of their weight.
+
+    `psf_kind` is "given", or what was found: "shake", "varying shake", a shape such as "disk:4",
+    "none" if the picture is sharp, or "unknown" if no PSF explains it. With those last two the
+    picture is left as it is.
     """
 
     prior: Prior
@@ -44,21 +51,29 @@ class DeblurSettings:
     linear: bool
     psf_error: float
     distrusted: float
+    psf_kind: str
+    psf: Array = dataclasses.field(compare=False, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    psf: Array
+    blur: Blur
     settings: Settings | PoissonSettings
     tiling: Tiling
     options: Options
     is_gentler: bool = False
+
+    @property
+    def psf(self) -> Array:
+        return self.blur.psf
 
     def restore(
         self, tile: Array, core: Window, progress: Progress = silent
     ) -> tuple[Array, Findings]:
         """The restored core of a tile that `tiling.read` gave."""
         inside = self.tiling.inside(core)
+        if self.blur.is_absent:
+            return fill_missing(tile)[:, *inside], Findings()
         origin = [place.start - inner.start for place, inner in zip(core, inside, strict=True)]
         x, findings = self._restore(tile, inside, origin, progress)
         if len(self.tiling) == 1 and self._may_be_gentler and findings.ringing > RINGS_BADLY:
@@ -77,7 +92,8 @@ class Job:
                 for edge, size in zip(self.tiling.edges, self.psf.shape, strict=True)
             ],
         )
-        findings = self._restore(crop, (slice(None),) * 2, (0, 0), silent)[1]
+        uniform = dataclasses.replace(self, blur=Blur(self.blur.central))
+        findings = uniform._restore(crop, (slice(None),) * 2, (0, 0), silent)[1]
         return self._gentler() if findings.ringing > RINGS_BADLY else self
 
     def conclude(self, findings: Findings) -> DeblurSettings:
@@ -85,22 +101,14 @@ class Job:
         findings.warn(self.is_gentler or bool(findings.redone))
         own = (self._gentler() if findings.redone else self).settings
         share = findings.distrusted / (findings.pixels or 1)
+        noise = gain = saturation = None
         if isinstance(own, PoissonSettings):
-            return DeblurSettings(
-                own.prior,
-                None,
-                own.gain,
-                own.weight,
-                None,
-                own.boundary,
-                own.spacing,
-                False,
-                0.0,
-                share,
-            )
+            gain, error = own.gain, 0.0
+        else:
+            noise, saturation, error = own.noise, own.saturation, own.psf_error
         return DeblurSettings(
-            own.prior, own.noise, None, own.options.weight, own.saturation, own.boundary,
-            own.spacing, self.is_linear, own.psf_error, share,
+            own.prior, noise, gain, self.options.weight, saturation, own.boundary, own.spacing,
+            self.is_linear, error, share, self.blur.kind, self.blur.values,
         )  # fmt: skip
 
     @property
@@ -122,18 +130,18 @@ class Job:
         settings, tile, findings = self.settings, given, Findings()
         if len(self.tiling) > 1:  # the scene goes on beyond a tile's halo
             settings = dataclasses.replace(settings, boundary="unknown")
-        blank = hot = doubted = np.zeros(tile.shape[1:], bool)
+        blank = hot = np.zeros(tile.shape[1:], bool)
         if self.options.robust:
             least = 12 * settings.gain if isinstance(settings, PoissonSettings) else 0.0
             tile, blank, hot = without_defects(tile, self.psf, least)
-        if np.isnan(tile).all():  # nothing is known near here
-            x = np.full(
-                tile.shape, 0 if isinstance(settings, PoissonSettings) else settings.offset, float
-            )
-        elif isinstance(settings, PoissonSettings):
-            x = restore_poisson(tile, self.psf, settings, progress, origin)
+        solve = functools.partial(_solve, settings)
+        if self.blur.field is None:
+            x, doubted = solve(tile, self.psf, progress, origin)
         else:
-            x, doubted = restore(tile, self.psf, settings, progress, origin)
+            x, doubted = restore_by_parts(
+                solve, tile, self.blur.field, origin, self.tiling.shape, progress
+            )
+        if isinstance(settings, Settings):
             findings = compare(x[:, *inside], tile[:, *inside], self.psf)
             if settings.saturation is not None:
                 top = from_linear(np.array(settings.saturation), settings.white) * (1 - 1e-9)
@@ -148,10 +156,27 @@ class Job:
         )
 
 
+def _solve(
+    settings: Settings | PoissonSettings,
+    tile: Array,
+    psf: Array,
+    progress: Progress,
+    origin: Sequence[int],
+) -> tuple[Array, Array]:
+    """The scene, and the pixels that were distrusted."""
+    none = np.zeros(tile.shape[1:], bool)
+    if np.isnan(tile).all():  # nothing is known near here
+        return np.full(tile.shape, settings.offset if isinstance(settings, Settings) else 0.0), none
+    if isinstance(settings, PoissonSettings):
+        return restore_poisson(tile, psf, settings, progress, origin), none
+    return restore(tile, psf, settings, progress, origin)
+
+
 def make_job(
-    samples: list[Array], psf: Array, tiling: Tiling, options: Options, white: float
+    samples: list[Array], blur: Blur, tiling: Tiling, options: Options, white: float
 ) -> Job:
     """Choose from the samples what the options leave open. `white` is full brightness."""
+    psf = blur.central
     if options.robust:
         samples = [without_defects(sample, psf)[0] for sample in samples]
     samples = [sample for sample in samples if not np.isnan(sample).all()]
@@ -159,7 +184,7 @@ def make_job(
         raise InputError("image has no good pixel where it was sampled: each is NaN or masked")
     options = dataclasses.replace(options, tile=None, memory=None)  # the tiling has used them
     if options.noise_model == "poisson":
-        return Job(psf, choose_poisson_settings(samples, psf, options), tiling, options)
-    return Job(psf, choose_settings(samples, psf, options, white), tiling, options).tried_on(
+        return Job(blur, choose_poisson_settings(samples, psf, options), tiling, options)
+    return Job(blur, choose_settings(samples, psf, options, white), tiling, options).tried_on(
         samples
     )

@@ -9,6 +9,7 @@ from typing import Any, Self
 from csrecover._checks import as_array, as_choice, as_count, as_number
 from csrecover.errors import InputError
 from csrecover.imaging.priors.denoising import PRIORS, Prior
+from csrecover.imaging.psf.blind.estimate import as_region
 
 _positive = partial(as_number, positive=True)
 
@@ -64,6 +65,8 @@ class Options:
     linear: bool | str | None = _option(None, _as_linear)
     robust: bool = _option(True, lambda value, _: bool(value))
     method: Any = _option("auto", _as_method)
+    psf_size: int | None = _option(None, partial(as_count, least=3))
+    region: tuple[int, ...] | None = _option(None, as_region)
     tile: int | None = _option(None, as_count)
     memory: float | None = _option(None, _as_bytes)
 
@@ -78,4 +81,8 @@ class Options:
             options.linear is True or options.method != "auto"
         ):
             raise InputError("linear and method need the noise model gaussian")
+        if arguments.get("psf") is not None and (options.psf_size or options.region):
+            raise InputError(
+                "psf_size and region are for finding the PSF; leave them out, or the PSF"
+            )
         return options

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.deblurring.frames import Frame
 from csrecover.imaging.deblurring.tiling import Tiling
+from csrecover.imaging.frames import Frame
 
 _SAMPLE_SIZE = 2**18
 _PLACES = [(0.5, 0.5), *itertools.product((0.15, 0.85), repeat=2)]

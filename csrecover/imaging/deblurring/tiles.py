@@ -10,9 +10,9 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.deblurring.findings import Findings
-from csrecover.imaging.deblurring.frames import Frame, Window
 from csrecover.imaging.deblurring.jobs import DeblurSettings, Job
 from csrecover.imaging.deblurring.tiling import Tiling
+from csrecover.imaging.frames import Frame, Window
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.imaging.deblurring.frames import Frame, Window
 from csrecover.imaging.deblurring.options import Options
+from csrecover.imaging.frames import Frame, Window
 
 _SUPPORT_LOSS = 1e-3  # the share of a PSF's mass, along an axis, that lies outside its support
 _PRIOR_REACH, _RINGING_REACH = 16, 32

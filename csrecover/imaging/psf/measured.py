@@ -92,3 +92,25 @@ def _shell(values: Array, depth: float = 0) -> Array:
     if any(thick):
         on_rim[*(slice(1, -1) if axis else slice(None) for axis in thick)] = False
     return box[on_rim]
+
+
+def resampled(psf: Array, ratios: list[float]) -> Array:
+    """On a grid whose steps are `ratios` times the PSF's own. Each new pixel has its area's light."""
+    from scipy.interpolate import PchipInterpolator
+
+    for axis, ratio in enumerate(ratios):
+        if ratio != 1:
+            size = psf.shape[axis]
+            profile = np.moveaxis(psf, axis, 0).reshape(size, -1).sum(axis=1)
+            # Models of an even size are centred between two samples, and not on `size // 2`.
+            between = size % 2 == 0 and abs(profile @ np.arange(size) - (size - 1) / 2) < 0.25
+            edges = np.arange(size + 1) - (size / 2 if between else size // 2 + 0.5)
+            half = max(int(np.ceil(np.abs(edges).max() / ratio - 0.5 - 1e-6)), 0)
+            if psf.size // size * half > 2**26:
+                raise InputError(
+                    f"its steps are {1 / ratio:.3g} times the data's; check their units"
+                )
+            light = PchipInterpolator(edges, np.insert(psf.cumsum(axis), 0, 0, axis), axis)
+            wanted = (np.arange(-half, half + 2) - 0.5) * ratio
+            psf = np.diff(light(wanted.clip(edges[0], edges[-1])), axis=axis)
+    return psf / psf.sum()

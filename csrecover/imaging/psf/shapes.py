@@ -18,8 +18,8 @@ def gaussian(sigma: float | Sequence[float], ndim: int = 2) -> Array:
     >>> gaussian(1.5).shape, gaussian((2, 1, 1)).shape
     ((13, 13), (17, 9, 9))
     """
-    sigmas = _per_axis(sigma, "sigma", ndim)
-    axes = _offsets([4 * s for s in sigmas])
+    sigmas = per_axis(sigma, "sigma", ndim)
+    axes = offsets([4 * s for s in sigmas])
     return _product([np.exp(-0.5 * (x / s) ** 2) for x, s in zip(axes, sigmas, strict=True)])
 
 
@@ -29,8 +29,8 @@ def box(size: float | Sequence[float], ndim: int = 2) -> Array:
     >>> box(2, ndim=1)
     array([0.25, 0.5 , 0.25])
     """
-    sizes = _per_axis(size, "size", ndim)
-    axes = _offsets([(s - 1) / 2 for s in sizes])
+    sizes = per_axis(size, "size", ndim)
+    axes = offsets([(s - 1) / 2 for s in sizes])
     return _product([np.clip((s + 1) / 2 - abs(x), 0, 1) for x, s in zip(axes, sizes, strict=True)])
 
 
@@ -41,7 +41,7 @@ def disk(radius: float) -> Array:
     (9, 9)
     """
     radius = as_number(radius, "radius", positive=True)
-    y, x = _offsets([radius - 0.5] * 2)
+    y, x = offsets([radius - 0.5] * 2)
     cover = np.clip(radius + 0.5 - np.hypot(y[:, None], x), 0, 1)
     return cover / cover.sum()
 
@@ -57,18 +57,18 @@ def motion(length: float, angle: float = 0) -> Array:
     if degrees.ndim:
         raise InputError(f"angle must be one number, found shape {degrees.shape}")
     down, right = -math.sin(math.radians(degrees)), math.cos(math.radians(degrees))
-    y, x = _offsets([half * abs(down), half * abs(right)])
+    y, x = offsets([half * abs(down), half * abs(right)])
     along = np.clip(y[:, None] * down + x * right, -half, half)
     cover = np.maximum(1 - np.hypot(y[:, None] - along * down, x - along * right), 0)
     return cover / cover.sum()
 
 
-def _per_axis(value: float | Sequence[float], name: str, ndim: int) -> list[float]:
+def per_axis(value: float | Sequence[float], name: str, ndim: int) -> list[float]:
     values = np.ravel(value) if np.ndim(value) else [value] * as_count(ndim, "ndim")
     return [as_number(item, name, positive=True) for item in values]
 
 
-def _offsets(reaches: list[float]) -> list[Array]:
+def offsets(reaches: list[float]) -> list[Array]:
     halves = [max(math.ceil(reach - 1e-9), 0) for reach in reaches]
     if not halves or math.prod(2 * half + 1 for half in halves) > _MOST_VALUES:
         raise InputError(f"a PSF must hold from 1 to {_MOST_VALUES:,} values; sizes are in pixels")

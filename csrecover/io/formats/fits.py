@@ -73,9 +73,10 @@ def write_fits(path: Path, values: Array, like: Stack, note: str) -> None:
 
 
 def sky_steps(header: Any) -> dict[str, float]:
-    """A pixel's edges in arcseconds, if the header has sky coordinates."""
+    """A pixel's edges in arcseconds, if the header has sky coordinates or a model's scale."""
     if not str(header.get("CTYPE1")).startswith(("RA--", "GLON", "ELON")):
-        return {}
+        scale = header.get("PIXELSCL", header.get("PIXSCALE"))
+        return dict.fromkeys("YX", float(scale)) if isinstance(scale, int | float) else {}
 
     def entry(i: int, j: int) -> float:
         if "CD1_1" in header or "CD1_2" in header:

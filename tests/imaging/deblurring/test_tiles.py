@@ -6,7 +6,7 @@ from scipy import ndimage
 from skimage import data
 
 import csrecover as cs
-from csrecover.imaging.deblurring.frames import Frame
+from csrecover.imaging.frames import Frame
 from csrecover.imaging.deblurring.options import Options
 from csrecover.imaging.deblurring.tiling import plan_tiles, support_radii
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._checks import spatial_axes
+from csrecover._checks import as_array, spatial_axes
 from csrecover.errors import InputError
 
 Window = tuple[slice, ...]
@@ -83,3 +83,21 @@ class Frame:
     @property
     def _channel_place(self) -> int:
         return sum(axis < (self.channel_axis or 0) for axis in self.axes)
+
+
+def is_lazy(array: Any) -> bool:
+    return type(array).__module__.startswith("dask.")
+
+
+def as_sliceable(value: Any, name: str) -> Any:
+    """An array of real numbers, neither loaded nor copied if it is one already."""
+    if isinstance(value, np.ma.MaskedArray):
+        return np.ma.filled(value.astype(float), np.nan if name == "image" else 0)
+    kept = (
+        is_lazy(value)
+        or isinstance(value, np.ndarray)
+        or type(value).__module__.startswith("zarr.")
+    )
+    if kept and value.dtype.kind in "biuf" and value.size:
+        return np.asarray(value) if isinstance(value, np.ndarray) else value
+    return as_array(value, name, finite=False)

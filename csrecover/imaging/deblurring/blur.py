@@ -1,0 +1,49 @@
+"""The PSF that a job undoes: given or found, and the same everywhere or not."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from csrecover._checks import Array, as_array
+from csrecover.imaging.data_term import Progress
+from csrecover.imaging.deblurring.options import Options
+from csrecover.imaging.frames import Frame
+from csrecover.imaging.psf.blind.estimate import find_psf
+from csrecover.operators.blur import as_psf
+
+FINDING = 0.35  # about the share of the time that it takes to find the PSF
+
+
+@dataclass(frozen=True, eq=False)
+class Blur:
+    psf: Array  # of a field, the mean
+    field: Array | None = None  # (row, column, y, x): kernels for equal parts of a picture
+    kind: str = "given"
+
+    @classmethod
+    def of(cls, psf: Any, is_picture: bool, kind: str = "given") -> "Blur":
+        values = as_array(psf, "psf")
+        if values.ndim != 4 or not is_picture:
+            return cls(as_psf(values), None, kind)
+        field = np.array([[as_psf(kernel) for kernel in row] for row in values])
+        return cls(field.mean(axis=(0, 1)), field, kind)
+
+    @classmethod
+    def found_in(
+        cls, frame: Frame, options: Options, progress: Progress, varying: bool = True
+    ) -> "Blur":
+        found = find_psf(frame, options.psf_size, options.region, options.memory, progress, varying)
+        return cls.of(found.psf, True, found.kind)
+
+    @property
+    def values(self) -> Array:
+        return self.psf if self.field is None else self.field
+
+    @property
+    def central(self) -> Array:
+        return self.psf if self.field is None else self.field[*np.array(self.field.shape[:2]) // 2]
+
+    @property
+    def is_absent(self) -> bool:
+        return self.kind in ("none", "unknown")

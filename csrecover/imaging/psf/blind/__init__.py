@@ -1,0 +1,1 @@
+"""Finding the PSF from the photograph: candidates are fitted, and the evidence chooses."""

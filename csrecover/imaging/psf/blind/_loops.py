@@ -1,0 +1,45 @@
+"""The pixel-by-pixel parts of finding a picture's outlines. Arrays are periodic."""
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover._jit import kernel
+
+
+@kernel
+def strong_steps(x: Array, least: float, steps: Array) -> None:
+    """The differences down and across, where their squares add to over `least`; elsewhere 0."""
+    rows, columns = x.shape
+    zero = np.float32(0)
+    for row in range(rows):
+        here, below = x[row], x[(row + 1) % rows]
+        down, across = steps[0, row], steps[1, row]
+        across[-1] = here[0] - here[-1]
+        for k in range(columns - 1):
+            across[k] = here[k + 1] - here[k]
+        for k in range(columns):
+            a, b = below[k] - here[k], across[k]
+            is_strong = a * a + b * b > least
+            down[k], across[k] = a if is_strong else zero, b if is_strong else zero
+
+
+@kernel
+def convergence(steps: Array, out: Array) -> None:
+    """The adjoint of taking differences."""
+    rows, columns = out.shape
+    for row in range(rows):
+        above, down, across, total = steps[0, row - 1], steps[0, row], steps[1, row], out[row]
+        total[0] = above[0] - down[0] + across[-1] - across[0]
+        for k in range(columns - 1):
+            total[k + 1] = above[k + 1] - down[k + 1] + across[k] - across[k + 1]
+
+
+@kernel
+def balance(pull: Array, data: Array, power: Array, roughness: Array, hold: float) -> None:
+    """pull = (data + hold·pull) / (power + hold·roughness), for spectra viewed as pairs of reals."""
+    for row in range(len(power)):
+        x, y, p, r = pull[row], data[row], power[row], roughness[row]
+        for k in range(len(p)):
+            inverse = np.float32(1) / (p[k] + hold * r[k])
+            x[2 * k] = (y[2 * k] + hold * x[2 * k]) * inverse
+            x[2 * k + 1] = (y[2 * k + 1] + hold * x[2 * k + 1]) * inverse

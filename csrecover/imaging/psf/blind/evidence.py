@@ -1,0 +1,134 @@
+"""How well a PSF explains a picture, without the sharp original.
+
+A scene's spectrum is taken to be a power law, and so is the noise's. Dividing the picture's by what
+they and the PSF predict, and undoing the PSF's phase, leaves white detail, which in a real scene is
+gathered at a few edges. That filter can be inverted, so the detail's likelihood and the filter's
+determinant give the picture's own. Unlike the fit of a restoration, this does not favour no blur.
+"""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from csrecover._checks import Array
+from csrecover.imaging.layout import bridge_edges, laplacian, taper
+from csrecover.operators.blur import wrap_psf
+
+_LOWEST = 0.012  # cycles a pixel; below it, a picture's layout matters more than its blur
+_POINTS = 5000
+# The scene's log-strength, slope, two terms of direction, and the variance of the slight Gaussian
+# blur that sharp pictures have too; then the noise's log-strength and slope.
+_LEAST = np.array([-40, 1.2, -1.5, -1.5, 0, -40, 0])
+_MOST = np.array([10, 3.2, 1.5, 1.5, 1, 10, 3])
+
+
+class PowerLaws:
+    """Whittle's likelihood of a spectrum `power` on the half-plane of a grid of `shape`."""
+
+    def __init__(self, power: Array, shape: tuple[int, ...]) -> None:
+        self.shape = shape
+        down, across = (
+            f.astype(np.float32) for f in np.ix_(fft.fftfreq(shape[0]), fft.rfftfreq(shape[1]))
+        )
+        radius = np.sqrt(laplacian(shape, (1.0, 1.0))) / (2 * np.pi) + 1e-9
+        squares = down**2 + across**2 + 1e-12
+        self._terms = np.array([
+            np.ones_like(radius), -np.log(np.maximum(radius, _LOWEST) / 0.1),
+            (down**2 - across**2) / squares, 2 * down * across / squares, -4 * np.pi**2 * squares,
+        ])  # fmt: skip
+        # Low frequencies are few but telling, so they are drawn more often, and weighed less.
+        chance = (radius > _LOWEST) / radius.clip(0.03)
+        chance = np.minimum(chance * _POINTS / chance.sum(), 1).ravel()
+        self._drawn = np.flatnonzero(np.random.default_rng(0).random(chance.size) < chance)
+        weights = 1 / chance[self._drawn]
+        self._weights = (weights / weights.sum()).astype(np.float32)
+        self._power = power.flat[self._drawn].astype(np.float32) + np.float32(1e-12)
+        self._drawn_terms = self._terms.reshape(5, -1)[:, self._drawn]
+
+    def transfer(self, psf: Array) -> Array:
+        return fft.rfft2(wrap_psf(psf.astype(np.float32), self.shape))
+
+    def fit(
+        self,
+        transfer: Array,
+        start: Array | None = None,
+        steps: int = 10,
+        softness: float | None = None,
+    ) -> tuple[float, Array]:
+        """The cost for each frequency, and the laws that give it, by Fisher's scoring."""
+        passed, terms, weights = (
+            np.abs(transfer.flat[self._drawn]) ** 2,
+            self._drawn_terms,
+            self._weights,
+        )
+        if (laws := start) is None:
+            strong = passed > 0.1 * passed.max()
+            level = np.median(self._power[strong] / (passed * np.exp(2.2 * terms[1]))[strong])
+            laws = np.array(
+                [np.log(level), 2.2, 0, 0, 0.2, np.log(np.quantile(self._power, 0.2)) + 1, 0.3]
+            )
+        least, most = _LEAST.copy(), _MOST.copy()
+        if softness is not None:
+            least[4] = most[4] = softness**2
+        laws = laws.clip(least, most)
+        for step in range(steps + 1):
+            scene, noise = self._parts(laws, terms)
+            scene *= passed
+            inverse = 1 / (scene + noise)
+            ratio = self._power * inverse
+            if step == steps:
+                break
+            slopes = np.concatenate([terms * (scene * inverse), terms[:2] * (noise * inverse)])
+            weighted = slopes * weights
+            pull, curvature = weighted @ (ratio - 1).clip(max=10), weighted @ slopes.T
+            stuck = ((laws <= least) & (pull < 0)) | ((laws >= most) & (pull > 0))
+            change = np.linalg.solve(curvature + np.diag(1e-4 + 1e6 * stuck), pull)
+            laws = np.clip(laws + change / max(np.abs(change).max() / 1.5, 1), least, most)
+        # A regular texture's few peaks are not to decide.
+        costs = np.where(ratio < 8, ratio, 8 + 8 * np.log(ratio / 8)) - np.log(inverse)
+        return float(costs @ weights) / 2, laws
+
+    def expected(self, transfer: Array, laws: Array) -> Array:
+        scene, noise = self._parts(laws, self._terms)
+        return scene * np.abs(transfer) ** 2 + noise
+
+    @staticmethod
+    def _parts(laws: Array, terms: Array) -> tuple[Array, Array]:
+        own = laws.astype(np.float32)
+        scene = (
+            own[0] + own[1] * terms[1] + own[2] * terms[2] + own[3] * terms[3] + own[4] * terms[4]
+        )
+        return np.exp(scene), np.exp(own[5] + own[6] * terms[1])
+
+
+class Evidence:
+    """The cost of a grey picture under any PSF, in nats a pixel. Less is better."""
+
+    def __init__(self, y: Array, doubtful: Array) -> None:
+        shape = tuple(fft.next_fast_len(n, True) for n in y.shape)
+        window = taper(y.shape)
+        if doubtful.any():
+            hole = ndimage.gaussian_filter(
+                ndimage.maximum_filter(doubtful, 9), 2, output=np.float32
+            )
+            window = window * (1 - hole) if hole.mean() < 0.4 else window
+        # The window goes on the detail, or the picture's coarse shapes would leak through it.
+        roughness = np.sqrt(laplacian(shape, (1.0, 1.0))) + np.float32(0.03)
+        detail = fft.irfft2(fft.rfft2(bridge_edges(y[None], shape)[0]) * roughness, shape)
+        detail = detail[: y.shape[0], : y.shape[1]]
+        self._spectrum = fft.rfft2((detail - detail.mean()) * window, shape)
+        self._spectrum /= roughness * np.sqrt(np.square(window).sum())
+        self._laws = PowerLaws(np.abs(self._spectrum) ** 2, shape)
+        self._counted = np.nonzero(window[::2, ::2] > 0.3 * window.max())
+        self._window = window[::2, ::2][self._counted] ** 2
+
+    def cost(self, psf: Array) -> float:
+        transfer = self._laws.transfer(psf)
+        expected = self._laws.expected(transfer, self._laws.fit(transfer)[1])
+        phase = transfer.conj() / (np.abs(transfer) + 1e-12) + (transfer == 0)
+        detail = fft.irfft2(self._spectrum * phase / np.sqrt(expected), self._laws.shape)
+        energy = ndimage.gaussian_filter(detail * detail, 1, truncate=2)[::2, ::2]
+        energy = energy[self._counted] / self._window
+        # The floor keeps faint rings in a dark sky from outweighing the edges.
+        return (
+            float(np.log(energy + 0.5 * energy.mean() + 1e-30).mean() + np.log(expected).mean()) / 2
+        )

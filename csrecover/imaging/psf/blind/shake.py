@@ -1,0 +1,95 @@
+"""A PSF of any shape, by turns with the picture's outlines, from coarse scales to fine."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from csrecover._checks import Array
+from csrecover.imaging.psf.blind.kernels import extent, framed, point, pruned, shrunk
+from csrecover.imaging.psf.blind.outlines import Scale
+
+_FIRST_COST, _LAST_COST = 1e-2, 1e-3  # of an outline's pixel
+_TURNS = 8  # at each scale
+HALF = 2  # the level of the picture at half its size; each level is a factor of √2
+K = dict(
+    cut=0.5,
+    thr=0.02,
+    kit=20,
+    soft=0.45,
+    pull=0.05,
+    lt=4,
+    lcost=1e-3,
+    lthr=0.02,
+    llev=(2, 0),
+    lcut=0.5,
+)
+
+
+class Style(NamedTuple):
+    """How a search goes at coarse scales, where it can be trapped. No one way suits all."""
+
+    ridge: float  # spreads the kernel, and so leads away from no blur
+    cut: float  # as in `Scale.outlines`
+    turns: int  # at the coarsest scales, where they cost little
+    avoid: bool  # as in `Scale`
+
+
+USUAL, BOLD, FINE = Style(0.3, 1.5, 14, True), Style(1.0, 1.5, 26, True), Style(0.1, 0.5, 12, False)
+
+
+def search(y: Array, doubtful: Array, size: int, style: Style) -> Array:
+    """A shake of up to `size` pixels, as it is in the picture at half its size."""
+    levels = range(max(math.ceil(2 * math.log2(size / 5)), HALF), HALF - 1, -1)
+    costs = np.geomspace(_FIRST_COST, _LAST_COST, len(levels) + HALF + 1)
+    psf = ndimage.gaussian_filter(point(5), 0.4)
+    for done, level in enumerate(levels):
+        scale, psf = _next_scale(y, doubtful, psf, size, level, style.avoid)
+        for cost in np.geomspace(
+            *costs[done : done + 2], style.turns if level > 3 else _TURNS
+        ).tolist():
+            psf = scale.fit(scale.outlines(psf, cost, style.cut), psf, style.ridge, 12)
+            psf = framed(pruned(psf, 0.035), len(psf))
+    return psf
+
+
+def finish(y: Array, doubtful: Array, size: int, style: Style, psf: Array) -> Array:
+    """What `search` found, refined to the picture's own size."""
+    for level in (1, 0):
+        scale, psf = _next_scale(y, doubtful, psf, size, level, style.avoid)
+        for cost in np.geomspace(1.3, 1, _TURNS).tolist():
+            steps = scale.outlines(psf, cost * 1.3**level * _LAST_COST, K["cut"])
+            psf = framed(pruned(scale.fit(steps, psf, 0.003, K["kit"]), K["thr"]), len(psf))
+    steps = scale.outlines(psf, _LAST_COST, K["cut"])
+    return pruned(scale.fit(steps, psf, 0.003, 30, softness=K["soft"]), 0.01)
+
+
+def adapt(y: Array, doubtful: Array, psf: Array) -> Array:
+    """The kernel of this part of a picture, from that of the whole, in the same frame."""
+    size, middle = len(psf), np.array(psf.shape) // 2
+    for level in K["llev"]:
+        factor = 2 ** (level / 2)
+        small = math.ceil(size / factor) | 1
+        psf = anchor = framed(
+            ndimage.gaussian_filter(psf, 0.35 * (factor - 1)), small, 1 / factor, middle
+        )
+        scale = Scale(shrunk(y, factor), shrunk(doubtful, factor) > 0.3, small)
+        for turn in range(K["lt"]):
+            steps = scale.outlines(psf, K["lcost"], K["lcut"])
+            softness = K["soft"] * (level == 0 and turn == K["lt"] - 1)
+            psf = pruned(
+                scale.fit(steps, psf, K["pull"], 20, anchor=anchor, softness=softness), K["lthr"]
+            )
+        psf = framed(psf, size, factor, np.array(psf.shape) // 2)
+    return psf
+
+
+def _next_scale(
+    y: Array, doubtful: Array, psf: Array, size: int, level: int, avoid: bool
+) -> tuple[Scale, Array]:
+    """The picture at `level`, and the last level's kernel enlarged to it, with room to grow."""
+    factor = 2 ** (level / 2)
+    edge = min(math.ceil(size / factor), 2 * extent(psf) + 6) | 1
+    scale = Scale(shrunk(y, factor), shrunk(doubtful, factor) > 0.3, edge, avoid)
+    return scale, framed(psf, edge, 2**0.5)

@@ -1,0 +1,49 @@
+"""Whether some part of a picture is already sharp."""
+
+import numpy as np
+from scipy import ndimage
+
+from csrecover._checks import Array
+from csrecover.imaging.noise import white_noise
+
+_BLOCK = 40
+_FAINT = 0.04  # of the range: a bend that is too slight to judge by
+_DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
+
+
+def sharpness(y: Array, doubtful: Array) -> float:
+    """How much the sharpest parts bend over one pixel, against over three, in their worst direction.
+
+    It is about 0.3 at a clean edge, and under 0.05 under a Gaussian blur of 1.5 pixels.
+    """
+    rows, columns = ((n - 6) // min(_BLOCK, n - 6) for n in y.shape)
+    height, width = ((n - 6) // count for n, count in zip(y.shape, (rows, columns), strict=True))
+    noise = 6 * white_noise([y[None]]) ** 2
+
+    def shifted(values: Array, down: int, across: int) -> Array:
+        return values[3 + down :, 3 + across :][: rows * height, : columns * width]
+
+    def energy(down: int, across: int) -> Array:
+        bend = shifted(y, down, across) + shifted(y, -down, -across) - 2 * shifted(y, 0, 0)
+        return np.square(bend).reshape(rows, height, columns, width).mean(axis=(1, 3)).ravel()
+
+    fine, coarse = (
+        np.array([energy(step * a, step * b) for a, b in _DIRECTIONS]) for step in (1, 3)
+    )
+    # A margin for the noise, which may be smoothed or vary with the light.
+    ratios = ((fine - 1.3 * noise) / (coarse + noise + _FAINT**2)).min(axis=0)
+    clipped = shifted(doubtful, 0, 0).reshape(rows, height, columns, width).any(axis=(1, 3)).ravel()
+    ratios = np.sort(ratios if clipped.all() else ratios[~clipped])
+    return float(ratios[-1 - len(ratios) // 60])
+
+
+def steepness(y: Array, psf: Array, noise: float = 0.0) -> float:
+    """The strongest steps in y, over those that the PSF leaves of an edge across y's range."""
+    y, psf = (ndimage.gaussian_filter(a, 0.6) for a in (y, np.pad(psf, 4)))
+    span, ratios = np.ptp(np.quantile(y[::2, ::2], [0.001, 0.999])) or 1, []
+    for shift in _DIRECTIONS:
+        steps, allowed = (np.abs(np.roll(a, shift, (0, 1)) - a) for a in (y, psf))
+        ratios.append(
+            (np.quantile(steps[2:-2, 2:-2], 0.998) - 1.6 * noise) / (span * allowed.sum() / 2)
+        )
+    return float(max(ratios))

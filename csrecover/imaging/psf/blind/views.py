@@ -1,0 +1,103 @@
+"""The parts of a picture in which a PSF is looked for."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.errors import InputError
+from csrecover.imaging.defects import without_defects
+from csrecover.imaging.frames import Frame, Window
+from csrecover.imaging.layout import fill_missing, intensity_range, slopes
+from csrecover.imaging.psf import shapes
+from csrecover.imaging.psf.blind import kernels
+from csrecover.imaging.psf.blind.evidence import Evidence
+from csrecover.imaging.psf.blind.sharpness import sharpness
+
+LEAST_EDGE = 48
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A part of the picture in grey, from 0 to about 1."""
+
+    y: Array
+    doubtful: Array  # missing, or a clipped light
+    interest: float
+    sharpness: float
+    has_lights: bool
+
+    def gain(self, psf: Array) -> float:
+        """How much better than no blur this PSF explains the view, in nats a pixel."""
+        return self._unblurred - self._evidence.cost(psf)
+
+    @cached_property
+    def halved(self) -> "View":
+        return replace(
+            self, y=kernels.shrunk(self.y, 2), doubtful=kernels.shrunk(self.doubtful, 2) > 0.3
+        )
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        return Evidence(self.y, self.doubtful)
+
+    @cached_property
+    def _unblurred(self) -> float:
+        return self._evidence.cost(np.ones((1, 1)))
+
+    @classmethod
+    def of(cls, frame: Frame, window: Window) -> "View | None":
+        """None if it is blank or tiny."""
+        planes = np.asarray(frame.read(window))
+        if min(planes.shape[1:]) < LEAST_EDGE or np.isnan(planes).mean() > 0.9:
+            return None
+        weights = np.array(
+            [0.299, 0.587, 0.114] if len(planes) == 3 else [1 / len(planes)] * len(planes)
+        )
+        given = np.einsum("i,i...", weights, planes)[None]
+        if not np.nanmax(given) > np.nanmin(given):
+            return None
+        grey, blank, _ = without_defects(given, shapes.gaussian(2))
+        low, span = intensity_range(given[~np.isnan(given)])
+        # A drawing on a plain ground is sharp by its outline, which passes for a margin's.
+        y, outlined = (
+            ((fill_missing(a)[0] - low) / span).astype(np.float32)
+            for a in (grey, np.where(blank, given, grey))
+        )
+        top, doubtful = np.nanmax(planes), np.isnan(given[0])
+        # Clipped white paper hides no light, and its text is all that there is to go by.
+        lights = (planes >= top - 0.02 * span).any(axis=0)
+        has_lights = bool(
+            np.count_nonzero(planes == top) >= 16
+            and lights.mean() < 0.15
+            and np.median(outlined[::4, ::4]) < 0.65
+        )
+        doubtful |= lights & has_lights
+        sharp, doubtful = sharpness(outlined, doubtful), doubtful | blank
+        outlines = slopes(kernels.shrunk(y, 4)) * (kernels.shrunk(doubtful, 4) < 0.1)[1:, 1:]
+        return cls(y, doubtful, span * float(outlines.mean()), sharp, has_lights)
+
+
+def window_of(shape: tuple[int, ...], region: tuple[int, ...] | None) -> Window:
+    left, top, width, height = region or (0, 0, shape[1], shape[0])
+    if left + width > shape[1] or top + height > shape[0]:
+        raise InputError(
+            f"region {left},{top},{width},{height} (left, top, width, height) is not inside the picture, which is {shape[1]} by {shape[0]}"
+        )
+    return slice(top, top + height), slice(left, left + width)
+
+
+def spread(window: Window, edge: int) -> list[Window]:
+    """Up to nine windows of `edge`, spread over a larger one."""
+    spans = []
+    for span in window:
+        spare = max(span.stop - span.start - edge, 0)
+        count = min(math.ceil(spare / edge + 0.7), 3)
+        starts = span.start + (
+            np.linspace(0, spare, count, dtype=int) if count > 1 else np.array([spare // 2])
+        )
+        spans.append([slice(start, min(start + edge, span.stop)) for start in starts.tolist()])
+    return list(itertools.product(*spans))
