@@ -150,7 +150,8 @@ def optics_of(text: str) -> dict[str, Any]:
             optics[_OPTICS[_OPTICS.index(key) if key else place]] = float(value)
         except (ValueError, IndexError):
             raise InputError(
-                f"the PSF {text!r} has {word!r}; it takes numbers for {', '.join(_OPTICS)}, as in na=1.4"
+                f"the PSF {text!r} has {word!r}; it takes numbers for "
+                f"{', '.join(_OPTICS)}, as in na=1.4"
             ) from None
     if "na" not in optics:
         raise InputError(f"the PSF {text!r} needs the numerical aperture, as in microscope:1.4,520")
@@ -161,7 +162,8 @@ def _microscope(text: str, data: Stack | None, ndim: int, channel: int) -> Array
     optics, axes = optics_of(text), "ZYX"[-ndim:]
     if data is None or not all(axis in data.units for axis in axes):
         raise InputError(
-            f"a microscope's PSF needs the voxel's size, which is not stated; give --spacing {','.join(axes)} in micrometres"
+            f"a microscope's PSF needs the voxel's size, which is not stated; "
+            f"give --spacing {','.join(axes)} in micrometres"
         )
     stated = data.channels[channel].ome if data.channels else {}
     for key, attribute in (
@@ -173,7 +175,8 @@ def _microscope(text: str, data: Stack | None, ndim: int, channel: int) -> Array
             optics[key] = 1000 * convert(float(stated[attribute]), unit, MICROMETRE)
     if "wavelength" not in optics:
         raise InputError(
-            f"the file states no emission wavelength; give it in nanometres, as in {text.partition(':')[0]}:{optics['na']:g},520"
+            f"the file states no emission wavelength; give it in nanometres, "
+            f"as in {text.partition(':')[0]}:{optics['na']:g},520"
         )
     voxel = [data.lengths_in()[axis] for axis in axes]
     return shapes.microscope(voxel=voxel, confocal=text.lower().startswith("confocal"), **optics)

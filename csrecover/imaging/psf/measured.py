@@ -95,7 +95,7 @@ def _shell(values: Array, depth: float = 0) -> Array:
 
 
 def resampled(psf: Array, ratios: list[float]) -> Array:
-    """On a grid whose steps are `ratios` times the PSF's own. Each new pixel has its area's light."""
+    """On a grid whose steps are `ratios` times its own. Each new pixel has its area's light."""
     from scipy.interpolate import PchipInterpolator
 
     for axis, ratio in enumerate(ratios):

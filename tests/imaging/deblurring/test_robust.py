@@ -11,10 +11,10 @@ from scipy import ndimage
 from skimage import data
 
 import csrecover as cs
-from csrecover.imaging.defects import blank_margin, hot_pixels
 from csrecover.imaging.deblurring.gaussian.srgb import from_linear, to_linear
 from csrecover.imaging.deblurring.gaussian.tuning import choose_settings
 from csrecover.imaging.deblurring.options import Options
+from csrecover.imaging.defects import blank_margin, hot_pixels
 from csrecover.metrics import isnr, psnr
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -6,9 +6,9 @@ from scipy import ndimage
 from skimage import data
 
 import csrecover as cs
-from csrecover.imaging.frames import Frame
 from csrecover.imaging.deblurring.options import Options
 from csrecover.imaging.deblurring.tiling import plan_tiles, support_radii
+from csrecover.imaging.frames import Frame
 
 SHARP = data.camera()[60:252, 150:342].astype(float)
 PSF = cs.psf.gaussian(1.5)

@@ -45,7 +45,7 @@ def allow_for(crops: list[Array], psf: Array, saturation: float | None, robust: 
     spectra = Spectra(psf, crops[0].shape[1:])
     blocks = float(np.median([blockiness(plane[0]) for plane in planes])) * (1 - weakest) ** 2
 
-    gaps = [np.isnan(crop).any(axis=0) for crop in unclipped]
+    gaps = [np.logical_or.reduce(np.isnan(crop)) for crop in unclipped]
     clipped = np.mean(gaps) - np.mean([np.isnan(crop).any(axis=0) for crop in crops])
     darkness = np.clip(2 - 4 * np.median([crop.mean() for crop in filled]), 0, 1)
     night = float(min(clipped / 0.005, 1) * darkness)  # clipped white paper hides no light

@@ -1,5 +1,7 @@
 """The pixel-by-pixel parts of finding a picture's outlines. Arrays are periodic."""
 
+from typing import Any
+
 import numpy as np
 
 from csrecover._checks import Array
@@ -7,7 +9,7 @@ from csrecover._jit import kernel
 
 
 @kernel
-def strong_steps(x: Array, least: float, steps: Array) -> None:
+def strong_steps(x: Array, least: Any, steps: Array) -> None:
     """The differences down and across, where their squares add to over `least`; elsewhere 0."""
     rows, columns = x.shape
     zero = np.float32(0)
@@ -36,7 +38,7 @@ def convergence(steps: Array, out: Array) -> None:
 
 @kernel
 def balance(pull: Array, data: Array, power: Array, roughness: Array, hold: float) -> None:
-    """pull = (data + hold·pull) / (power + hold·roughness), for spectra viewed as pairs of reals."""
+    """pull = (data + hold·pull) / (power + hold·roughness), on spectra as pairs of reals."""
     for row in range(len(power)):
         x, y, p, r = pull[row], data[row], power[row], roughness[row]
         for k in range(len(p)):

@@ -11,18 +11,17 @@ from csrecover._checks import Array, as_count
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.frames import Frame, as_sliceable
-from csrecover.imaging.noise import white_noise
 from csrecover.imaging.psf.blind import kernels, shake
 from csrecover.imaging.psf.blind.lenses import fit_shapes
-from csrecover.imaging.psf.blind.sharpness import steepness
+from csrecover.imaging.psf.blind.sharpness import grain, steepness
 from csrecover.imaging.psf.blind.views import LEAST_EDGE, View, spread, window_of
 from csrecover.imaging.threads import run_all, thread_count, threads_for
 
 _LARGEST = 151
 _VIEW_EDGE, _BYTES_PER_PIXEL = 900, 300
 _SHARP, _BLURRED = 0.22, 0.04  # of `sharpness`; between them, the evidence decides
-_LEAST_GAIN, _STEEPEST = 0.01, 1.6
-K = dict(log=[], local=0.004, grid=200, cells=3)
+_LEAST_GAIN = 0.01
+_LOCAL_GAIN, _LEAST_PART, _MOST_PARTS = 0.005, 200, 3
 
 
 class Found(NamedTuple):
@@ -90,7 +89,7 @@ def find_psf(
             sharpest = max(sharpest, seen.sharpness)
             view = seen if view is None or seen.interest > view.interest else view
     if min(frame.shape) < LEAST_EDGE:
-        return _unknown(f"the picture is under {LEAST_EDGE} pixels across")
+        return _unknown(f"it is under {LEAST_EDGE} pixels across")
     if view is None or sharpest > _SHARP:
         return Found(np.ones((1, 1)), "none")
     progress(0.05)
@@ -107,34 +106,43 @@ def find_psf(
 
 def _best(view: View, candidates: dict[str, Array]) -> Found:
     """The candidate that explains the picture best, if it does so better than no blur."""
-    noise, gains = white_noise([view.y[None]]), {}
-    for kind, psf in candidates.items():
-        # A kernel that is mostly one spot has only learnt the scene's texture.
-        is_spot = ndimage.uniform_filter(psf, 3, mode="constant").max() * 9 > (
-            0.55 if kind == "shake" else 0.78
+    # Under a wide blur the finest scale holds only noise, so the next one has a say too.
+    gains = {
+        kind: (
+            view.gain(psf, kind == "shake") + view.halved.gain(kernels.halved(psf), kind == "shake")
         )
-        if not (is_spot or steepness(view.y, psf, noise) > _STEEPEST * (1 + view.has_lights)):
-            gains[kind] = view.gain(psf)
-    if "shake" in gains:  # it has many numbers to fit, and its finest detail is unsure
-        psf = candidates["shake"]
-        gains["shake"] -= 0.008 + 5 * np.count_nonzero(psf) / view.y.size
-        if (
-            max(gains.values()) < _LEAST_GAIN
-            and view.halved.gain(kernels.halved(psf)) > 6 * _LEAST_GAIN
-        ):
-            gains["shake"] = 1.01 * _LEAST_GAIN
-    kind = max(gains, key=gains.__getitem__, default=None)
-    K["log"].append((view.sharpness, gains, candidates))
-    if kind is not None and gains[kind] > _LEAST_GAIN:
+        / 2
+        for kind, psf in candidates.items()
+        if _is_plausible(view, psf, kind == "shake")
+    }
+    if "shake" in gains:  # it has many numbers to fit, so it must lead the shapes clearly
+        gains["shake"] = (
+            0.75 * gains["shake"] - 2 * np.count_nonzero(candidates["shake"]) / view.y.size
+        )
+    kind = max(gains, key=gains.__getitem__, default="none")
+    if gains.get(kind, 0) > _LEAST_GAIN / (3 if view.sharpness < _BLURRED else 1):
         return Found(candidates[kind], kind)
     if view.sharpness < _BLURRED:
-        return _unknown("none explains the picture, though it looks soft")
+        return _unknown("none explains its softness")
     return Found(np.ones((1, 1)), "none")
+
+
+def _is_plausible(view: View, psf: Array, is_shake: bool) -> bool:
+    """Whether this could be a blur that is worth undoing, and not the scene's own texture.
+
+    A kernel that has learnt a texture is mostly one spot, or forbids edges that the picture has.
+    """
+    spot = 9 * float(ndimage.uniform_filter(psf, 3, mode="constant").max())
+    steep = steepness(view.y, psf, grain(view.y)) / (1 + view.has_lights)
+    if is_shake:
+        return spot < 0.6 and steep > 0.12 / (1 + view.has_lights) and spot + steep < 1.25
+    return spot < 0.78 and steep < 1.6
 
 
 def _unknown(cause: str) -> Found:
     warnings.warn(
-        f"no PSF was found, as {cause}, so it is left as it is; give the PSF, or its size and a region with clear outlines",
+        f"no PSF was found, as {cause}, so the picture is left as it is; "
+        "give the PSF, or its size and a region with clear outlines",
         stacklevel=2,
     )
     return Found(np.ones((1, 1)), "unknown")
@@ -167,7 +175,7 @@ def _candidates(view: View, size: int | None, progress: Progress) -> dict[str, A
 def _by_regions(frame: Frame, found: Found, edge: int) -> Found:
     """A kernel for each part of the frame, where that explains the picture better."""
     across = kernels.extent(found.psf)
-    counts = [min(n // max(K["grid"], 3 * across), K["cells"]) or 1 for n in frame.shape]
+    counts = [min(n // max(_LEAST_PART, 3 * across), _MOST_PARTS) or 1 for n in frame.shape]
     if math.prod(counts) < 4:
         return found
     whole = np.pad(found.psf, 3 + across // 6).astype(np.float32)
@@ -182,11 +190,10 @@ def _by_regions(frame: Frame, found: Found, edge: int) -> Found:
             return whole, 0.0
         own = shake.adapt(view.y, view.doubtful, whole)
         gain = view.gain(own) - view.gain(whole)
-        return (own, gain) if gain > K["local"] else (whole, 0.0)
+        return (own, gain) if gain > _LOCAL_GAIN else (whole, 0.0)
 
     psfs, gains = zip(*run_all(local, np.ndindex(*counts), thread_count()), strict=True)
-    K["log"].append(gains)
-    if np.mean(gains) < K["local"]:
+    if np.mean(gains) < _LOCAL_GAIN:
         return found
     field = np.reshape(psfs, (*counts, *whole.shape)).astype(float)
     return Found(field / field.sum(axis=(2, 3), keepdims=True), "varying shake")

@@ -121,10 +121,13 @@ class Evidence:
         self._counted = np.nonzero(window[::2, ::2] > 0.3 * window.max())
         self._window = window[::2, ::2][self._counted] ** 2
 
-    def cost(self, psf: Array) -> float:
+    def cost(self, psf: Array, is_rough: bool = False) -> float:
+        """A kernel that `is_rough` has an error in each value, which fills its spectrum's troughs."""
         transfer = self._laws.transfer(psf)
-        expected = self._laws.expected(transfer, self._laws.fit(transfer)[1])
         phase = transfer.conj() / (np.abs(transfer) + 1e-12) + (transfer == 0)
+        if is_rough:
+            transfer = np.sqrt(np.abs(transfer) ** 2 + np.float32(0.35 * np.square(psf).sum()))
+        expected = self._laws.expected(transfer, self._laws.fit(transfer)[1])
         detail = fft.irfft2(self._spectrum * phase / np.sqrt(expected), self._laws.shape)
         energy = ndimage.gaussian_filter(detail * detail, 1, truncate=2)[::2, ::2]
         energy = energy[self._counted] / self._window

@@ -54,4 +54,4 @@ def centred(psf: Array) -> Array:
 
 def halved(psf: Array) -> Array:
     """As it is in a picture of half the size."""
-    return framed(ndimage.gaussian_filter(np.pad(psf, 2), 0.6), len(psf) // 2 + 2 | 1, 0.5)
+    return framed(ndimage.gaussian_filter(np.pad(psf, 2), 0.6), max(psf.shape) // 2 + 2 | 1, 0.5)

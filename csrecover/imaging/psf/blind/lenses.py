@@ -32,7 +32,8 @@ def fit_shapes(y: Array, largest: int) -> dict[str, Array]:
         make: Callable[..., Array], tries: Iterable[tuple[float, ...]], steps: list[float]
     ) -> tuple[float, ...]:
         """The best try, moved by steps that halve."""
-        fitted, scored = None, {}
+        scored: dict[tuple[float, ...], tuple[float, Array]] = {}
+        fitted = None
         fit = partial(laws.fit, softness=0.6 if make is shapes.gaussian else None)
         for numbers in tries:
             scored[numbers] = _, fitted = fit(
@@ -66,7 +67,7 @@ def fit_shapes(y: Array, largest: int) -> dict[str, Array]:
 
 
 def _streaks(power: Array, edge: int, largest: int) -> list[tuple[float, float]]:
-    """Lengths and angles to try: a streak leaves a dip in the cepstrum, as far out as it is long."""
+    """Lengths and angles to try: a streak leaves a dip in the cepstrum at its own length."""
     cepstrum = fft.fftshift(
         fft.irfft2(np.log(power + np.quantile(power, 0.3) + 1e-20), (edge, edge))
     )

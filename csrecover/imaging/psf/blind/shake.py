@@ -12,19 +12,8 @@ from csrecover.imaging.psf.blind.outlines import Scale
 
 _FIRST_COST, _LAST_COST = 1e-2, 1e-3  # of an outline's pixel
 _TURNS = 8  # at each scale
-HALF = 2  # the level of the picture at half its size; each level is a factor of √2
-K = dict(
-    cut=0.5,
-    thr=0.02,
-    kit=20,
-    soft=0.45,
-    pull=0.05,
-    lt=4,
-    lcost=1e-3,
-    lthr=0.02,
-    llev=(2, 0),
-    lcut=0.5,
-)
+_HALF = 2  # the level of the picture at half its size; each level is a factor of √2
+_CUT, _FAINT, _SOFTNESS = 0.5, 0.02, 0.45  # at fine scales; see `Scale` and `pruned`
 
 
 class Style(NamedTuple):
@@ -41,13 +30,13 @@ USUAL, BOLD, FINE = Style(0.3, 1.5, 14, True), Style(1.0, 1.5, 26, True), Style(
 
 def search(y: Array, doubtful: Array, size: int, style: Style) -> Array:
     """A shake of up to `size` pixels, as it is in the picture at half its size."""
-    levels = range(max(math.ceil(2 * math.log2(size / 5)), HALF), HALF - 1, -1)
-    costs = np.geomspace(_FIRST_COST, _LAST_COST, len(levels) + HALF + 1)
+    levels = range(max(math.ceil(2 * math.log2(size / 5)), _HALF), _HALF - 1, -1)
+    costs = np.geomspace(_FIRST_COST, _LAST_COST, len(levels) + _HALF + 1)
     psf = ndimage.gaussian_filter(point(5), 0.4)
     for done, level in enumerate(levels):
         scale, psf = _next_scale(y, doubtful, psf, size, level, style.avoid)
         for cost in np.geomspace(
-            *costs[done : done + 2], style.turns if level > 3 else _TURNS
+            costs[done], costs[done + 1], style.turns if level > 3 else _TURNS
         ).tolist():
             psf = scale.fit(scale.outlines(psf, cost, style.cut), psf, style.ridge, 12)
             psf = framed(pruned(psf, 0.035), len(psf))
@@ -59,28 +48,26 @@ def finish(y: Array, doubtful: Array, size: int, style: Style, psf: Array) -> Ar
     for level in (1, 0):
         scale, psf = _next_scale(y, doubtful, psf, size, level, style.avoid)
         for cost in np.geomspace(1.3, 1, _TURNS).tolist():
-            steps = scale.outlines(psf, cost * 1.3**level * _LAST_COST, K["cut"])
-            psf = framed(pruned(scale.fit(steps, psf, 0.003, K["kit"]), K["thr"]), len(psf))
-    steps = scale.outlines(psf, _LAST_COST, K["cut"])
-    return pruned(scale.fit(steps, psf, 0.003, 30, softness=K["soft"]), 0.01)
+            steps = scale.outlines(psf, cost * 1.3**level * _LAST_COST, _CUT)
+            psf = framed(pruned(scale.fit(steps, psf, 0.003, 20), _FAINT), len(psf))
+    steps = scale.outlines(psf, _LAST_COST, _CUT)
+    return pruned(scale.fit(steps, psf, 0.003, 30, softness=_SOFTNESS), 0.01)
 
 
 def adapt(y: Array, doubtful: Array, psf: Array) -> Array:
     """The kernel of this part of a picture, from that of the whole, in the same frame."""
     size, middle = len(psf), np.array(psf.shape) // 2
-    for level in K["llev"]:
+    for level in (_HALF, 0):
         factor = 2 ** (level / 2)
         small = math.ceil(size / factor) | 1
         psf = anchor = framed(
             ndimage.gaussian_filter(psf, 0.35 * (factor - 1)), small, 1 / factor, middle
         )
         scale = Scale(shrunk(y, factor), shrunk(doubtful, factor) > 0.3, small)
-        for turn in range(K["lt"]):
-            steps = scale.outlines(psf, K["lcost"], K["lcut"])
-            softness = K["soft"] * (level == 0 and turn == K["lt"] - 1)
-            psf = pruned(
-                scale.fit(steps, psf, K["pull"], 20, anchor=anchor, softness=softness), K["lthr"]
-            )
+        for turn in range(4):
+            steps = scale.outlines(psf, _LAST_COST, _CUT)
+            softness = _SOFTNESS * (level == 0 and turn == 3)
+            psf = pruned(scale.fit(steps, psf, 0.05, 20, anchor=anchor, softness=softness), _FAINT)
         psf = framed(psf, size, factor, np.array(psf.shape) // 2)
     return psf
 

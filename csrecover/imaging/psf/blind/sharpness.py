@@ -12,13 +12,13 @@ _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 
 
 def sharpness(y: Array, doubtful: Array) -> float:
-    """How much the sharpest parts bend over one pixel, against over three, in their worst direction.
+    """How much the sharpest parts bend in one pixel against in three, in the worst direction.
 
     It is about 0.3 at a clean edge, and under 0.05 under a Gaussian blur of 1.5 pixels.
     """
     rows, columns = ((n - 6) // min(_BLOCK, n - 6) for n in y.shape)
     height, width = ((n - 6) // count for n, count in zip(y.shape, (rows, columns), strict=True))
-    noise = 6 * white_noise([y[None]]) ** 2
+    noise = 6 * grain(y) ** 2
 
     def shifted(values: Array, down: int, across: int) -> Array:
         return values[3 + down :, 3 + across :][: rows * height, : columns * width]
@@ -47,3 +47,9 @@ def steepness(y: Array, psf: Array, noise: float = 0.0) -> float:
             (np.quantile(steps[2:-2, 2:-2], 0.998) - 1.6 * noise) / (span * allowed.sum() / 2)
         )
     return float(max(ratios))
+
+
+def grain(y: Array) -> float:
+    """The noise's deviation. In a drawing it is 0, though its edges could pass for noise."""
+    bends = np.abs(np.diff(y[::3], 2, axis=1))
+    return 0.0 if np.median(bends) < 1e-6 else white_noise([y[None]])

@@ -30,9 +30,9 @@ class View:
     sharpness: float
     has_lights: bool
 
-    def gain(self, psf: Array) -> float:
+    def gain(self, psf: Array, is_rough: bool = True) -> float:
         """How much better than no blur this PSF explains the view, in nats a pixel."""
-        return self._unblurred - self._evidence.cost(psf)
+        return self._unblurred - self._evidence.cost(psf, is_rough)
 
     @cached_property
     def halved(self) -> "View":
@@ -85,7 +85,8 @@ def window_of(shape: tuple[int, ...], region: tuple[int, ...] | None) -> Window:
     left, top, width, height = region or (0, 0, shape[1], shape[0])
     if left + width > shape[1] or top + height > shape[0]:
         raise InputError(
-            f"region {left},{top},{width},{height} (left, top, width, height) is not inside the picture, which is {shape[1]} by {shape[0]}"
+            f"region {left},{top},{width},{height} (left, top, width, height) is not inside the "
+            f"picture, which is {shape[1]} by {shape[0]}"
         )
     return slice(top, top + height), slice(left, left + width)
 
