@@ -76,7 +76,7 @@ def classic(data):
 def shake(data):
     names = ("butterfly", "leaves", "starfish", "pepper")
     pictures = [read_grey(data, name) for name in names]
-    kernels = [np.load(path) for path in sorted((data / "kernels").glob("*.npy"))]
+    kernels = [np.load(path) for path in sorted((data / "kernels").glob("shake*.npy"))]
     rows = []
     for percent in (1, 3):
         cases = [(pictures[i % 4], psf, (2.55 * percent) ** 2) for i, psf in enumerate(kernels)]

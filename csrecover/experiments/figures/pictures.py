@@ -1,38 +1,48 @@
 """Figures of the image priors, on public-domain pictures."""
 
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
+from skimage import data
 
-from csrecover import metrics
 from csrecover._checks import Array
 from csrecover.experiments import compressive, plotting
-from csrecover.imaging import psf
+from csrecover.experiments.before_after import draw
 from csrecover.imaging.deblurring import deblur
+from csrecover.imaging.frames import Frame
 from csrecover.io.formats.images import read_image
+from csrecover.io.metadata import Picture
 from csrecover.io.samples import bundled
 from csrecover.operators import Blur
 
 
 def before_after(out: Path, quick: bool) -> None:
-    """A crop of a shaken, noisy scene, restored with the default settings and by a peer."""
-    from skimage.restoration import richardson_lucy
+    """What `csrecover deblur photo.jpg -o sharp.png --compare` draws for a shaken JPEG."""
+    from PIL import Image
 
-    scene = _picture("astronaut", 96 if quick else 512)
-    kernel = psf.motion(15, 30)
-    inside = np.s_[8:-8, 8:-8]  # so that, as in a photograph, light comes in from beyond the edge
-    sharp, blurred = scene[inside], (Blur(kernel, scene.shape) @ scene)[inside]
-    blurred = (blurred + np.random.default_rng(0).normal(0, 2, blurred.shape)).clip(0, 255).round()
-    padded = np.pad(blurred, [(30, 30), (30, 30), (0, 0)], "edge")
-    peer = richardson_lucy(padded, kernel[..., None], 30, clip=False)[30:-30, 30:-30]
-    panels = {
-        "Blurred": blurred,
-        "Richardson–Lucy, padded": peer,
-        "csrecover.deblur": deblur(blurred, kernel),
-    }
-    with plotting.figure(out / "before_after.png", 9, 3.4, dpi=130) as canvas:
-        for axes, (name, image) in zip(canvas.subplots(1, 3), panels.items(), strict=True):
-            plotting.show_picture(axes, image, f"{name}: {metrics.psnr(sharp, image, 255):.1f} dB")
+    scene, t = _picture("astronaut", 256), np.linspace(0, 1, 2000) ** 1.3
+    if not quick:
+        scene = data.astronaut()[:384].astype(float)
+    path = 21 * np.array([0.45 * np.sin(4 * t), t])
+    shake = np.histogram2d(*(path - path.mean(axis=1, keepdims=True)), [np.arange(-16.5, 17)] * 2)[
+        0
+    ]
+    blurred = (Blur(shake, scene.shape) @ scene)[16:-16, 16:-16]  # light comes in over the edge
+    blurred += np.random.default_rng(0).normal(0, 1.5, blurred.shape)
+    Image.fromarray(blurred.clip(0, 255).round().astype(np.uint8)).save(
+        file := BytesIO(), "JPEG", quality=92
+    )
+    photo = Picture(np.asarray(Image.open(file)))
+    sharp, settings = deblur(photo.pixels, linear="auto", full_output=True)
+    draw(
+        out / "before_after.png",
+        "photo.jpg",
+        Frame.of(photo.pixels, 2, None, None),
+        sharp,
+        photo,
+        settings.psf,
+    )
 
 
 def sampling_rate(out: Path, quick: bool) -> None:

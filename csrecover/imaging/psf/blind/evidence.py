@@ -122,7 +122,7 @@ class Evidence:
         self._window = window[::2, ::2][self._counted] ** 2
 
     def cost(self, psf: Array, is_rough: bool = False) -> float:
-        """A kernel that `is_rough` has an error in each value, which fills its spectrum's troughs."""
+        """A kernel that `is_rough` errs in each value, which fills its spectrum's troughs."""
         transfer = self._laws.transfer(psf)
         phase = transfer.conj() / (np.abs(transfer) + 1e-12) + (transfer == 0)
         if is_rough:

@@ -1,0 +1,104 @@
+"""Real photographs, with their PSFs and without. Usage: photographs.py DATA [PART...]
+
+DATA is as docs/photographs.md describes. The parts are real, kohler, captured, harmless and speed.
+"""
+
+import warnings
+
+import numpy as np
+from common import best_time, show
+from deblur_quality import peer
+from picture_data import run_parts
+from PIL import Image
+from scipy import ndimage, signal
+from skimage import data as samples
+
+import csrecover as cs
+
+SHARP = ("astronaut", "camera", "chelsea", "coffee", "brick", "grass", "gravel")
+
+
+def read(path, mode="RGB"):
+    return np.asarray(Image.open(path).convert(mode))
+
+
+def aligned_psnr(truth, x, border, fit_gain=False):
+    """PSNR of the luma inside the border, at the best shift, which is found to a quarter pixel."""
+    truth, x = (np.clip(a, 0, 255) * 1.0 for a in (truth, x))
+    truth, x = (a @ [0.299, 0.587, 0.114] if a.ndim == 3 else a for a in (truth, x))
+    inner = np.s_[border:-border, border:-border]
+    core = truth[inner]
+
+    def score(shift):
+        moved = ndimage.shift(x, shift, order=1, mode="nearest")[inner]
+        gain = np.vdot(moved, core) / np.vdot(moved, moved) if fit_gain else 1
+        return cs.metrics.psnr(core, gain * moved, 255)
+
+    energy, product = (
+        signal.correlate(a, b, "valid") for a, b in ((x**2, 1 + 0 * core), (x, core))
+    )
+    fit = product**2 / energy.clip(1e-12) if fit_gain else 2 * product - energy
+    shift = border - np.array(np.unravel_index(fit.argmax(), fit.shape), float)
+    for axis in np.eye(2):
+        shift = max((shift + axis * quarters / 4 for quarters in range(-3, 4)), key=score)
+    return score(shift)
+
+
+def real(data):
+    rows = []
+    for kernel in sorted((data / "photographs" / "real").glob("*_psf.png")):
+        name = kernel.name.removesuffix("_psf.png")
+        photo = read(next(kernel.parent.glob(f"{name}.*")))
+        published = read(kernel.with_name(f"{name}_published.png"))
+        x = cs.deblur(photo, read(kernel, "L"), linear="auto")
+        nearness = aligned_psnr(published, x, 30) - aligned_psnr(published, photo, 30)
+        rows.append({"picture": name, "nearness, dB": round(nearness, 1)})
+    show(rows)
+
+
+def kohler(data):
+    scores = []
+    for kernel in sorted((data / "photographs" / "kohler").glob("*_psf.png")):
+        photo = read(kernel.with_name(kernel.name.replace("_psf", "")))
+        sharp = read(kernel.with_name(f"{kernel.name.split('_')[0]}_sharp.jpg"))
+        results = [cs.deblur(photo, psf, linear="auto") for psf in (read(kernel, "L"), None)]
+        scores.append([aligned_psnr(sharp, x, 60, fit_gain=True) for x in (photo, *results)])
+    show(
+        [dict(zip(("input", "Wen's kernels", "no PSF"), np.mean(scores, 0).round(2), strict=True))]
+    )
+
+
+def captured(data):
+    files = map(np.load, sorted((data / "captured").glob("*.npz")))
+    scores = [aligned_psnr(255 * f["sharp"], 255 * cs.deblur(f["blurred"]), 15) for f in files]
+    show([{"no PSF, mean": round(np.mean(scores), 2), "least": round(min(scores), 2)}])
+
+
+def harmless(_):
+    rows = []
+    for name in SHARP:
+        sharp = getattr(samples, name)().astype(float)
+        row = {"picture": name, "unchanged": np.array_equal(cs.deblur(sharp), sharp)}
+        sharp = sharp[:320, :320]
+        for label, psf in (("disk:4", cs.psf.disk(4)), ("motion:17,65", cs.psf.motion(17, 65))):
+            image = ndimage.convolve(sharp, psf if sharp.ndim == 2 else psf[..., None])
+            image += np.random.default_rng(0).normal(0, 2, sharp.shape)
+            found, true = (cs.metrics.isnr(sharp, image, cs.deblur(image, k)) for k in (None, psf))
+            row[f"share of the gain, {label}"] = round(found / true, 2)
+        rows.append(row)
+    show(rows)
+
+
+def speed(data):
+    file = np.load(data / "captured" / "scene1_shake1.npz")
+    image, psf = 255.0 * file["blurred"], file["psf"]
+    calls = {
+        "estimate_psf, s": lambda: cs.estimate_psf(image),
+        "bm3d, s": lambda: peer(image, psf, 2),
+    }
+    show([{name: best_time(call, 2) for name, call in calls.items()}])
+
+
+if __name__ == "__main__":
+    with warnings.catch_warnings(action="ignore"):
+        run_parts(__doc__, real, kohler, captured, harmless, speed)

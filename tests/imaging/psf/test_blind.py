@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+from skimage import data
+
+import csrecover as cs
+from csrecover.imaging.deblurring.regions import restore_by_parts
+from csrecover.metrics import isnr, psnr
+
+pytestmark = pytest.mark.filterwarnings("error")
+CAMERA = data.camera()[40:296, 130:386].astype(float)
+
+
+def blur(sharp, psf, noise=1.0):
+    return ndimage.convolve(sharp, psf) + np.random.default_rng(0).normal(0, noise, sharp.shape)
+
+
+def hook(size):
+    """A curved, lopsided shake, with its centre of mass in the middle."""
+    t = np.linspace(0, 1, 2000) ** 1.3
+    path = size * np.array([0.45 * np.sin(4 * t), t])
+    edges = np.arange(-size, size + 2) - 0.5
+    psf = np.histogram2d(*(path - path.mean(axis=1, keepdims=True)), [edges, edges])[0]
+    psf = ndimage.gaussian_filter(psf, 0.4)
+    return psf / psf.sum()
+
+
+def likeness(a, b):
+    return signal.correlate(a, b).max() / (np.linalg.norm(a) * np.linalg.norm(b))
+
+
+def test_a_shake_is_found_and_undone_without_a_shift():
+    image, done = blur(CAMERA, hook(17)), []
+    x, settings = cs.deblur(image, full_output=True, callback=done.append)
+    assert settings.psf_kind == "shake" and likeness(settings.psf, hook(17)) > 0.85
+    assert isnr(CAMERA, image, x) > 3 and done == sorted(done) and done[-1] == pytest.approx(1)
+    assert np.allclose(x, cs.deblur(image, cs.estimate_psf(image)), atol=0.01)
+
+
+@pytest.mark.parametrize("psf", [cs.psf.disk(4), cs.psf.motion(17, 65), cs.psf.gaussian(2)])
+def test_shapes_are_found_in_texture(psf):
+    found = cs.estimate_psf(blur(data.gravel()[:200, :200].astype(float), psf, 2))
+    assert likeness(found, psf) > 0.97 and found.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("name", ["astronaut", "brick", "grass", "gravel", "text", "horse"])
+def test_a_sharp_picture_comes_back_unchanged(name):
+    image = getattr(data, name)()[:256, :256]
+    x, settings = cs.deblur(image, full_output=True)
+    assert np.array_equal(x, image) and settings.psf_kind == "none"
+
+
+def test_a_sharp_subject_before_a_soft_background_is_left_but_a_region_can_be_named():
+    image = blur(CAMERA, cs.psf.disk(4))
+    image[70:170, 60:160] = CAMERA[70:170, 60:160]
+    assert cs.estimate_psf(image).shape == (1, 1)
+    assert likeness(cs.estimate_psf(image, region=(164, 0, 92, 256)), cs.psf.disk(4)) > 0.9
+
+
+def test_units_gaps_and_hot_pixels_do_not_matter():
+    image = blur(CAMERA, hook(13))
+    image[*np.random.default_rng(0).integers(256, size=(2, 20))] = 500
+    good = np.ones(image.shape, bool)
+    good[200:220, 30:60] = False
+    found = cs.estimate_psf(1e-9 * np.where(good, image, -1e4), mask=good, size=21)
+    assert likeness(found, hook(13)) > 0.8
+
+
+def test_a_shake_that_turns_is_restored_by_parts():
+    sharp = np.tile(data.astronaut()[:210, 100:310, 1], (2, 2)).astype(float)
+    turned = ndimage.rotate(hook(15), 35, reshape=False, order=1)
+    image = blur(sharp, hook(15))
+    image[:, 210:] = blur(sharp, turned / turned.sum())[:, 210:]
+    x, settings = cs.deblur(image, prior="tv", full_output=True)
+    assert settings.psf_kind == "varying shake" and settings.psf.shape[:2] == (2, 2)
+    assert psnr(sharp, x) > psnr(sharp, cs.deblur(image, cs.estimate_psf(image), prior="tv")) + 0.3
+
+
+@pytest.mark.parametrize("origin", [(0, 0), (90, 130)])
+def test_the_parts_weights_add_to_one_and_each_has_its_own_kernel(origin):
+    field = np.arange(1.0, 7).reshape(2, 3, 1, 1)
+
+    def solve(piece, psf, *_):
+        return np.stack([piece[0], np.full(piece.shape[1:], psf.item())]), piece[0] < 0
+
+    tile = np.random.default_rng(0).random((2, 200 - origin[0], 300 - origin[1]))
+    x, _ = restore_by_parts(solve, tile, field, origin, (200, 300), lambda _: None)
+    assert np.allclose(x[0], tile[0]) and x[1, -1, -1] == 6 and np.abs(np.diff(x[1])).max() < 0.05
+
+
+@pytest.mark.parametrize("shape", [(100,), (8, 60, 60)])
+def test_a_stack_or_a_signal_needs_a_psf(shape):
+    with pytest.raises(cs.InputError, match="give psf"):
+        cs.deblur(np.ones(shape))
+
+
+def test_flat_and_tiny_pictures():
+    assert cs.estimate_psf(np.ones((64, 64))).tolist() == [[1]]
+    with pytest.warns(UserWarning, match="no PSF was found"):
+        assert np.array_equal(cs.deblur(CAMERA[:20, :30]), CAMERA[:20, :30])
+
+
+def test_a_captured_photograph(shared_data):
+    file = np.load(shared_data / "captured" / "scene1_shake6.npz")
+    assert likeness(cs.estimate_psf(file["blurred"]), file["psf"]) > 0.85
