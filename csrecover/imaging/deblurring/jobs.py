@@ -183,6 +183,8 @@ def make_job(
     if not samples:
         raise InputError("image has no good pixel where it was sampled: each is NaN or masked")
     options = dataclasses.replace(options, tile=None, memory=None)  # the tiling has used them
+    if blur.is_absent:  # there is nothing to choose
+        options = dataclasses.replace(options, linear=False, noise_model="gaussian", robust=False)
     if options.noise_model == "poisson":
         return Job(blur, choose_poisson_settings(samples, psf, options), tiling, options)
     return Job(blur, choose_settings(samples, psf, options, white), tiling, options).tried_on(

@@ -13,14 +13,13 @@ from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.frames import Frame, as_sliceable
 from csrecover.imaging.psf.blind import kernels, shake
 from csrecover.imaging.psf.blind.lenses import fit_shapes
-from csrecover.imaging.psf.blind.sharpness import grain, steepness
 from csrecover.imaging.psf.blind.views import LEAST_EDGE, View, spread, window_of
 from csrecover.imaging.threads import run_all, thread_count, threads_for
 
 _LARGEST = 151
 _VIEW_EDGE, _BYTES_PER_PIXEL = 900, 300
 _SHARP, _BLURRED = 0.22, 0.04  # of `sharpness`; between them, the evidence decides
-_LEAST_GAIN = 0.01
+_LEAST_GAIN = 0.008
 _LOCAL_GAIN, _LEAST_PART, _MOST_PARTS = 0.005, 200, 3
 
 
@@ -90,7 +89,7 @@ def find_psf(
             view = seen if view is None or seen.interest > view.interest else view
     if min(frame.shape) < LEAST_EDGE:
         return _unknown(f"it is under {LEAST_EDGE} pixels across")
-    if view is None or sharpest > _SHARP:
+    if view is None or sharpest > _SHARP + 0.04 * view.has_lights:
         return Found(np.ones((1, 1)), "none")
     progress(0.05)
     with fft.set_workers(threads_for(view.y.size)):
@@ -106,25 +105,29 @@ def find_psf(
 
 def _best(view: View, candidates: dict[str, Array]) -> Found:
     """The candidate that explains the picture best, if it does so better than no blur."""
-    # Under a wide blur the finest scale holds only noise, so the next one has a say too.
     gains = {
-        kind: (
-            view.gain(psf, kind == "shake") + view.halved.gain(kernels.halved(psf), kind == "shake")
-        )
-        / 2
+        kind: _gain(view, psf, kind == "shake")
         for kind, psf in candidates.items()
         if _is_plausible(view, psf, kind == "shake")
     }
-    if "shake" in gains:  # it has many numbers to fit, so it must lead the shapes clearly
-        gains["shake"] = (
-            0.75 * gains["shake"] - 2 * np.count_nonzero(candidates["shake"]) / view.y.size
-        )
     kind = max(gains, key=gains.__getitem__, default="none")
     if gains.get(kind, 0) > _LEAST_GAIN / (3 if view.sharpness < _BLURRED else 1):
         return Found(candidates[kind], kind)
-    if view.sharpness < _BLURRED:
+    if view.sharpness < _BLURRED * (3 if "shake" in gains else 1):
         return _unknown("none explains its softness")
     return Found(np.ones((1, 1)), "none")
+
+
+def _gain(view: View, psf: Array, is_shake: bool) -> float:
+    """At two scales: the finest, or the next ones where that holds only noise and JPEG's blocks."""
+    half = kernels.halved(psf)
+    full, middle = view.gain(psf, is_shake), view.halved.gain(half, is_shake)
+    if not is_shake:
+        return (full + middle) / 2
+    if full < _LEAST_GAIN:
+        full = max(full, view.halved.halved.gain(kernels.halved(half)))
+    # It has many numbers to fit, so it must lead the shapes clearly.
+    return 0.75 * (full + middle) / 2 - 2 * np.count_nonzero(psf) / view.y.size
 
 
 def _is_plausible(view: View, psf: Array, is_shake: bool) -> bool:
@@ -133,10 +136,22 @@ def _is_plausible(view: View, psf: Array, is_shake: bool) -> bool:
     A kernel that has learnt a texture is mostly one spot, or forbids edges that the picture has.
     """
     spot = 9 * float(ndimage.uniform_filter(psf, 3, mode="constant").max())
-    steep = steepness(view.y, psf, grain(view.y)) / (1 + view.has_lights)
-    if is_shake:
-        return spot < 0.6 and steep > 0.12 / (1 + view.has_lights) and spot + steep < 1.25
-    return spot < 0.78 and steep < 1.6
+    steep = view.steepness(psf) / (1 + view.has_lights)
+    if not is_shake:
+        return spot < 0.78 and steep < 1.6
+    has_edges = steep > 0.12 / (1 + view.has_lights)
+    return (
+        has_edges
+        and spot < 0.6
+        and spot + steep < 1.25
+        and view.halved.steepness(kernels.halved(psf)) < 1.1
+    )
+
+
+def _promise(half: View, psf: Array) -> float:
+    """Of a search's result. A wide or a too soft kernel can do great harm, so it must earn more."""
+    gain = half.gain(psf) + 0.3 * half.halved.gain(kernels.halved(psf))
+    return gain - 0.1 * half.steepness(psf) - 0.0004 * kernels.extent(psf)
 
 
 def _unknown(cause: str) -> Found:
@@ -166,7 +181,7 @@ def _candidates(view: View, size: int | None, progress: Progress) -> dict[str, A
     tasks = [(shake.search, y, doubtful, *search) for search in searches] + [(fit_shapes, y, size)]
     *halves, fitted = run_all(lambda call, *arguments: call(*arguments), tasks, thread_count())
     progress(0.5)
-    best = int(np.argmax([view.halved.gain(psf) for psf in halves]))
+    best = int(np.argmax([_promise(view.halved, psf) for psf in halves]))
     psf = shake.finish(y, doubtful, *searches[best], halves[best])
     progress(0.75)
     return fitted | {"shake": kernels.centred(psf)}

@@ -15,10 +15,11 @@ from csrecover.operators.blur import wrap_psf
 
 _LOWEST = 0.012  # cycles a pixel; below it, a picture's layout matters more than its blur
 _POINTS = 5000
-# The scene's log-strength, slope, two terms of direction, and the variance of the slight Gaussian
-# blur that sharp pictures have too; then the noise's log-strength and slope.
-_LEAST = np.array([-40, 1.2, -1.5, -1.5, 0, -40, 0])
-_MOST = np.array([10, 3.2, 1.5, 1.5, 1, 10, 3])
+# The scene's log-strength, slope, two terms of direction, the variance of the slight Gaussian blur
+# that sharp pictures have too, and the excess of level and of upright lines, which a kernel would
+# otherwise take for its own; then the noise's log-strength and slope.
+_LEAST = np.array([-40, 1.2, -1.5, -1.5, 0, 0, 0, -40, 0])
+_MOST = np.array([10, 3.2, 1.5, 1.5, 1, 2, 2, 10, 3])
 
 
 class PowerLaws:
@@ -34,6 +35,7 @@ class PowerLaws:
         self._terms = np.array([
             np.ones_like(radius), -np.log(np.maximum(radius, _LOWEST) / 0.1),
             (down**2 - across**2) / squares, 2 * down * across / squares, -4 * np.pi**2 * squares,
+            *(-np.log(np.abs(f) / np.sqrt(squares) + 0.03) - 0.6 for f in (down, across)),
         ])  # fmt: skip
         # Low frequencies are few but telling, so they are drawn more often, and weighed less.
         chance = (radius > _LOWEST) / radius.clip(0.03)
@@ -42,7 +44,7 @@ class PowerLaws:
         weights = 1 / chance[self._drawn]
         self._weights = (weights / weights.sum()).astype(np.float32)
         self._power = power.flat[self._drawn].astype(np.float32) + np.float32(1e-12)
-        self._drawn_terms = self._terms.reshape(5, -1)[:, self._drawn]
+        self._drawn_terms = self._terms.reshape(len(self._terms), -1)[:, self._drawn]
 
     def transfer(self, psf: Array) -> Array:
         return fft.rfft2(wrap_psf(psf.astype(np.float32), self.shape))
@@ -64,7 +66,17 @@ class PowerLaws:
             strong = passed > 0.1 * passed.max()
             level = np.median(self._power[strong] / (passed * np.exp(2.2 * terms[1]))[strong])
             laws = np.array(
-                [np.log(level), 2.2, 0, 0, 0.2, np.log(np.quantile(self._power, 0.2)) + 1, 0.3]
+                [
+                    np.log(level),
+                    2.2,
+                    0,
+                    0,
+                    0.2,
+                    0.1,
+                    0.1,
+                    np.log(np.quantile(self._power, 0.2)) + 1,
+                    0.3,
+                ]
             )
         least, most = _LEAST.copy(), _MOST.copy()
         if softness is not None:
@@ -94,10 +106,8 @@ class PowerLaws:
     @staticmethod
     def _parts(laws: Array, terms: Array) -> tuple[Array, Array]:
         own = laws.astype(np.float32)
-        scene = (
-            own[0] + own[1] * terms[1] + own[2] * terms[2] + own[3] * terms[3] + own[4] * terms[4]
-        )
-        return np.exp(scene), np.exp(own[5] + own[6] * terms[1])
+        scene = np.einsum("i,i...->...", own[:-2], terms)
+        return np.exp(scene), np.exp(own[-2] + own[-1] * terms[1])
 
 
 class Evidence:

@@ -15,7 +15,7 @@ from csrecover.imaging.layout import fill_missing, intensity_range, slopes
 from csrecover.imaging.psf import shapes
 from csrecover.imaging.psf.blind import kernels
 from csrecover.imaging.psf.blind.evidence import Evidence
-from csrecover.imaging.psf.blind.sharpness import sharpness
+from csrecover.imaging.psf.blind.sharpness import grain, sharpness, steepness
 
 LEAST_EDGE = 48
 
@@ -33,6 +33,13 @@ class View:
     def gain(self, psf: Array, is_rough: bool = True) -> float:
         """How much better than no blur this PSF explains the view, in nats a pixel."""
         return self._unblurred - self._evidence.cost(psf, is_rough)
+
+    def steepness(self, psf: Array) -> float:
+        return steepness(self.y, psf, self._grain)
+
+    @cached_property
+    def _grain(self) -> float:
+        return grain(self.y)
 
     @cached_property
     def halved(self) -> "View":
