@@ -25,9 +25,8 @@ def before_after(out: Path, quick: bool) -> None:
     if not quick:
         scene = data.astronaut()[:384].astype(float)
     path = 21 * np.array([0.45 * np.sin(4 * t), t])
-    shake = np.histogram2d(*(path - path.mean(axis=1, keepdims=True)), [np.arange(-16.5, 17)] * 2)[
-        0
-    ]
+    path -= path.mean(axis=1, keepdims=True)
+    shake = np.histogramdd(path.T, [np.arange(-16.5, 17)] * 2)[0]
     blurred = (Blur(shake, scene.shape) @ scene)[16:-16, 16:-16]  # light comes in over the edge
     blurred += np.random.default_rng(0).normal(0, 1.5, blurred.shape)
     Image.fromarray(blurred.clip(0, 255).round().astype(np.uint8)).save(

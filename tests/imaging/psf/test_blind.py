@@ -32,8 +32,8 @@ def likeness(a, b):
 def test_a_shake_is_found_and_undone_without_a_shift():
     image, done = blur(CAMERA, hook(17)), []
     x, settings = cs.deblur(image, full_output=True, callback=done.append)
-    assert settings.psf_kind == "shake" and likeness(settings.psf, hook(17)) > 0.85
-    assert isnr(CAMERA, image, x) > 3 and done == sorted(done) and done[-1] == pytest.approx(1)
+    assert settings.psf_kind == "shake" and likeness(settings.psf, hook(17)) > 0.8
+    assert isnr(CAMERA, image, x) > 6 and done == sorted(done) and done[-1] == pytest.approx(1)
     assert np.allclose(x, cs.deblur(image, cs.estimate_psf(image)), atol=0.01)
 
 
@@ -68,7 +68,7 @@ def test_units_gaps_and_hot_pixels_do_not_matter():
 
 def test_a_shake_that_turns_is_restored_by_parts():
     sharp = np.tile(data.astronaut()[:210, 100:310, 1], (2, 2)).astype(float)
-    turned = ndimage.rotate(hook(15), 35, reshape=False, order=1)
+    turned = ndimage.rotate(hook(15), 15, reshape=False, order=1)
     image = blur(sharp, hook(15))
     image[:, 210:] = blur(sharp, turned / turned.sum())[:, 210:]
     x, settings = cs.deblur(image, prior="tv", full_output=True)

@@ -183,6 +183,13 @@ def _candidates(view: View, size: int | None, progress: Progress) -> dict[str, A
     progress(0.5)
     best = int(np.argmax([_promise(view.halved, psf) for psf in halves]))
     psf = shake.finish(y, doubtful, *searches[best], halves[best])
+    promised = view.halved.gain(halves[best])
+    is_lost = view.halved.gain(kernels.halved(psf)) < 0.4 * promised or not _is_plausible(
+        view, psf, True
+    )
+    # A wide kernel that fine detail does not bear out is more likely one long curve of the scene.
+    if is_lost and promised > 2 * _LEAST_GAIN and kernels.extent(halves[best]) < 45:
+        psf = shake.enlarge(y, doubtful, *searches[best], halves[best])
     progress(0.75)
     return fitted | {"shake": kernels.centred(psf)}
 

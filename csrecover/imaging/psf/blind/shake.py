@@ -54,21 +54,34 @@ def finish(y: Array, doubtful: Array, size: int, style: Style, psf: Array) -> Ar
     return pruned(scale.fit(steps, psf, 0.003, 30, softness=_SOFTNESS), 0.01)
 
 
+def enlarge(y: Array, doubtful: Array, size: int, style: Style, psf: Array) -> Array:
+    """As `finish`, but held to what was found: in grain, a free kernel shrinks to a spot."""
+    for level in (1, 0):
+        scale, psf = _next_scale(y, doubtful, psf, size, level, style.avoid)
+        steps = scale.outlines(psf, 3 * _LAST_COST, USUAL.cut)
+        psf = pruned(scale.fit(steps, psf, 0.3, 12, anchor=psf), 0.035)
+    return psf
+
+
 def adapt(y: Array, doubtful: Array, psf: Array) -> Array:
-    """The kernel of this part of a picture, from that of the whole, in the same frame."""
-    size, middle = len(psf), np.array(psf.shape) // 2
-    for level in (_HALF, 0):
+    """The kernel of this part of a picture, from that of the whole and about the same centre."""
+    size, centre, zoom = len(psf), np.array(ndimage.center_of_mass(psf)), 0.5
+    psf = ndimage.gaussian_filter(psf, 0.35)
+    for level, turns in ((_HALF, 8), (1, 4), (0, 4)):
         factor = 2 ** (level / 2)
         small = math.ceil(size / factor) | 1
-        psf = anchor = framed(
-            ndimage.gaussian_filter(psf, 0.35 * (factor - 1)), small, 1 / factor, middle
-        )
+        psf, zoom = framed(psf, small, zoom, np.array(ndimage.center_of_mass(psf))), 2**0.5
+        if not level:  # each part must put the scene in the same place
+            psf = framed(
+                psf, size, centre=np.array(ndimage.center_of_mass(psf)) + size // 2 - centre
+            )
         scale = Scale(shrunk(y, factor), shrunk(doubtful, factor) > 0.3, small)
-        for turn in range(4):
-            steps = scale.outlines(psf, _LAST_COST, _CUT)
-            softness = _SOFTNESS * (level == 0 and turn == 3)
-            psf = pruned(scale.fit(steps, psf, 0.05, 20, anchor=anchor, softness=softness), _FAINT)
-        psf = framed(psf, size, factor, np.array(psf.shape) // 2)
+        for turn in range(turns):
+            steps = scale.outlines(psf, _LAST_COST * 1.5**level, USUAL.cut if level else _CUT)
+            softness = _SOFTNESS * (level == 0 and turn == turns - 1)
+            psf = pruned(
+                scale.fit(steps, psf, 0.1 if level else 0.003, 20, softness=softness), _FAINT
+            )
     return psf
 
 
