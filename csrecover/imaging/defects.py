@@ -13,7 +13,7 @@ from csrecover.operators.blur import wrap_psf
 
 _SIGNIFICANCE = 6.0  # in local deviations
 _LEAD = 1.25  # of a spike's score over the best star's
-_MOST_CANDIDATES = 0.03  # of the pixels
+_MOST_CANDIDATES = 0.015  # of the pixels
 _RAY = 10  # pixels from a blank region within which its edge must lie; JPEG frays it by a block
 
 

@@ -109,7 +109,7 @@ def varies_with_brightness(samples: list[Array]) -> bool:
             view.shape[: sample.ndim], size=(6000, sample.ndim)
         )
         patches = view[*places.T].reshape(len(places), -1)
-        patches = patches[~np.isnan(patches).any(axis=1)]
+        patches = patches[(patches > np.nanmin(sample)).all(axis=1)]  # clipped black has less
         levels += [patches.mean(axis=1)]
         grains += [np.abs(patches @ np.ravel(finest))]
     order = np.argsort(np.concatenate(levels))

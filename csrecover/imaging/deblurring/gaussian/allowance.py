@@ -67,7 +67,9 @@ def allow_for(crops: list[Array], psf: Array, saturation: float | None, robust: 
         level = math.hypot(noise, 0.9 * even, 0.5 * blocks, _CAMERA_NOISE * noise_share**0.5)
         contrast = spectra.contrast(transforms) + 1e-9
         at_edges = math.sqrt(max(excess**2 - even**2, 0)) / contrast
-        usual = _CAMERA_PSF_ERROR + _NIGHT_PSF_ERROR * night
+        # Where JPEG accounts for the excess, that says less about the PSF.
+        usual = _CAMERA_PSF_ERROR * (1 - 0.55 * blocks**2 / (blocks**2 + 0.1 * excess**2 + 1e-12))
+        usual += _NIGHT_PSF_ERROR * night
         return Allowance(level, min(0.1 * at_edges, 0.04) + usual * psf_share)
 
     level, error, colour = beyond_white(range(1))

@@ -134,6 +134,8 @@ def _tv_steps(data: BlurredData, noise: float, only_tv: bool) -> int:
     """What is unseen settles slowly, so even as a start for another prior it takes more steps."""
     if only_tv or data.gaps > 0.002:
         steps = 30
+    elif data.floor is not None and not data.is_clipped:  # no more could be trusted
+        steps = 9 if max(data.psf_shape) <= 17 else 21
     elif data.is_plain:
         steps = 4
     else:  # only the border: a narrow one under ordinary noise is soon done
