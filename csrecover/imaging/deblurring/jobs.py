@@ -24,7 +24,6 @@ from csrecover.imaging.defects import without_defects
 from csrecover.imaging.frames import Window
 from csrecover.imaging.layout import busiest_part, fill_missing
 from csrecover.imaging.priors.denoising import Prior
-from csrecover.imaging.threads import run_all, thread_count
 
 
 @dataclass(frozen=True)
@@ -179,10 +178,7 @@ def make_job(
     """Choose from the samples what the options leave open. `white` is full brightness."""
     psf = blur.central
     if options.robust:
-        samples = [
-            found[0]
-            for found in run_all(without_defects, [(one, psf) for one in samples], thread_count())
-        ]
+        samples = [without_defects(sample, psf)[0] for sample in samples]
     samples = [sample for sample in samples if not np.isnan(sample).all()]
     if not samples:
         raise InputError("image has no good pixel where it was sampled: each is NaN or masked")

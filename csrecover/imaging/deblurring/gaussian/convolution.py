@@ -141,7 +141,7 @@ class BlurredData:
         if self.floor is not None or self.state.all():
             return 0
         # In a large picture it is a small part, not worth whole transforms at every step.
-        return int(self._fits % 4 == 3 or self.state.size < 2**19)
+        return int(self._fits == 6 or self.state.size < 2**19)
 
     def _mark_clipped(self, saturation: float) -> bool:
         clipped = (self.guess >= saturation) & self._seen
