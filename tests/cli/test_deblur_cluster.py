@@ -60,15 +60,15 @@ def test_a_worker_killed_midway_changes_nothing(command, cluster, suffix):
     zarr.create_array("in.zarr", data=IMAGE, chunks=(64, 64))
     assert command("deblur", "in.zarr", *QUICK, "-o", f"one{suffix}").status == 0
     cluster.wait_for_workers(2)
-    victim, killed = cluster.workers[0], []
+    killed = []
 
     class Killer(distributed.SchedulerPlugin):
-        """Kills the worker once it has finished a tile and holds another."""
+        """Kills the first worker to finish a tile and hold another; a slow one may never do so."""
 
         def transition(self, key, start, finish, *_, worker=None, **__):
-            ours = finish == "memory" and worker == victim.worker_address and not killed
-            if ours and cluster.scheduler.workers[worker].processing:
-                killed.append(psutil.Process(victim.pid))
+            if finish == "memory" and not killed and cluster.scheduler.workers[worker].processing:
+                (nanny,) = (n for n in cluster.workers.values() if n.worker_address == worker)
+                killed.append(psutil.Process(nanny.pid))
                 killed[0].kill()
 
     cluster.scheduler.add_plugin(Killer(), name=suffix)
