@@ -21,6 +21,8 @@ def read_samples(frame: Frame, tiling: Tiling) -> list[Any]:
     most = min(_SAMPLE_SIZE, max(tiling.budget / (5 * _BYTES_PER_VALUE * frame.channels), 48**2))
     if shape.prod() > 4 * most:
         places = _PLACES
+        if len(shape) == 2:  # or choosing would take a fifth of a photograph's time
+            most = min(most, max(shape.prod() / 12, _SAMPLE_SIZE / 2))
         while size.prod() > most:
             size[size.argmax()] //= 2
     starts = [((shape - size) * np.resize(place, len(shape))).astype(int) for place in places]

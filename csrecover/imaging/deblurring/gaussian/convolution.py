@@ -122,7 +122,8 @@ class BlurredData:
         spectrum = self.spectrum(z)
         self._fits += 1
         if steps := self._fill_steps():
-            self._refill(self._filled_spectrum, spectrum, coupling, steps)
+            for parts in zip(self._filled_spectrum, spectrum, self.state, strict=True):
+                self._refill(*(part[None] for part in parts), coupling, steps)
         by_rows(
             _steps.fit_spectrum,
             as_rows(spectrum),
@@ -153,12 +154,12 @@ class BlurredData:
         self.state[clipped] = CLIPPED
         return True
 
-    def _refill(self, filled: Array, z: Array, coupling: float, steps: int) -> None:
-        """Move the unseen pixels of the spectrum `filled` to where they pull on x no more.
+    def _refill(self, filled: Array, z: Array, state: Array, coupling: float, steps: int) -> None:
+        """Move the unseen pixels of one channel's spectrum `filled` to where they pull on x no more.
 
         Then the Fourier solve of the whole canvas is that of the seen pixels alone.
         """
-        unseen, covariance = ~self._seen, self.power + np.float32(coupling)
+        unseen, covariance = state == UNSEEN, self.power + np.float32(coupling)
         precision = 1 / covariance
         pull = self.image((self.transfer * z - filled) * precision) * unseen
         direction, previous = np.zeros((), np.float32), 1.0
