@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import math
 from typing import Any
 
 import numpy as np
@@ -124,5 +125,5 @@ def _lazily(plan: Plan) -> tuple[Any, Any]:
 def _restore_and_warn(tile: Tile) -> tuple[Any, Findings]:
     """Nobody need compute the whole of a lazy result, so each tile speaks for itself."""
     values, findings = tile.restore()
-    findings.warn(bool(findings.redone))
+    findings.warn(findings.first_odds or (tile.job.first_odds if tile.job else -math.inf))
     return values, findings

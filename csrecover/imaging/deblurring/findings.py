@@ -5,55 +5,39 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.layout import fill_missing, slopes
+from csrecover.imaging.layout import bridge_edges, fill_missing, laplacian, slopes, taper
 from csrecover.imaging.psf.blind.sharpness import steepness
+from csrecover.operators.blur import wrap_psf
 
-RINGS, RINGS_BADLY = 0.0, 1.2  # of `Findings.ringing`
-_LEAST_EDGE, _MOST_EDGE = 64, 640  # of the part of a tile that is checked
+MAY_RING, RINGS, RINGS_BADLY = -1.4, 0.7, 2.5  # of `Findings.ringing`
+_LEAST_EDGE, _MOST_EDGE = 64, 512  # of the part of a tile that is checked
+_WEIGHTS, _BIAS = [1.84, 1.6, 5.82, 0.8, -0.67, 4.9], 3.45  # of the logarithms of `signs`
 
 
 class Findings(NamedTuple):
     pixels: float = 0
     distrusted: float = 0
     clipped: float = 0
-    redone: float = 0  # with gentler settings
-    outline: float = 0  # the result's coarse slopes
-    outline_before: float = 0
-    steepness: float = 0  # of the data's edges, over what the PSF allows; times outline_before
-    slope: float = 0
-    slope_squared: float = 0
-    slope_before: float = 0
-    slope_squared_before: float = 0
+    detail: float = 0  # the data's slopes, by which a tile's odds count
+    odds: float = 0  # times `detail`
+    first_odds: float = 0  # of a first result that was given up for a gentler one
 
     def plus(self, other: "Findings") -> "Findings":
         return Findings(*np.add(self, other).tolist())
 
     @property
     def ringing(self) -> float:
-        """The log-odds that the result is worse than the data, as fitted on simulated photographs.
+        """The log-odds that a gentler result is clearly better, as fitted on simulations."""
+        return self.odds / self.detail if self.detail else -math.inf
 
-        Sharpening gathers an outline's slope into fewer pixels, and adds little to its sum. Rings
-        and amplified noise add to the sum, and spread it over more pixels. And data with
-        edges steeper than the PSF allows were not blurred by it.
-        """
-        if not all(self[4:]):
-            return -math.inf
-        spread = (
-            self.slope
-            / self.slope_before
-            * math.sqrt(self.slope_squared_before / self.slope_squared)
-        )
-        ratios = self.outline / self.outline_before, spread, self.steepness / self.outline_before
-        return float(np.log(ratios) @ [7.1, 4.4, 2.3]) - 3.5
-
-    def warn(self, was_gentler: bool) -> None:
-        if was_gentler or self.ringing > RINGS:  # what rang so badly is seldom cured
+    def warn(self, first_odds: float) -> None:
+        if max(self.ringing, first_odds) > RINGS:  # what rang so clearly is not always cured
             cause = "a PSF that does not match the blur"
             cause += ", or large clipped lights" * (self.clipped > 0.02 * self.pixels)
-            what = "rang, so it was restored more gently" if was_gentler else "rings"
+            what = "rang, so it was restored more gently" if first_odds > MAY_RING else "rings"
             warnings.warn(
                 f"the result {what}, and may be worse than the input; the likely cause is {cause}. "
                 "Check the PSF's size and direction, or give a larger noise",
@@ -61,21 +45,72 @@ class Findings(NamedTuple):
             )
 
 
-def compare(x: Array, y: Array, psf: Array) -> Findings:
-    """The sums for a restored picture x and its data y, channels first."""
+def compare(x: Array, y: Array, psf: Array, psf_error: float) -> Findings:
+    """The findings for a restored picture x and its data y, channels first."""
     if x.ndim != 3 or min(x.shape[1:]) < _LEAST_EDGE:
         return Findings()
-    middle = tuple(slice(max(n - _MOST_EDGE, 0) // 2, (n + _MOST_EDGE) // 2) for n in x.shape[1:])
+    edge = max(_MOST_EDGE, 2 * max(psf.shape))
+    middle = tuple(slice(max(n - edge, 0) // 2, (n + edge) // 2) for n in x.shape[1:])
     x, y = x[:, *middle], y[:, *middle]
     if np.isnan(y).mean() > 0.5:
         return Findings()
-    y = fill_missing(y)
-    low, span = y.min(), np.ptp(y) or 1
-    x, y = (((a - low) / span).astype(np.float32).clip(-0.25, 1.25).mean(axis=0) for a in (x, y))
-    after, before = slopes(x), slopes(ndimage.gaussian_filter(y, 1))
-    outlines = (slopes(ndimage.gaussian_filter(a, 2)) for a in (x, y))
-    sums = [span * float(a.sum()) for a in outlines]
-    sums.append(sums[-1] * steepness(y, psf))
-    for part in (after, before):
-        sums += [span * float(part.sum()), span**2 * float(np.square(part).sum())]
-    return Findings(0, 0, 0, 0, *map(float, sums))
+    x, y = x.mean(axis=0), fill_missing(y).mean(axis=0)
+    if not (span := float(np.ptp(y))):
+        return Findings()
+    x, y = (((a - y.min()) / span).clip(-0.25, 1.25).astype(np.float32) for a in (x, y))
+    odds = float(np.log(signs(x, y, psf, psf_error)) @ _WEIGHTS) + _BIAS
+    detail = span * float(slopes(ndimage.gaussian_filter(y, 2)).sum())
+    return Findings(detail=detail, odds=detail * odds)
+
+
+def signs(x: Array, y: Array, psf: Array, psf_error: float) -> list[float]:
+    """Positive figures that tell rings and amplified noise from sharpening, in a range of 1.
+
+    They are: how much rougher the calm parts have become; the share of the detail that stands out
+    in the blur's troughs; how widely the change is spread, beside that of blurring once more; how
+    much steeper the data's edges are than the PSF allows; the error allowed for already; and how
+    much smoother than white noise the misfit is.
+    """
+    x_blurred, y_blurred = _blurred(np.array([x, y]), psf)
+    x_soft, y_soft, again = (ndimage.gaussian_filter(a, 1) for a in (x, y, y_blurred))
+    after, before = (float(np.median(slopes(a))) + 2e-4 for a in (x_soft, y_soft))
+    spread = _spread(x_soft - y_soft) / _spread(y_soft - again)
+    ridges, steep = _ridges(x, psf), max(steepness(y, psf), 0.01)
+    down, across = np.minimum(np.array(psf.shape) // 2 + 1, np.array(y.shape) // 4)
+    misfit = ((x_blurred - y) * (y < 0.97))[down:-down, across:-across]  # not at clipped lights
+    smooth = ndimage.gaussian_filter(misfit, 1).std() / (misfit.std() + 1e-4)
+    return [
+        after / before,
+        ridges + 0.01,
+        spread,
+        steep,
+        psf_error + 0.01,
+        min(max(smooth, 0.1), 1 / 3),
+    ]
+
+
+def _blurred(planes: Array, psf: Array) -> Array:
+    rows, columns = planes.shape[1:]
+    shape = tuple(
+        fft.next_fast_len(n + k, True) for n, k in zip((rows, columns), psf.shape, strict=True)
+    )
+    spectra = fft.rfft2(bridge_edges(planes, shape)) * _transfer(psf, shape)
+    return fft.irfft2(spectra, shape)[:, :rows, :columns]
+
+
+def _ridges(x: Array, psf: Array) -> float:
+    roughness, passed = laplacian(x.shape, (1.0, 1.0)), np.abs(_transfer(psf, x.shape))
+    power = np.abs(fft.rfft2((x - x.mean()) * taper(x.shape))) ** 2 * roughness
+    near = ndimage.uniform_filter(power, 5, mode="wrap").clip(1e-12)
+    usual = np.exp(ndimage.uniform_filter(np.log(near), 21, mode="wrap"))
+    lost = (roughness > 0.02) * (1 - passed) ** 2 / (roughness + 1e-9)
+    excess = np.maximum(near - 1.5 * usual, 0) * (passed**2 < 0.02)
+    return float((excess * lost).sum() / ((power * lost).sum() + 1e-6))
+
+
+def _transfer(psf: Array, shape: tuple[int, ...]) -> Array:
+    return fft.rfft2(wrap_psf(psf.astype(np.float32), shape))
+
+
+def _spread(values: Array) -> float:
+    return float((np.abs(values).mean() + 1e-6) / (np.sqrt(np.square(values).mean()) + 1e-6))

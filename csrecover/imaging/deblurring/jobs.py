@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,8 +12,8 @@ from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.deblurring.blur import Blur
-from csrecover.imaging.deblurring.findings import RINGS_BADLY, Findings, compare
-from csrecover.imaging.deblurring.gaussian.solver import ROUGH_PSF, Settings, restore
+from csrecover.imaging.deblurring.findings import MAY_RING, RINGS_BADLY, Findings, compare
+from csrecover.imaging.deblurring.gaussian.solver import Settings, restore
 from csrecover.imaging.deblurring.gaussian.srgb import from_linear
 from csrecover.imaging.deblurring.gaussian.tuning import choose_settings
 from csrecover.imaging.deblurring.options import Options
@@ -61,7 +62,7 @@ class Job:
     settings: Settings | PoissonSettings
     tiling: Tiling
     options: Options
-    is_gentler: bool = False
+    first_odds: float = -math.inf  # that the settings rang which gave way to these gentler ones
 
     @property
     def psf(self) -> Array:
@@ -76,9 +77,9 @@ class Job:
             return fill_missing(tile)[:, *inside], Findings()
         origin = [place.start - inner.start for place, inner in zip(core, inside, strict=True)]
         x, findings = self._restore(tile, inside, origin, progress)
-        if len(self.tiling) == 1 and self._may_be_gentler and findings.ringing > RINGS_BADLY:
-            x, findings = self._gentler()._restore(tile, inside, origin, silent)
-            findings = findings._replace(redone=1)
+        if len(self.tiling) == 1 and (gentler := self._after(findings.ringing)) is not self:
+            x, findings = gentler._restore(tile, inside, origin, silent)
+            findings = findings._replace(first_odds=gentler.first_odds)
         return x, findings
 
     def tried_on(self, samples: list[Array]) -> "Job":
@@ -94,12 +95,13 @@ class Job:
         )
         uniform = dataclasses.replace(self, blur=Blur(self.blur.central))
         findings = uniform._restore(crop, (slice(None),) * 2, (0, 0), silent)[1]
-        return self._gentler() if findings.ringing > RINGS_BADLY else self
+        return self._after(findings.ringing)
 
     def conclude(self, findings: Findings) -> DeblurSettings:
         """Warn if the whole result rings, and say what was used."""
-        findings.warn(self.is_gentler or bool(findings.redone))
-        own = (self._gentler() if findings.redone else self).settings
+        job = self._after(findings.first_odds) if findings.first_odds else self
+        findings.warn(job.first_odds)
+        own = job.settings
         share = findings.distrusted / (findings.pixels or 1)
         noise = gain = saturation = None
         if isinstance(own, PoissonSettings):
@@ -117,12 +119,16 @@ class Job:
 
     @property
     def _may_be_gentler(self) -> bool:
-        is_rough = isinstance(self.settings, Settings) and self.settings.psf_error > ROUGH_PSF
-        return is_rough and self.psf.ndim == 2 and self.options.noise is None
+        is_free = self.options.robust and self.options.noise is None
+        return is_free and isinstance(self.settings, Settings) and self.psf.ndim == 2
 
-    def _gentler(self) -> "Job":
+    def _after(self, odds: float) -> "Job":
+        """The job to do once this one has rung with these odds."""
+        if odds <= MAY_RING or not self._may_be_gentler:
+            return self
         assert isinstance(self.settings, Settings)
-        return dataclasses.replace(self, settings=self.settings.gentler(), is_gentler=True)
+        settings = self.settings.gentler(much=odds > RINGS_BADLY)
+        return dataclasses.replace(self, settings=settings, first_odds=odds)
 
     def _restore(
         self, given: Array, inside: Window, origin: Sequence[int], progress: Progress
@@ -142,7 +148,7 @@ class Job:
                 solve, tile, self.blur.field, origin, self.tiling.shape, progress
             )
         if isinstance(settings, Settings):
-            findings = compare(x[:, *inside], tile[:, *inside], self.psf)
+            findings = compare(x[:, *inside], tile[:, *inside], self.psf, settings.psf_error)
             if settings.saturation is not None:
                 top = from_linear(np.array(settings.saturation), settings.white) * (1 - 1e-9)
                 findings = findings._replace(

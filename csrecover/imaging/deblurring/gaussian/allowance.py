@@ -52,6 +52,9 @@ def allow_for(crops: list[Array], psf: Array, saturation: float | None, robust: 
     # Scattered gaps are filled well enough, and would leave nothing to judge by.
     gaps = [ndimage.minimum_filter(gap, 2) if gap.any() else gap for gap in gaps]
 
+    across = max(np.ptp(index) for index in np.nonzero(psf > 0.05 * psf.max()))
+    wideness = float(np.clip((across - 15) / 12, 0, 1))
+
     def beyond_white(channels: range) -> Allowance:
         parts = [plane[channel] for channel in channels for plane in planes]
         transforms = spectra.of(parts, gaps * len(channels))
@@ -67,8 +70,9 @@ def allow_for(crops: list[Array], psf: Array, saturation: float | None, robust: 
         level = math.hypot(noise, 0.9 * even, 0.5 * blocks, _CAMERA_NOISE * noise_share**0.5)
         contrast = spectra.contrast(transforms) + 1e-9
         at_edges = math.sqrt(max(excess**2 - even**2, 0)) / contrast
-        # Where JPEG accounts for the excess, that says less about the PSF.
-        usual = _CAMERA_PSF_ERROR * (1 - 0.55 * blocks**2 / (blocks**2 + 0.1 * excess**2 + 1e-12))
+        # Where JPEG accounts for the excess, that says less about the PSF. A wide one is in doubt.
+        by_jpeg = blocks**2 / (blocks**2 + 0.1 * excess**2 + 1e-12)
+        usual = _CAMERA_PSF_ERROR * (1 - (0.55 - 0.8 * wideness) * by_jpeg)
         usual += _NIGHT_PSF_ERROR * night
         return Allowance(level, min(0.1 * at_edges, 0.04) + usual * psf_share)
 

@@ -122,8 +122,8 @@ class BlurredData:
         spectrum = self.spectrum(z)
         self._fits += 1
         if steps := self._fill_steps():
-            for parts in zip(self._filled_spectrum, spectrum, self.state, strict=True):
-                self._refill(*(part[None] for part in parts), coupling, steps)
+            for filled, own, state in zip(self._filled_spectrum, spectrum, self.state, strict=True):
+                self._refill(filled[None], own[None], state[None], coupling, steps)
         by_rows(
             _steps.fit_spectrum,
             as_rows(spectrum),
@@ -155,7 +155,7 @@ class BlurredData:
         return True
 
     def _refill(self, filled: Array, z: Array, state: Array, coupling: float, steps: int) -> None:
-        """Move the unseen pixels of one channel's spectrum `filled` to where they pull on x no more.
+        """Move the unseen pixels of a channel's spectrum `filled` to where they pull no more.
 
         Then the Fourier solve of the whole canvas is that of the seen pixels alone.
         """

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from csrecover._checks import Array
 from csrecover.imaging.data_term import Progress, part_of
@@ -44,8 +44,10 @@ class Settings:
     is_uneven: bool  # whether some parts may hold more than `noise`
     follows_luma: bool  # whether the channels are a photograph's, with little detail in colour
 
-    def gentler(self) -> "Settings":
-        return replace(self, noise=max(3 * self.noise, 0.03 * self.scale), psf_error=0.2)
+    def gentler(self, much: bool) -> "Settings":
+        if much:
+            return replace(self, noise=max(3 * self.noise, 0.03 * self.scale), psf_error=0.2)
+        return replace(self, noise=2 * self.noise, psf_error=max(2 * self.psf_error, 0.1))
 
 
 def restore(
@@ -98,7 +100,17 @@ def _solve(
     else:
         x = _plug_and_play(data, start, noise, settings, progress, origin)
     # Nor does it keep the faint rings that a rough PSF leaves, which blocks find alike.
-    return x + min(4 * data.psf_error, 0.6) * (start - x) if data.psf_error else x
+    if not data.psf_error:
+        return x
+    x += min(4 * data.psf_error, 0.6) * (start - x)
+    return _softened(x, 0.05 * _roughness(data) ** 2)
+
+
+def _softened(x: Array, share: float) -> Array:
+    """Under a rough PSF an edge's place is in doubt, so it is not made harder than a lens's."""
+    for axis in range(1, x.ndim):
+        x = ndimage.correlate1d(x, [share, 1 - 2 * share, share], axis)
+    return x
 
 
 def _roughness(data: BlurredData) -> float:
