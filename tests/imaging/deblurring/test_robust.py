@@ -95,12 +95,12 @@ def test_a_wrong_psf_is_restored_gently_and_named(tile):
         assert psnr(sharp, gentle) > psnr(sharp, cs.deblur(image, wrong, noise=1, tile=tile)) + 1
 
 
-@pytest.mark.filterwarnings("ignore:the result rang")
 @pytest.mark.parametrize("sharp", [data.gravel(), data.brick()], ids=["gravel", "brick"])
 def test_a_psf_error_that_texture_hides_is_caught_by_the_last_check(sharp):
     sharp = sharp[:128, :128].astype(float)
     image = blur(sharp, cs.psf.motion(14, 36), 1)
-    x, settings = cs.deblur(image, cs.psf.motion(16.5, 30), full_output=True)
+    with warnings.catch_warnings(action="ignore"):
+        x, settings = cs.deblur(image, cs.psf.motion(16.5, 30), full_output=True)
     assert settings.psf_error >= 0.1 and isnr(sharp, image, x) > 0
 
 
