@@ -16,8 +16,8 @@ from scipy import ndimage
 from skimage import color
 
 import csrecover as cs
-from csrecover.io.formats.images import read_image
 from csrecover.io.samples import find_picture
+from csrecover.io.stacks import read_image
 
 
 def richardson_lucy(y, psf, background, steps):

@@ -8,14 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from csrecover._missing import LARGEST, with_mask
 from csrecover.errors import InputError
 
 Array = NDArray[Any]
 
 
 def as_array(value: Any, name: str, *, allow_complex: bool = False, finite: bool = True) -> Array:
-    """A non-empty float64 or complex128 array. It may be the caller's own: never write to it."""
+    """A non-empty float64 or complex128 array. It may be the caller's own: never write to it.
+
+    Masked values are refused, or become NaN if the array need not be `finite`.
+    """
     try:
+        value = with_mask(value)
         array = np.asarray(value)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a rectangular array of numbers: {error}") from None
@@ -27,16 +32,26 @@ def as_array(value: Any, name: str, *, allow_complex: bool = False, finite: bool
         raise InputError(f"{name} is empty (shape {array.shape}); it needs at least one value")
     array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
     if finite:
+        refuse_masked(value, name)
         check_finite(array, name)
-    return array
+    return np.where(value.mask, np.nan, array) if np.ma.is_masked(value) else array
+
+
+def refuse_masked(value: Any, name: str) -> None:
+    if np.ma.is_masked(value):
+        where = tuple(np.argwhere(value.mask)[0].tolist())
+        raise InputError(f"{name} is masked at index {where}; fill in or leave out what is missing")
 
 
 def check_finite(array: Array, name: str) -> None:
-    good = np.isfinite(array)
-    if not good.all():
-        where = tuple(int(i) for i in np.unravel_index(np.argmin(good), array.shape))
-        found = "NaN" if np.isnan(array[where]) else "infinity"
-        raise InputError(f"{name} holds {found} at index {where}; only finite values are accepted")
+    parts = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
+    if all(part.min() >= -LARGEST and part.max() <= LARGEST for part in parts):
+        return
+    where = tuple(int(i) for i in np.unravel_index(np.argmin(abs(array) <= LARGEST), array.shape))
+    if np.isfinite(value := array[where]):
+        raise InputError(f"{name} holds {value:g} at index {where}; the limit is {LARGEST:g}")
+    found = "NaN" if np.isnan(value) else "infinity"
+    raise InputError(f"{name} holds {found} at index {where}; only finite values are accepted")
 
 
 def as_number(value: Any, name: str, *, positive: bool = False) -> float:
@@ -49,6 +64,8 @@ def as_number(value: Any, name: str, *, positive: bool = False) -> float:
         raise InputError(
             f"{name} must be a finite number {'>' if positive else '>='} 0, found {value}"
         )
+    if number > LARGEST:
+        raise InputError(f"{name} must be at most {LARGEST:g}, found {value}")
     return number
 
 

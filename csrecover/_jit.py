@@ -1,17 +1,92 @@
 """How the solvers' hot loops are compiled. Import this only from modules loaded on first use."""
 
+import contextlib
+import functools
+import hashlib
+import logging
+import pickle
+import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile and cache a loop. Sums may be reordered, so that they vectorise; NaN stays NaN."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "nsz"}}
+    loop = numba.njit(nogil=True, error_model="numpy", fastmath={"reassoc", "nsz"})(function)
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return numba.njit(**options)(function)
+        loop._cache = _Cache(function)
+    except (RuntimeError, OSError):  # neither the package's folder nor the user's cache is writable
+        loop._cache = _NoCache()
+    return loop
+
+
+class _NoCache(caching.NullCache):
+    def load_overload(self, *_: Any) -> None:
+        _announce()
+
+
+class _Cache(caching.FunctionCache):
+    """numba's own goes stale when a helper's file changes, and fails when damaged or full."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = _digest_of_sources(Path(function.__code__.co_filename))
+        self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with contextlib.suppress(Exception):
+            if (found := super().load_overload(*arguments)) is not None:
+                return found
+        return _announce()
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(*arguments)
+
+
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Code is stored with a checksum and what it is for, as a bad byte would crash the process."""
+
+    def save(self, key: Any, data: Any) -> None:
+        body = self._dump((self._source_stamp, key, data))
+        super().save(key, hashlib.sha256(body).digest() + body)
+
+    def load(self, key: Any) -> Any:
+        stored = super().load(key)
+        if stored is None or hashlib.sha256(stored[32:]).digest() != stored[:32]:
+            return None
+        *purpose, data = pickle.loads(stored[32:])
+        return data if purpose == [self._source_stamp, key] else None
+
+    def _load_index(self) -> Any:
+        try:
+            return dict(super()._load_index())
+        except Exception:  # unpickling damaged data can raise anything
+            return {}
+
+
+@functools.cache
+def _digest_of_sources(module: Path) -> str:
+    """Of a module, and of all that it imports from this package."""
+    root, digest, files = Path(__file__).parent, hashlib.sha256(), [module]
+    for file in files:
+        digest.update(text := file.read_bytes())
+        for place, names in re.findall(r"from csrecover(\S*) import (.*)", text.decode()):
+            base = root.joinpath(*place.split("."))
+            paths = [base, *(base / name.strip() for name in names.split(","))]
+            paths = [path.with_name(f"{path.name}.py") for path in paths]
+            files += [path for path in paths if path.is_file() and path not in files]
+    return digest.hexdigest()
+
+
+@functools.cache
+def _announce() -> None:
+    logging.getLogger("csrecover").warning(
+        "compiling csrecover's loops for this machine; a first run can take a minute"
+    )

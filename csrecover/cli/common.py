@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import logging
 import math
 import sys
 import warnings
@@ -17,10 +16,14 @@ from typer.core import TyperCommand, TyperGroup
 
 from csrecover import __version__
 from csrecover.errors import InputError
+from csrecover.io.names import printable
 
 NOT_CONVERGED, BAD_INPUT = 1, 2
 OUT, INVERT = ("--out", "--output", "-o"), ("--invert-mask", "--invert")
 Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
+Strip = Annotated[
+    bool, typer.Option("--strip-metadata", help="Leave out EXIF, GPS, headers and descriptions.")
+]
 
 
 class _BareFlags:
@@ -81,8 +84,6 @@ def run(*commands: Callable[..., None], about: str | None = None, **groups: type
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    for library in ("imagecodecs", "tifffile"):  # they remark on files that are read correctly
-        logging.getLogger(library).setLevel(logging.CRITICAL)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
         try:
@@ -94,7 +95,12 @@ def run(*commands: Callable[..., None], about: str | None = None, **groups: type
 
 def tell(message: str) -> None:
     """One plain line on standard error."""
-    print(" ".join(message.splitlines()), file=sys.stderr)
+    print(printable(message).replace("\n", " "), file=sys.stderr)
+
+
+def say(text: object) -> None:
+    """Plain lines on standard output."""
+    print(printable(text))
 
 
 @contextlib.contextmanager
@@ -105,7 +111,7 @@ def progress() -> Iterator[Callable[[str], None]]:
         yield lambda _: None
         return
     with console.status("") as status:
-        yield lambda line: status.update(Text(line))
+        yield lambda line: status.update(Text(printable(line)))
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -116,8 +122,8 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     for index, name in enumerate(header):
         table.add_column(Text(name), justify="right" if index else "left", overflow="fold")
     for row in rows:
-        table.add_row(*map(Text, row))
-    print(title)
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    say(title)
     Console().print(table)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from csrecover.cli.common import BAD_INPUT, INVERT, OUT, Json, as_json, progress, tell
+from csrecover.cli.common import BAD_INPUT, INVERT, OUT, Json, Strip, as_json, progress, tell
 from csrecover.errors import InputError
 
 _MODEL, _PHOTONS, _LARGE = "The model", "Photon counts", "Large data"
@@ -41,6 +41,7 @@ def deblur(
         Path | None, Option(help="The sharp original to score against, or a folder of them.")
     ] = None,
     as_float: Annotated[bool, Option("--float", help="Write a TIFF as unclipped float32.")] = False,
+    strip_metadata: Strip = False,
     json: Json = False,
     psf_size: Annotated[
         int | None, _option(_FINDING, "The most pixels across that the blur may be.")

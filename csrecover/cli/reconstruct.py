@@ -1,12 +1,13 @@
 """`csrecover reconstruct`: an image from a matrix and its measurements."""
 
+import math
 import time
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from csrecover.cli.common import OUT, Json, as_json, progress
+from csrecover.cli.common import OUT, Json, as_json, progress, say
 from csrecover.errors import InputError
 
 Output = Annotated[Path, Option(*OUT, help="A picture, TIFF or array file.")]
@@ -37,15 +38,16 @@ def reconstruct(
 
     from csrecover.imaging import reconstruction
     from csrecover.io.arrays import ARRAY_SUFFIXES, read_array, read_dense
-    from csrecover.io.atomic import protect
     from csrecover.io.formats.images import INTEGER_SUFFIXES
-    from csrecover.io.metadata import Picture, Stack, unlabelled
-    from csrecover.io.stacks import check_writable, write_stack
+    from csrecover.io.metadata import Picture, unlabelled
+    from csrecover.io.outputs import check_writable
+    from csrecover.io.places import protect
+    from csrecover.io.stacks import write_stack
     from csrecover.operators import Blockwise
 
     sizes = _sizes(shape, "--shape")
     protect([output], [matrix, measurements])
-    check_writable(output, Stack(np.empty((1, 1)), "YX"))
+    check_writable(output, unlabelled(np.broadcast_to(0.0, sizes)))
     read_matrix = read_dense if block else read_array
     A = read_matrix(matrix, prefer=("a", "phi", "matrix"))
     y = read_dense(measurements, prefer=("y", "b", "measurements"))
@@ -76,11 +78,9 @@ def reconstruct(
     check_writable(output, like)
     write_stack(output, x, like, "csrecover reconstruct")
     if json:
-        print(
-            as_json({"output": output, "shape": x.shape, "range": [low, high], "seconds": seconds})
-        )
+        say(as_json({"output": output, "shape": x.shape, "range": [low, high], "seconds": seconds}))
     else:
-        print(
+        say(
             f"{output}: {x.size:,} values from {y.size:,} measurements, "
             f"range {low:.3g} to {high:.3g}, in {seconds:.1f} s"
         )
@@ -88,6 +88,9 @@ def reconstruct(
 
 def _sizes(text: str, name: str) -> tuple[int, ...]:
     try:
-        return tuple(int(part) for part in text.lower().replace("x", ",").split(","))
+        sizes = tuple(int(part) for part in text.lower().replace("x", ",").split(","))
+        if min(sizes) > 0 and math.prod(sizes) < 2**40:
+            return sizes
+        raise ValueError
     except ValueError:
         raise InputError(f"{name} takes whole numbers such as 64,48; found {text!r}") from None

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from csrecover.cli.common import NOT_CONVERGED, OUT, Json, as_json, progress
+from csrecover.cli.common import NOT_CONVERGED, OUT, Json, as_json, progress, say
 from csrecover.errors import InputError
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
@@ -52,7 +52,7 @@ def recover(
 
     from csrecover import metrics
     from csrecover.io.arrays import check_array_suffix, read_array, write_array
-    from csrecover.io.atomic import protect
+    from csrecover.io.places import protect
     from csrecover.sparse import recovery
 
     check_array_suffix(out)
@@ -100,7 +100,7 @@ def recover(
         report |= {"mse": metrics.mse(exact, result.x), "snr": metrics.snr(exact, result.x)}
     if plot:
         _draw(plot, result, exact, residual)
-    print(as_json(report) if json else _describe(report, n))
+    say(as_json(report) if json else _describe(report, n))
     if not result.success:
         raise typer.Exit(NOT_CONVERGED)
 

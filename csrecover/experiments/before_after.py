@@ -1,6 +1,7 @@
 """The figure of an image before and after its restoration."""
 
 import dataclasses
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,10 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.experiments import plotting
-from csrecover.imaging.frames import Frame
+from csrecover.imaging.frames import Frame, Window
 from csrecover.io.metadata import Picture
 
+BYTES = 150e6  # that drawing takes
 _FIGURE_EDGE = 1000
 
 
@@ -22,8 +24,7 @@ def draw(
     window = tuple(slice(max(n - edge, 0) // 2, (n + edge) // 2) for n in frame.shape)
     titles = [f"{name}{', centre' * (max(frame.shape) > edge)}", "restored"]
     views = [
-        dataclasses.replace(frame, array=array, mask=None).read(window)
-        for array in (frame.array, result)
+        _view(dataclasses.replace(frame, array=a, mask=None), window) for a in (frame.array, result)
     ]
     if len(frame.shape) == 1:
         with plotting.figure(path, 8, 3.5) as canvas:
@@ -32,8 +33,10 @@ def draw(
                 axes.plot(view[0], label=title, **plotting.line(index))
             plotting.legend(axes)
         return
-    views = [np.fmax.reduce(view, axis=1) if view.ndim == 4 else view for view in views]
-    views = [np.moveaxis(view, 0, -1) if len(view) in (3, 4) else view[0] for view in views]
+    views = [
+        np.moveaxis(view, 0, -1) if len(view) == 3 or (picture and len(view) == 4) else view[0]
+        for view in views
+    ]
     rows, columns = views[0].shape[:2]
     with plotting.figure(path, 13.8, 0.4 + 6 * min(max(rows / columns, 0.2), 2)) as canvas:
         *panels, beside = canvas.subplots(1, 3, width_ratios=[5, 5, 1.5])
@@ -44,6 +47,14 @@ def draw(
             else:  # measurements seldom fill their type's range
                 low, high = np.nanquantile(view, [0.001, 0.999])
                 plotting.show_picture(axes, view - low, title, (high - low) or 1)
+
+
+def _view(frame: Frame, window: Window) -> Array:
+    if len(window) < 3:
+        return frame.read(window).astype(np.float32)
+    depths = range(*window[0].indices(frame.shape[0]))
+    slabs = (frame.read((slice(z, min(z + 8, depths.stop)), *window[1:])) for z in depths[::8])
+    return functools.reduce(np.fmax, (np.fmax.reduce(slab, axis=1) for slab in slabs))
 
 
 def _show_psf(axes: Any, psf: Array) -> None:

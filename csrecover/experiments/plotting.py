@@ -11,6 +11,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.io.atomic import replacing
 from csrecover.io.metadata import as_rgb
+from csrecover.io.names import printable
 
 _COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777"]
 _DASHES = ["-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (1, 3))]
@@ -31,6 +32,7 @@ def figure(path: Path, width: float, height: float, dpi: int = 150) -> Iterator[
     """A matplotlib figure of a size in inches, saved to `path` when the block ends."""
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.text import Text
     from matplotlib.ticker import FuncFormatter, NullFormatter
 
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
@@ -41,8 +43,10 @@ def figure(path: Path, width: float, height: float, dpi: int = 150) -> Iterator[
             if axis.get_scale() in ("log", "symlog"):  # its own labels are mathtext, which is off
                 axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
                 axis.set_minor_formatter(NullFormatter())
-        with replacing(path) as temporary:
-            canvas.savefig(temporary, dpi=dpi)
+        for text in canvas.findobj(Text):
+            text.set_text(printable(text.get_text()))
+        with replacing(path) as file:
+            canvas.savefig(file, format=path.suffix[1:], dpi=dpi)
 
 
 def line(index: int) -> dict[str, Any]:

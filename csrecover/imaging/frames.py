@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import as_array, spatial_axes
+from csrecover._missing import filled, is_lazy, is_zarr, no_data_of, with_mask
 from csrecover.errors import InputError
 
 Window = tuple[slice, ...]
@@ -15,8 +16,8 @@ Window = tuple[slice, ...]
 class Frame:
     """Windows on a NumPy, Zarr or Dask array: channels first, and NaN where a pixel is missing.
 
-    `fixed` gives the index along each axis that is neither space nor channels, such as time.
-    `mask` has the array's shape, or that of its spatial axes.
+    Windows have the spatial `axes` in the order given. `fixed` gives the index along each axis that
+    is neither space nor channels, such as time. `mask` has the array's shape, or the frame's.
     """
 
     array: Any
@@ -24,6 +25,7 @@ class Frame:
     channel_axis: int | None = None
     mask: Any = None
     fixed: tuple[tuple[int, int], ...] = ()
+    nodata: float | None = None
 
     def __post_init__(self) -> None:
         if self.mask is not None and self.mask.shape not in (self.array.shape, self.shape):
@@ -42,7 +44,8 @@ class Frame:
                 f"psf has {ndim} axes but the image has shape {array.shape}; "
                 "the PSF needs one axis for each of the image's, channel_axis apart"
             )
-        return cls(array, axes, None if channel_axis is None else channel_axis % array.ndim, mask)
+        channel_axis = None if channel_axis is None else channel_axis % array.ndim
+        return cls(array, axes, channel_axis, mask, nodata=no_data_of(array))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -59,45 +62,33 @@ class Frame:
 
     def read(self, window: Window) -> Any:
         """The window in float64; still lazy if the array is Dask's."""
-        planes = self._channels_first(self.array[self.index(window)]).astype(float)
-        good = np.isfinite(planes)
-        if self.mask is not None and self.mask.shape == self.shape:
-            good = good & (self.mask[window] != 0)
-        elif self.mask is not None:
-            good = good & (self._channels_first(self.mask[self.index(window)]) != 0)
-        return np.where(good, planes, np.nan)
+        planes = filled(self._channels_first(self.array[self.index(window)]), np.nan, self.nodata)
+        if self.mask is None:
+            return planes
+        is_spatial = self.mask.shape != self.array.shape
+        mask = (
+            self.mask[window] if is_spatial else self._channels_first(self.mask[self.index(window)])
+        )
+        return np.where(filled(mask, 0) != 0, planes, np.nan)
 
     def laid_out(self, planes: Any) -> Any:
-        """Planes with their channels back where the array has them."""
-        return (
-            planes[0] if self.channel_axis is None else np.moveaxis(planes, 0, self._channel_place)
-        )
+        """Planes with their axes back where the array has them."""
+        values = planes[0] if self.channel_axis is None else planes
+        return values.transpose(np.argsort(self._order).tolist())
 
     def _channels_first(self, values: Any) -> Any:
-        return (
-            values[None]
-            if self.channel_axis is None
-            else np.moveaxis(values, self._channel_place, 0)
-        )
+        values = values.transpose(np.argsort(np.argsort(self._order)).tolist())
+        return values[None] if self.channel_axis is None else values
 
     @property
-    def _channel_place(self) -> int:
-        return sum(axis < (self.channel_axis or 0) for axis in self.axes)
-
-
-def is_lazy(array: Any) -> bool:
-    return type(array).__module__.startswith("dask.")
+    def _order(self) -> tuple[int, ...]:
+        return self.axes if self.channel_axis is None else (self.channel_axis, *self.axes)
 
 
 def as_sliceable(value: Any, name: str) -> Any:
-    """An array of real numbers, neither loaded nor copied if it is one already."""
-    if isinstance(value, np.ma.MaskedArray):
-        return np.ma.filled(value.astype(float), np.nan if name == "image" else 0)
-    kept = (
-        is_lazy(value)
-        or isinstance(value, np.ndarray)
-        or type(value).__module__.startswith("zarr.")
-    )
-    if kept and value.dtype.kind in "biuf" and value.size:
-        return np.asarray(value) if isinstance(value, np.ndarray) else value
+    """An array of real numbers with its mask, neither loaded nor copied if it is one already."""
+    is_stored = is_lazy(value) or is_zarr(value)
+    value = value if is_stored else with_mask(value)
+    if (is_stored or isinstance(value, np.ndarray)) and value.dtype.kind in "biuf" and value.size:
+        return value if is_stored or np.ma.is_masked(value) else np.asarray(value)
     return as_array(value, name, finite=False)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array, as_array, spatial_axes
+from csrecover._missing import filled
 from csrecover.errors import InputError
 
 
@@ -32,10 +33,10 @@ def to_planes(
     def first(values: Array) -> Array:
         return values[None] if channel_axis is None else np.moveaxis(values, channel_axis, 0)
 
-    planes = first(array)
-    good = np.isfinite(planes)
+    planes = filled(first(array), np.nan)
+    good = ~np.isnan(planes)
     if mask is not None:
-        given = as_array(mask, "mask") != 0
+        given = filled(as_array(mask, "mask", finite=False), 0) != 0
         if given.shape not in (array.shape, space):
             raise InputError(f"mask has shape {given.shape} but the image has {array.shape}")
         good &= first(given) if given.shape == array.shape else given

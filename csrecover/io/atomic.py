@@ -1,50 +1,89 @@
-"""Writing that leaves no half file and never overwrites an input."""
+"""Writing that is complete or absent."""
 
 import contextlib
+import io
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+import stat
+from collections.abc import Iterator
 from pathlib import Path
+from typing import IO, Any
 
 from csrecover.errors import InputError
-from csrecover.io.names import split_variable
+
+
+def resolved(path: str | Path) -> Path:
+    """Without links and "..", even after folders that are yet to be made."""
+    return Path(os.path.realpath(path))
 
 
 @contextlib.contextmanager
-def replacing(path: str | Path) -> Iterator[Path]:
-    """A temporary name with the same extension, renamed to `path` if the block ends well."""
-    path = Path(path)
-    temporary = path.with_name(f".partial-{secrets.token_hex(6)}{path.suffix}")
+def writing(path: str | Path) -> Iterator[None]:
+    """Turn the system's errors into an InputError that names the file."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield temporary
-        os.replace(temporary, path)
+        yield
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+@contextlib.contextmanager
+def replacing(path: str | Path) -> Iterator[Any]:
+    """A binary file that takes the name, owner and permissions of `path` if the block ends well."""
+    place = resolved(path)
+    temporary = place.with_name(f".partial-{secrets.token_hex(6)}")
+    try:
+        with writing(path):
+            place.parent.mkdir(parents=True, exist_ok=True)
+            with temporary.open("x+b") as file:
+                copy_permissions(place, temporary)
+                yield (watched := _Watched(file))
+                if watched.failure:
+                    raise watched.failure
+                file.flush()
+                os.fsync(file.fileno())  # some file systems report a full disk only now
+            os.replace(temporary, place)
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
 
 
+def copy_permissions(old: Path, new: Path) -> None:
+    with contextlib.suppress(OSError):  # there may be no old one, or no permissions on this disk
+        status = old.stat()
+        with contextlib.suppress(OSError, AttributeError):
+            os.chown(new, -1, status.st_gid)
+            os.chown(new, status.st_uid, -1)
+        new.chmod(stat.S_IMODE(status.st_mode))
+
+
 def write_text(path: str | Path, text: str) -> None:
-    with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+    with replacing(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
 
 
-def protect(outputs: Iterable[str | Path], inputs: Iterable[str | Path]) -> None:
-    """Refuse any output that is an input under whatever name, holds one, or lies inside one."""
-    sources = {split_variable(name)[0].resolve() for name in inputs}
-    sources = {source for source in sources if source.exists()}
-    files = {_identity(source) for source in sources}
-    folders = {folder for source in sources for folder in source.parents}
-    for output in map(Path, outputs):
-        if output.exists() and _identity(output) in files:
-            raise InputError(f"{output}: is also an input; choose another place for the output")
-        place = output.resolve()
-        if place in folders or any(p in sources and p.suffix == ".zarr" for p in place.parents):
-            raise InputError(f"{output}: overlaps an input; choose another place for the output")
+class _Watched(io.BufferedIOBase):
+    """A file with no descriptor: given one, Pillow and NumPy overlook a write that is cut short."""
 
+    mode = "rb+"
 
-def _identity(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_dev, status.st_ino
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        try:
+            return self._file.write(data)
+        except OSError as error:
+            self.failure = error
+            raise
+
+    def read(self, size: int | None = -1) -> bytes:
+        return self._file.read(-1 if size is None else size)
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._file.seek(offset, whence)
+
+    def writable(self) -> bool:
+        return True
+
+    readable = seekable = writable

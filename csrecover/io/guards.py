@@ -1,13 +1,23 @@
-"""What every reader does about files that are too large or damaged."""
+"""What every reader does about files that are too large, damaged or not wholly understood."""
 
 import contextlib
+import logging
 import math
+import re
+import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from csrecover.errors import InputError
 
-MAX_BYTES = 8 * 2**30
+MAX_BYTES, MAX_PIXELS = 8 * 2**30, 500_000_000
+# What tifffile and imagecodecs log as they carry on: with less than the whole image, or with all.
+_LOSS = re.compile(
+    r"corrupted (file|tag list)|(page offset|offset to page)|zeroed|is missing|incompletely|"
+    r"series (expected|failed to read|contains)|segments, got|Strip\w+ count|contains no pages"
+)
+_HARMLESS = re.compile(r"Interlace handling|iCCP|invalid ASCII|chunk data is too large|GDAL_NODATA")
 
 
 def check_size(shape: Sequence[int], itemsize: int) -> None:
@@ -19,17 +29,64 @@ def check_size(shape: Sequence[int], itemsize: int) -> None:
         )
 
 
+def check_pixels(count: int) -> None:
+    if count > MAX_PIXELS:
+        raise InputError(f"claims {count:,} pixels; the limit is {MAX_PIXELS:,}")
+
+
+def warn(path: Path, doubt: str) -> None:
+    warnings.warn(f"{path}: {doubt}", stacklevel=2)
+
+
+def warn_of_frames(path: Path, count: int) -> None:
+    if count > 1:
+        warn(path, f"only the first of its {count} frames is read")
+
+
+def warn_of_calibration(path: Path, stated: str) -> None:
+    warn(path, f"its calibration ({stated}) is not applied; the result is in the stored numbers")
+
+
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Turn whatever goes wrong into an InputError that names the file."""
     try:
         if not path.stat().st_size and path.is_file():
             raise InputError("the file is empty")
-        yield
+        with logged() as remarks:
+            yield
+        for remark in dict.fromkeys(remarks):
+            if _LOSS.search(remark):
+                raise InputError(f"it is truncated or damaged ({remark})")
+            if not _HARMLESS.search(remark):
+                warn(path, f"it may be damaged ({remark})")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path}: there is not enough memory to read it") from None
     except Exception as error:  # each library has errors of its own
         cause = (
             getattr(error, "strerror", None) or f"damaged, or not a {path.suffix} file ({error})"
         )
         raise InputError(f"{path}: {cause}") from error
+
+
+@contextlib.contextmanager
+def logged() -> Iterator[list[str]]:
+    """What the decoders log in this thread, which then goes nowhere else."""
+    remarks: list[str] = []
+    thread, loggers = threading.get_ident(), [*map(logging.getLogger, ("tifffile", "imagecodecs"))]
+
+    def passes(record: logging.LogRecord) -> bool:
+        if record.thread != thread or record.levelno < logging.WARNING:
+            return True
+        remarks.append(re.sub(r"^<.*?> ", "", record.getMessage()))
+        return False
+
+    for logger in loggers:
+        logger.addFilter(passes)
+    try:
+        yield remarks
+    finally:
+        for logger in loggers:
+            logger.removeFilter(passes)

@@ -1,18 +1,27 @@
 """A mask as the command line gives it."""
 
+import numpy as np
+
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.io.formats.images import JPEG_SUFFIXES
-from csrecover.io.stacks import read_plain
+from csrecover.io.formats.images import LOSSY_SUFFIXES
+from csrecover.io.stacks import read_grey
 
 
-def read_mask(name: str, invert: bool, *, soft: tuple[str, ...] = JPEG_SUFFIXES) -> Array:
-    """True at the good pixels, which are the non-zero ones.
+def read_mask(name: str, invert: bool, *, soft: tuple[str, ...] = LOSSY_SUFFIXES) -> Array:
+    """True at the good pixels, which are the non-zero ones. What the mask leaves open is not good.
 
     In the `soft` formats, where black is not quite black, they are those above half the brightest.
     """
-    levels = read_plain(name, prefer=("mask",))
-    good = (levels > levels.max() / 2 if name.lower().endswith(soft) else levels != 0) != invert
+    stack = read_grey(name, prefer=("mask",))
+    levels, is_soft = np.nan_to_num(stack.values), name.lower().endswith(soft)
+    good = (levels > levels.max() / 2 if is_soft else levels != 0) != invert
+    good &= ~np.isnan(stack.values)
+    if stack.picture and stack.picture.alpha is not None and np.ptp(alpha := stack.picture.alpha):
+        painted = alpha > alpha.min() + np.ptp(alpha) / 8  # with a brush's soft edge
+        if np.ptp(levels[painted]) < stack.white / 2:  # in one colour, which so says nothing
+            return painted if painted.mean() > 0.5 else ~painted
+        good |= ~painted
     if good.mean() < 0.01 and good.sum() < 10:
         fix = "leave out --invert-mask" if invert else "add --invert-mask"
         raise InputError(

@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover.errors import InputError
+from csrecover.io.guards import warn
+from csrecover.io.names import printable
 from csrecover.io.units import MICROMETRE, convert, unit_name
 
 
@@ -17,20 +20,22 @@ from csrecover.io.units import MICROMETRE, convert, unit_name
 class Picture:
     """Grey (H, W) or colour (H, W, C) pixels in the file's own type, with what goes with them.
 
-    Under 8 bits, values are spread over 0 to 255. Four channels are CMYK.
+    Under 8 bits, values are spread over 0 to 255. Four channels are CMYK. `colour` says how the
+    numbers are to be shown where no profile does, as PNG's chunks would.
     """
 
     pixels: Array
     alpha: Array | None = None
     icc: bytes | None = None
-    bits: int | None = None  # 1, 2 or 4, for a grey file of that depth
+    bits: int | None = None  # of a file whose depth is not its type's
     dpi: tuple[float, float] | None = None  # across and down
     metric: bool = False  # whether a TIFF is to state them a centimetre
     exif: bytes | None = None
+    colour: Mapping[bytes, bytes] = field(default_factory=dict)
 
     @property
     def white(self) -> float:
-        return white_of(self.pixels.dtype)
+        return white_of(self.pixels.dtype, self.bits)
 
     @property
     def hidden(self) -> Array | None:
@@ -39,9 +44,11 @@ class Picture:
         return hidden if hidden is not None and hidden.any() and not hidden.all() else None
 
 
-def white_of(dtype: np.dtype[Any]) -> float:
+def white_of(dtype: np.dtype[Any], bits: int | None = None) -> float:
     """The value of full brightness; 1 for floats."""
-    return float(np.iinfo(dtype).max) if dtype.kind in "iu" else 1.0
+    if dtype.kind not in "iu":
+        return 1.0
+    return float(2**bits - 1 if bits and bits > 8 else np.iinfo(dtype).max)
 
 
 def as_rgb(pixels: Array, white: float) -> Array:
@@ -78,6 +85,16 @@ class Stack:
     origin: dict[str, float] = field(default_factory=dict)  # the first voxel's place, in voxels
     channels: Sequence[Channel] = ()
     name: str | None = None
+    attributes: dict[str, Any] = field(default_factory=dict)  # of a Zarr array
+    nodata: float | None = None  # the value that stands for a missing one
+
+    @property
+    def white(self) -> float:
+        return self.picture.white if self.picture else white_of(self.values.dtype)
+
+    def with_pixels(self, values: Any, alpha: Array | None) -> "Stack":
+        picture = self.picture and dataclasses.replace(self.picture, pixels=values, alpha=alpha)
+        return dataclasses.replace(self, values=values, picture=picture)
 
     def length(self, axis: str) -> int:
         return self.values.shape[self.axes.index(axis)] if axis in self.axes else 1
@@ -106,6 +123,7 @@ class Stack:
     def with_channels(self, channels: Sequence[Channel]) -> "Stack":
         """With these channels, if there is one for each and they say anything."""
         useful = len(channels) == self.length("C") and any(one != Channel() for one in channels)
+        channels = [dataclasses.replace(c, name=c.name and printable(c.name)) for c in channels]
         return dataclasses.replace(self, channels=channels) if useful else self
 
 
@@ -114,3 +132,24 @@ def unlabelled(values: Any, **metadata: Any) -> Stack:
     if values.ndim == 3 and values.shape[-1] <= 4:
         return Stack(values, "YXS", **metadata)
     return Stack(values, "ZYX"[-values.ndim :].rjust(values.ndim, "Q"), **metadata)
+
+
+def labelled(path: Path, values: Any, stated: str, **metadata: Any) -> Stack:
+    """Values with a letter for each axis, as in `Stack`, or * for space, or ? for no stated kind.
+
+    Those two become what is lacking of X, Y and Z, from the last axis on.
+    """
+    if values.ndim < 2 or (set(stated) == {"?"}):
+        return unlabelled(values, **metadata)
+    axes = [a if a in "*?" or a not in stated[:place] else "Q" for place, a in enumerate(stated)]
+    for letter, kinds in (("X", "*?"), ("Y", "*?"), ("Z", "*")):
+        free = [p for kind in kinds for p in reversed(range(len(axes))) if axes[p] == kind]
+        if free and letter not in axes:
+            axes[free[0]] = letter
+    if {"X", "Y"} <= set(axes):
+        return Stack(values, "".join(axes).replace("*", "Q").replace("?", "Q"), **metadata)
+    if values.ndim > 2:
+        raise InputError("fewer than two of its axes are of space, so it holds no images")
+    if set(axes) & set("TC"):
+        warn(path, "one axis is of time or wavelength, and a 2-D PSF blurs across it")
+    return unlabelled(values, **metadata)

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._extras import require
+from csrecover._missing import filled
 from csrecover.errors import InputError
-from csrecover.io.arrays import ARRAY_SUFFIXES, TABLE_SUFFIXES, read_dense, write_array
-from csrecover.io.formats import images, tiffs, zarrs
+from csrecover.io.arrays import ARRAY_SUFFIXES, read_dense, write_array
+from csrecover.io.formats import cameras, images, tiffs, zarrs
 from csrecover.io.formats.fits import FITS_SUFFIXES, read_fits, write_fits
 from csrecover.io.formats.images import INTEGER_SUFFIXES, TIFF_SUFFIXES
-from csrecover.io.guards import reading
+from csrecover.io.formats.tiff_parts import TIFF_MAGIC
+from csrecover.io.guards import reading, warn
 from csrecover.io.metadata import Picture, Stack, unlabelled
-from csrecover.io.names import is_ome, split_variable
+from csrecover.io.names import split_variable
 from csrecover.io.tile_store import TileStore
 
 SUFFIXES = (*images.SUFFIXES, *FITS_SUFFIXES, ".zarr", *ARRAY_SUFFIXES)
@@ -41,52 +42,37 @@ def _read_by_content(path: Path, part: str | None) -> Stack:
     if path.is_dir():
         return zarrs.read_zarr(path)
     with path.open("rb") as file:
-        magic = file.read(6)
-    if magic == b"SIMPLE" or path.name.lower().removesuffix(".gz").endswith(FITS_SUFFIXES):
+        head = file.read(4096)
+    if head.startswith(b"SIMPLE") or path.name.lower().removesuffix(".gz").endswith(FITS_SUFFIXES):
         return read_fits(path, part)
-    if magic[:4] in images.TIFF_MAGIC:
+    if head[:4] in TIFF_MAGIC and not cameras.is_raw(path, head):
         return tiffs.read_tiff(path, part)
-    picture = images.decode_picture(path)
+    picture = images.decode_picture(path, head)
     return Stack(picture.pixels, "YXS"[: picture.pixels.ndim], picture=picture)
 
 
+def read_image(path: str | Path) -> Picture:
+    stack = read_stack(path)
+    if stack.axes not in ("YX", "YXS"):
+        raise InputError(f"{path}: is a stack of shape {stack.values.shape}, not one picture")
+    return stack.picture or _as_picture(Path(path), stack)[0]
+
+
 def read_grey(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Stack:
-    """Any file in memory, with a picture's colours averaged: a PSF or a mask."""
+    """A PSF or a mask: in memory, with colours averaged, space as Z, Y, X, and NaN for no data."""
     if split_variable(name)[0].suffix.lower() in ARRAY_SUFFIXES:
         return unlabelled(read_dense(name, prefer=prefer))  # a row stays a row
     stack = read_stack(name, prefer=prefer)
-    values = np.asarray(stack.values)
+    values, axes = np.asarray(stack.values), stack.axes
+    if stack.nodata and (values == stack.nodata).any():
+        values = filled(values, np.nan, stack.nodata)
     if stack.picture and values.ndim == 3:
         return dataclasses.replace(stack, values=values.mean(axis=-1), axes="YX")
-    return dataclasses.replace(stack, values=values)
-
-
-def read_plain(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Array:
-    return read_grey(name, prefer=prefer).values
-
-
-def check_writable(path: Path, like: Stack) -> None:
-    """Refuse an output that could not hold the result, before the work is done."""
-    suffix, shape = path.suffix.lower(), like.values.shape
-    if suffix not in SUFFIXES:
-        raise InputError(f"{path}: the name must end in one of {', '.join(SUFFIXES)}")
-    holds = True
-    if suffix in FITS_SUFFIXES:
-        require("astropy.io.fits", "fits", f"{path}: FITS")
-    elif suffix == ".zarr":
-        require("zarr", "cluster", f"{path}: Zarr")
-        holds = not is_ome(path) or zarrs.ome_order(like.axes) is not None
-    elif suffix in TIFF_SUFFIXES:
-        holds = not is_ome(path) or tiffs.fits_ome(like.axes)
-    elif suffix in images.SUFFIXES:
-        holds = like.axes == "YX" or (like.axes == "YXS" and shape[-1] in (3, 4))
-    elif suffix in TABLE_SUFFIXES:
-        holds = len(shape) <= 2
-    if not holds:
-        raise InputError(
-            f"{path}: this format cannot hold shape {shape}, with axes {like.axes}; "
-            "use a plain .tif, .zarr or .npy"
-        )
+    space = iter(axes.index(axis) for axis in "ZYX" if axis in axes)
+    order = [next(space) if axis in "ZYX" else place for place, axis in enumerate(axes)]
+    return dataclasses.replace(
+        stack, values=values.transpose(order), axes="".join(axes[place] for place in order)
+    )
 
 
 def output_type(path: Path, like: Stack, as_float: bool = False) -> np.dtype[Any]:
@@ -100,9 +86,11 @@ def output_type(path: Path, like: Stack, as_float: bool = False) -> np.dtype[Any
 
 
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:
-    """Values in `dtype`, rounded and clipped if that is an integer type."""
+    """Values in `dtype`, clipped to its range, and rounded if it is an integer type."""
     if dtype.kind in "iu":
         values = np.rint(values).clip(np.iinfo(dtype).min, np.iinfo(dtype).max)
+    elif dtype.itemsize < values.itemsize:
+        values = values.clip(np.finfo(dtype).min, np.finfo(dtype).max)
     return values.astype(dtype, copy=False)
 
 
@@ -120,4 +108,44 @@ def write_stack(path: Path, values: Array, like: Stack, note: str) -> None:
         store.write(0, (slice(None),) * values.ndim, "", values)
         store.finish(like)
     else:
-        images.write_image(path, values, like.picture or Picture(values))
+        picture = like.picture
+        if picture is None or picture.pixels.dtype not in (np.uint8, np.uint16):
+            picture, black, gain = _as_picture(path, like)
+            values = (values - np.float64(black)) * gain
+            if values.shape != picture.pixels.shape:
+                values, picture = (
+                    values[..., :-1],
+                    dataclasses.replace(picture, alpha=values[..., -1]),
+                )
+        images.write_image(path, values, picture)
+
+
+def _as_picture(path: Path, like: Stack) -> tuple[Picture, float, float]:
+    """Numbers of any range as a visible picture, with the black and the gain that make them so.
+
+    Of an array's two or four channels, the last is alpha.
+    """
+    values = filled(like.values, np.nan, like.nodata)
+    known = values[~np.isnan(values)] if not np.isnan(values).all() else np.zeros(1)
+    is_whole = like.values.dtype.kind in "iu"
+    low, high = np.quantile(known, [0, 1] if is_whole else [0.001, 0.999]).tolist()
+    black, slack = 0.0, 1.0 if is_whole else 1.3  # noise takes floats past their black and white
+    whites = [1, 255]
+    if is_whole:  # a camera's 10 to 16 bits; PNG holds them as they are
+        whites += [65535] if path.suffix.lower() == ".png" else [1023, 4095, 16383, 65535]
+    white = next((top for top in whites if high <= slack * top), 0)
+    if like.values.dtype == np.uint8:
+        white = 255
+    elif not white or low < (1 - slack) * white or 0 < high < min(white, 255) / 30:
+        black, white = (low, high) if high > low else (min(low, 0), max(high, 1))
+        warn(path, f"values from {black:.4g} to {white:.4g} are spread from black to white")
+    dtype: Any = np.dtype(np.uint8 if is_whole and white - black <= 255 else np.uint16)
+    gain = np.iinfo(dtype).max / (white - black)
+    pixels = cast(np.nan_to_num((values - black) * gain), dtype)
+    if like.picture:
+        alpha = like.picture.alpha
+        alpha = None if alpha is None else cast(alpha * (np.iinfo(dtype).max / like.white), dtype)
+        return dataclasses.replace(like.picture, pixels=pixels, alpha=alpha, bits=None), black, gain
+    if pixels.shape[2:] in ((2,), (4,)):
+        return Picture(pixels[..., :-1], pixels[..., -1]), black, gain
+    return Picture(pixels), black, gain

@@ -9,6 +9,7 @@ from typing import Any
 
 from csrecover._checks import as_choice
 from csrecover.io.atomic import write_text
+from csrecover.io.names import printable
 
 Rows = Sequence[Mapping[str, Any]]
 _LATEX = {
@@ -51,7 +52,7 @@ def write_table(path: str | Path, rows: Rows) -> None:
 
 
 def _plain(value: Any) -> str:
-    return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+    return "" if value is None else f"{value:.4g}" if isinstance(value, float) else printable(value)
 
 
 def _no_formula(value: Any) -> Any:

@@ -15,7 +15,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover.errors import InputError
-from csrecover.io.atomic import write_text
+from csrecover.io.atomic import copy_permissions, resolved, write_text, writing
 from csrecover.io.formats import zarrs
 from csrecover.io.metadata import Stack
 from csrecover.io.names import is_ome
@@ -59,11 +59,8 @@ class TileStore:
     """
 
     def __init__(self, path: Path, like: Stack, chunks: tuple[int, ...], dtype: Any) -> None:
-        self._path = path.resolve()
-        self._partial = self._path.with_name(f"{path.name}.partial")
-        for place in (self._path, self._partial):
-            if not _may_replace(place):
-                raise InputError(f"{place}: exists and is not an earlier result; move it away")
+        self._name = path
+        self._path, self._partial = places_of(path)
         self._level = zarrs.LEVEL if is_ome(path) else ""
         order = zarrs.ome_order(like.axes) if self._level else None
         self._order = order or [*range(len(chunks))]
@@ -76,7 +73,9 @@ class TileStore:
             "dimension_names": None if self._axes.count("Q") > 1 else names,
         }
         self._finished = self._open(self._path, "r")
-        self._array = self._open(self._partial, "r+") or self._create()
+        with writing(path):
+            self._array = self._open(self._partial, "r+") or self._create()
+        copy_permissions(self._path, self._partial)
 
     def reuse(self, number: int, index: tuple[Any, ...], digest: str) -> list[float] | None:
         """The findings of this tile, if an earlier run made it from the same input and settings."""
@@ -100,7 +99,8 @@ class TileStore:
         if not record.parent.is_dir():
             raise InputError(f"{self._partial}: is not there; do all workers see this folder?")
         record.unlink(missing_ok=True)
-        self._array[index] = values
+        with writing(self._name):
+            self._array[index] = values
         write_text(
             record,
             json.dumps({"format": FORMAT, "digest": digest, "findings": [*map(float, findings)]}),
@@ -111,7 +111,7 @@ class TileStore:
         zarr = require("zarr", "cluster", "Zarr")
         if self._level:
             attributes = zarrs.ome_attributes(like, self._axes, self._ranges())
-            zarr.open_group(str(self._partial), mode="a").attrs.put(attributes)
+            zarr.open_group(zarrs.local_store(self._partial), mode="a").attrs.put(attributes)
         else:
             self._array.array.attrs.put(zarrs.plain_attributes(like))
         old = Path(self._level, _RECORDS, "replaced")
@@ -120,7 +120,8 @@ class TileStore:
             self._path.rename(self._partial / old)
         self._partial.rename(self._path)
         shutil.rmtree(self._path / old, ignore_errors=True)
-        return Reordered(zarr.open_array(str(self._path / self._level), mode="r"), self._order)
+        store = zarrs.local_store(self._path / self._level)
+        return Reordered(zarr.open_array(store, mode="r"), self._order)
 
     def _record(self, folder: Path, number: int) -> Path:
         return folder / self._level / _RECORDS / f"{number}.json"
@@ -128,14 +129,21 @@ class TileStore:
     def _create(self) -> Reordered:
         shutil.rmtree(self._partial, ignore_errors=True)
         self._record(self._partial, 0).parent.mkdir(parents=True)
-        zarr, place = require("zarr", "cluster", "Zarr"), str(self._partial / self._level)
+        zarr, place = (
+            require("zarr", "cluster", "Zarr"),
+            zarrs.local_store(self._partial / self._level),
+        )
         return Reordered(zarr.create_array(place, fill_value=np.nan, **self._layout), self._order)
 
     def _open(self, folder: Path, mode: str) -> Reordered | None:
         """The array in `folder`, if it is laid out as this result is."""
         zarr = require("zarr", "cluster", "Zarr")
+        if not (folder / self._level).is_dir():
+            return None
         try:
-            array = zarr.open_array(str(folder / self._level), mode=mode, zarr_format=3)
+            array = zarr.open_array(
+                zarrs.local_store(folder / self._level), mode=mode, zarr_format=3
+            )
         except (OSError, ValueError):
             return None
         *layout, names = self._layout.values()
@@ -157,6 +165,15 @@ class TileStore:
         values = np.nan_to_num(array[tuple(index)], posinf=0, neginf=0)
         low, high = (np.ravel(pick(values, others)).tolist() for pick in (np.min, np.max))
         return list(zip(low, high, strict=True))
+
+
+def places_of(path: Path) -> tuple[Path, Path]:
+    """Where a finished and an unfinished result go, if nothing else is there."""
+    places = resolved(path), Path(f"{resolved(path)}.partial")
+    for place in places:
+        if not _may_replace(place):
+            raise InputError(f"{place}: exists and is not an earlier result; move it away")
+    return places
 
 
 def _may_replace(place: Path) -> bool:

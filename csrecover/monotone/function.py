@@ -23,7 +23,8 @@ class Function(Equation):
         # Copies both ways, since F may write to its argument or reuse its output. Trial points
         # often overflow or leave F's domain; the line search deals with that.
         with np.errstate(all="ignore"):
-            value = np.asarray(self.F(point.x.reshape(self.shape).copy()))
+            value = self.F(point.x.reshape(self.shape).copy())
+        value = np.asarray(np.ma.filled(value * 1.0, np.nan) if np.ma.is_masked(value) else value)
         if value.size != point.x.size or value.dtype.kind not in "biuf":
             raise InputError(
                 f"F must return real numbers of x0's shape {self.shape}, "

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from csrecover._checks import Array, as_array, as_shape
+from csrecover._checks import Array, as_array, as_shape, refuse_masked
+from csrecover._missing import with_mask
 from csrecover.errors import InputError
 from csrecover.operators.norms import estimate_norm
 
@@ -89,7 +90,7 @@ class Operator:
         """Compose with an operator, or apply to an array: shaped, flat or many columns."""
         if hasattr(other, "matvec") or is_sparse(other):
             return _Product(self, as_operator(other))
-        x = np.asarray(other)
+        x = _unmasked(other)
         if x.shape == self.in_shape:
             return self.forward(x)
         if x.ndim == 2 and x.shape[0] == self.shape[1]:
@@ -112,7 +113,7 @@ class Operator:
     def _apply(
         self, action: Callable[[Array], Array], values: ArrayLike, shape: tuple[int, ...]
     ) -> Array:
-        x = np.asarray(values)
+        x = _unmasked(values)
         size = math.prod(shape)
         if x.shape != shape and x.shape not in ((size,), (size, 1)):
             raise InputError(
@@ -219,6 +220,12 @@ def as_operator(A: Any, name: str = "A", *, check_finite: bool = True) -> Operat
     if not np.isfinite(A.data).all():
         raise InputError(f"{name} holds NaN or infinity; only finite values are accepted")
     return _Matrix(A)
+
+
+def _unmasked(values: Any) -> Array:
+    if type(values) is not np.ndarray:
+        refuse_masked(values := with_mask(values), "an operator's argument")
+    return np.asarray(values)
 
 
 def is_sparse(value: Any) -> bool:

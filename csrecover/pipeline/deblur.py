@@ -13,13 +13,16 @@ from csrecover.experiments import before_after
 from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.deblurring.blur import FINDING
 from csrecover.imaging.deblurring.options import Options
-from csrecover.io.stacks import check_writable, output_type, read_stack, write_stack
+from csrecover.io.formats.images import TIFF_SUFFIXES
+from csrecover.io.outputs import carries_position, check_writable, stripped
+from csrecover.io.stacks import output_type, read_stack, write_stack
 from csrecover.pipeline.cluster import connect
 from csrecover.pipeline.planning import make_plan
 from csrecover.pipeline.psfs import write_psf
-from csrecover.pipeline.report import DeblurReport, history, read_truth, scores
+from csrecover.pipeline.report import DeblurReport, history
 from csrecover.pipeline.request import Request, check_request, figure_path, targets_of
 from csrecover.pipeline.results import into_memory, into_zarr
+from csrecover.pipeline.scores import read_truth, scores
 
 
 def deblur_file(
@@ -34,6 +37,7 @@ def deblur_file(
     truth: str | Path | None = None,
     compare: bool = False,
     as_float: bool = False,
+    strip_metadata: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     callback: Progress | None = None,
@@ -71,11 +75,15 @@ def restore_file(
 ) -> DeblurReport:
     start, options = time.perf_counter(), request.options
     stack = read_stack(name, prefer=("blurred", "image", "data"))
-    check_writable(target, stack)
+    stack = stripped(stack) if request.strip_metadata else stack
+    check_writable(target, stack, request.as_float)
     truth_path = request.truth_of(name)
     truth = None if truth_path is None else read_truth(truth_path, stack)
     dtype, to_zarr = output_type(target, stack, request.as_float), target.suffix.lower() == ".zarr"
-    held = stack.values.nbytes if isinstance(stack.values, np.ndarray) else 0
+    held: float = sum(
+        one.values.nbytes for one in (stack, truth) if one and isinstance(one.values, np.ndarray)
+    )
+    held += request.compare * before_after.BYTES
     held += (not to_zarr) * stack.values.size * dtype.itemsize
     finding, saved = FINDING * (request.psf is None), request.psf_path(name)
     plan, stack = make_plan(request, stack, held, saved, part_of(progress, 0, finding))
@@ -98,15 +106,25 @@ def restore_file(
             warnings.warn(
                 f"{clipped} values were clipped to fit {dtype}; --float keeps them", stacklevel=1
             )
+        if stack.nodata is not None and stack.tiff and target.suffix.lower() in TIFF_SUFFIXES:
+            result[stack.values == stack.nodata] = stack.nodata  # as its tag still says
         write_stack(target, result, stack, history(request, frames))
         reused = 0
 
     seconds = time.perf_counter() - start
-    scored = {} if truth is None else scores(truth, stack, result)
+    scored = {} if truth is None else scores(truth, stack, plan, result)
     if request.compare:
         before_after.draw(
             figure_path(target), Path(name).name, shown, result, stack.picture, blur.values
         )
     return DeblurReport(
-        name, str(target), result.shape, frames, len(plan), reused, seconds, **scored
+        name,
+        str(target),
+        result.shape,
+        frames,
+        len(plan),
+        reused,
+        seconds,
+        gps=carries_position(target, stack),
+        **scored,
     )

@@ -19,8 +19,9 @@ from csrecover.imaging.deblurring.samples import find_samples
 from csrecover.imaging.deblurring.tiles import Plan
 from csrecover.imaging.deblurring.tiling import Tiling, plan_tiles
 from csrecover.imaging.frames import Frame
+from csrecover.io.formats.colours import is_linear
 from csrecover.io.masks import read_mask
-from csrecover.io.metadata import Stack, white_of
+from csrecover.io.metadata import Stack
 from csrecover.io.units import MICROMETRE
 from csrecover.pipeline.psfs import holds_fields, is_microscope, read_psf
 from csrecover.pipeline.request import Request
@@ -75,7 +76,7 @@ def make_plan(
         spacing=tuple(sizes[axis] for axis in axes) if comparable else None,
         linear=_default_linear(stack) if options.linear is None else options.linear,
     )
-    jobs, white = [], white_of(stack.values.dtype)
+    jobs, white = [], stack.white
     for frame in frames:
         blur = blurs[dict(frame.fixed).get(stack.axes.find("C"), 0) % len(blurs)]
         crops = find_samples(frame, tiling)
@@ -96,7 +97,7 @@ def _default_linear(stack: Stack) -> bool | str:
     """Only photographs are likely to be sRGB: 16-bit grey is more often a measurement."""
     dtype = stack.values.dtype
     is_photograph = dtype == np.uint8 or (dtype == np.uint16 and stack.axes == "YXS")
-    return "auto" if stack.picture and is_photograph else False
+    return "auto" if stack.picture and is_photograph and not is_linear(stack.picture) else False
 
 
 def _are_ratios(steps: Sequence[float] | None) -> bool:
@@ -142,11 +143,13 @@ def _frames(stack: Stack, psf: Array, mask: Any, hidden: Array | None) -> list[F
             f"the PSF has shape {psf.shape} but the image has {shape}, with axes {axes}"
         )
     mask = mask.ravel() if mask is not None and axes == "X" else mask
-    space = tuple(sorted(map(axes.index, letters)))
+    space = tuple(map(axes.index, letters))
     colour = axes.index("S") if "S" in axes else None
     others = [axis for axis in range(len(axes)) if axis not in (*space, colour)]
     frames = [
-        Frame(stack.values, space, colour, mask, tuple(zip(others, place, strict=True)))
+        Frame(
+            stack.values, space, colour, mask, tuple(zip(others, place, strict=True)), stack.nodata
+        )
         for place in np.ndindex(*(shape[axis] for axis in others))
     ]
     if hidden is None:

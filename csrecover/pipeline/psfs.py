@@ -13,8 +13,10 @@ from csrecover.imaging import psf as shapes
 from csrecover.imaging.deblurring.blur import Blur
 from csrecover.imaging.psf.measured import displacement, pedestal, prepare_psf, resampled
 from csrecover.io.formats.fits import sky_steps
+from csrecover.io.formats.images import EIGHT_BIT_SUFFIXES
 from csrecover.io.metadata import Picture, Stack, unlabelled
-from csrecover.io.stacks import check_writable, read_grey, write_stack
+from csrecover.io.outputs import check_writable
+from csrecover.io.stacks import read_grey, write_stack
 from csrecover.io.units import MICROMETRE, convert, unit_name
 from csrecover.operators.blur import as_psf
 
@@ -62,6 +64,8 @@ def read_psf(
         raise InputError(f"unknown PSF {text!r}; give a file, {_FORMS}")
     source = read_grey(text, prefer=("psf", "kernel"))
     kernel = source.values
+    if source.picture and source.picture.alpha is not None:  # drawn on a transparent layer
+        kernel = (kernel if np.ptp(kernel) else 1) * (source.picture.alpha / source.white)
     try:
         if (
             kernel.ndim == 4
@@ -90,7 +94,7 @@ def holds_fields(path: Path) -> bool:
 
 def check_psf_name(path: Path) -> None:
     check_writable(path, unlabelled(np.ones((5, 5))))
-    if path.suffix.lower() in (".jpg", ".jpeg", ".bmp", ".zarr"):
+    if path.suffix.lower() in (*EIGHT_BIT_SUFFIXES, ".zarr"):
         raise InputError(f"{path}: this format would spoil a PSF; use .png, .tif, .npy or .fits")
 
 

@@ -1,18 +1,14 @@
-"""What is said of a restored file: its settings and its scores."""
+"""What is said of a restored file."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from csrecover import __version__, metrics
-from csrecover._checks import Array
-from csrecover.errors import InputError
+from csrecover import __version__
 from csrecover.imaging.deblurring.jobs import DeblurSettings
-from csrecover.io.metadata import Stack
-from csrecover.io.stacks import read_stack
+from csrecover.io.names import printable
+from csrecover.io.outputs import GPS_NOTICE
 from csrecover.pipeline.request import Request
 
 
@@ -22,7 +18,7 @@ class DeblurReport:
 
     `frames` has the settings of each time and channel, or None for one with no good pixel, and
     `settings` is the first of them. Of all the `tiles`, `reused` were kept from an earlier run.
-    The scores are None unless a `truth` was given.
+    The scores are None unless a `truth` was given. `gps` is whether a position was carried over.
     """
 
     input: str
@@ -38,6 +34,7 @@ class DeblurReport:
     input_ssim: float | None = None
     psnr: float | None = None
     ssim: float | None = None
+    gps: bool = False
 
     @property
     def settings(self) -> DeblurSettings:
@@ -62,7 +59,7 @@ class DeblurReport:
                 f"  PSNR {self.input_psnr:.2f} -> {self.psnr:.2f} dB, "
                 f"SSIM {self.input_ssim:.3f} -> {self.ssim:.3f}"
             )
-        return "\n".join(lines)
+        return printable("\n".join(lines + [f"  {GPS_NOTICE}"] * self.gps))
 
 
 def history(request: Request, frames: Sequence[DeblurSettings | None]) -> str:
@@ -98,30 +95,3 @@ def _ranges(frames: Sequence[DeblurSettings | None]) -> list[str]:
     if share := sum(one.distrusted for one in chosen) / len(chosen):
         facts.append(f"{100 * share:.2g}% of the pixels distrusted".replace("1e+02", "100"))
     return facts
-
-
-def read_truth(path: Path, stack: Stack) -> Array:
-    truth = read_stack(path, prefer=("sharp", "truth"))
-    if truth.values.shape != stack.values.shape:
-        raise InputError(
-            f"its shape is {stack.values.shape} but that of {path} is {truth.values.shape}"
-        )
-    if truth.picture and stack.picture and truth.picture.white != stack.picture.white:
-        return truth.values * (stack.picture.white / truth.picture.white)
-    return np.asarray(truth.values)
-
-
-def scores(truth: Array, stack: Stack, result: Any) -> dict[str, Any]:
-    # Channels and times are scored as if they were colours of one image.
-    space = [axis for axis, letter in enumerate(stack.axes) if letter in "ZYX"]
-    sizes = [truth.shape[axis] for axis in space]
-
-    def planes(values: Any) -> Array:
-        return np.moveaxis(np.nan_to_num(values[...]), space, range(len(space))).reshape(*sizes, -1)
-
-    truth, before, after = planes(truth), planes(stack.values), planes(result)
-    found = {"isnr": metrics.isnr(truth, before, after)}
-    for prefix, values in (("input_", before), ("", after)):
-        found[f"{prefix}psnr"] = metrics.psnr(truth, values)
-        found[f"{prefix}ssim"] = metrics.ssim(truth, values, channel_axis=-1)
-    return found

@@ -11,8 +11,8 @@ from typing import Any, Self
 from csrecover._checks import Array, as_array
 from csrecover.errors import InputError
 from csrecover.imaging.deblurring.options import Options
-from csrecover.io.atomic import protect
 from csrecover.io.names import split_variable
+from csrecover.io.places import protect
 from csrecover.io.stacks import SUFFIXES
 from csrecover.pipeline.psfs import check_psf_name, is_microscope, is_named, optics_of, read_psf
 
@@ -30,6 +30,7 @@ class Request:
     truth: Path | None
     compare: bool
     as_float: bool
+    strip_metadata: bool
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
@@ -88,6 +89,7 @@ def targets_of(inputs: list[str], out: Path) -> list[Path]:
         raise InputError(f"{out}: with {len(inputs)} inputs, -o must name a folder")
     names = (split_variable(name)[0].name for name in inputs)
     targets = [out / name.removesuffix(".gz").removesuffix(".fz") for name in names]
+    targets = [t if t.suffix.lower() in SUFFIXES else t.with_suffix(".png") for t in targets]
     if len(set(targets)) < len(targets):
         twice = max(targets, key=targets.count)
         raise InputError(f"{twice}: two inputs have this name, so their results would collide")
@@ -105,9 +107,9 @@ def check_request(request: Request, targets: dict[str, Path]) -> None:
     saved = [path for name in targets if (path := request.psf_path(name))]
     if len(set(saved)) < len(saved):
         raise InputError(f"{request.save_psf}: with several inputs, --save-psf must name a folder")
+    protect([*targets.values(), *figures, *saved], [source for source in sources if source])
     for path in saved:
         check_psf_name(path)
-    protect([*targets.values(), *figures, *saved], [source for source in sources if source])
     if request.psf is None and request.prepare_psf:
         raise InputError("--prepare-psf is for a measured PSF in a file; give it with --psf")
     if is_microscope(request.psf):

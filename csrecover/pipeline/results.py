@@ -14,7 +14,7 @@ from csrecover._checks import Array
 from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.deblurring.findings import Findings
 from csrecover.imaging.deblurring.tiles import Plan, Tile
-from csrecover.io.metadata import Stack, white_of
+from csrecover.io.metadata import Stack
 from csrecover.io.stacks import cast
 from csrecover.io.tile_store import Reordered, TileStore
 from csrecover.pipeline.cluster import spread
@@ -29,8 +29,8 @@ def into_memory(
     progress: Progress,
 ) -> tuple[Array, dict[int, Findings], int]:
     """The result, each tile's findings, and how many of its values were too bright for `dtype`."""
-    result, white, clipped = np.empty(stack.values.shape, dtype), white_of(dtype), 0
-    keep_brightness &= not any(job and job.is_linear for job in plan.jobs)
+    result, white, clipped = np.empty(stack.values.shape, dtype), stack.white, 0
+    keep_brightness &= stack.nodata is None and not any(job and job.is_linear for job in plan.jobs)
     findings = {}
     for number, index, values, found in _run(plan, _restore, client, progress, workers_read=False):
         findings[number] = found

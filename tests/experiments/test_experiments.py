@@ -13,8 +13,8 @@ import csrecover as cs
 from csrecover.experiments import deblurring
 from csrecover.experiments.comparison import Comparison
 from csrecover.experiments.figures import MAKERS, recovery
-from csrecover.io.formats.images import read_image
 from csrecover.io.samples import bundled
+from csrecover.io.stacks import read_image
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 

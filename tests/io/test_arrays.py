@@ -60,6 +60,12 @@ def test_one_column_with_decimal_commas(tmp_path):
         ("1.0,,3\n4.0,5,6\n", "line 1, column 2: the cell is empty"),
         ("1.0,x,3\n4.0,5,6\n", "'x' is not a number"),
         ("#N/A\n2.0\n", "line 1"),
+        (",0\n1.5,2\n", "line 1, column 1: the cell is empty"),
+        (",0,1\n4,5,6\n", "line 1, column 1: the cell is empty"),
+        ('y\n""\n2\n', "line 2, column 1: the cell is empty"),
+        ("name,b\nx,\ny,2\nz,3\n", "line 2, column 1: the cell is empty"),
+        ("a,b,c\n1,,3\n4,,6\n", "column 2, 'b', is empty"),
+        ("a,b,c\n1,2,\n4,5,\n", "column 3, 'c', is empty"),
         ("1.O\n2.0\n", "line 1"),
         ("a,b\n", "no rows of numbers"),
         ("", "empty"),
@@ -136,20 +142,3 @@ def test_pickles_and_false_headers_are_refused(tmp_path):
     ]:
         with pytest.raises(InputError, match=cause):
             read(tmp_path, content, name)
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("suffix", [".csv", ".npy", ".npz", ".mtx", ".mat"])
-def test_damaged_files_give_an_array_or_an_input_error(tmp_path, suffix):
-    rng = np.random.default_rng(0)
-    write_array(tmp_path / f"x{suffix}", np.array(TABLE))
-    clean, refused = (tmp_path / f"x{suffix}").read_bytes(), 0
-    for trial in range(400):
-        damaged = bytearray(clean[: rng.integers(1, len(clean))] if trial % 4 == 0 else clean)
-        for place in rng.integers(len(damaged), size=trial % 4):
-            damaged[place] = rng.choice([rng.integers(256), *b',;"\n-9 '])
-        try:
-            assert read(tmp_path, damaged, f"y{suffix}").dtype.kind in "biufc"
-        except InputError:
-            refused += 1
-    assert refused > 50

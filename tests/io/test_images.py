@@ -9,7 +9,8 @@ from PIL import Image, ImageOps
 
 from csrecover import InputError
 from csrecover.io.atomic import replacing
-from csrecover.io.formats.images import read_image, write_image
+from csrecover.io.formats.images import write_image
+from csrecover.io.stacks import read_image
 from csrecover.pipeline.psfs import read_psf
 
 PIXELS = np.random.default_rng(0).integers(2**16, size=(6, 9, 4), dtype=np.uint16)
@@ -85,8 +86,8 @@ def test_a_header_above_the_pixel_limit_is_refused(tmp_path):
 
 def test_an_interrupted_write_keeps_the_old_file(tmp_path):
     (tmp_path / "a.txt").write_text("old")
-    with pytest.raises(KeyboardInterrupt), replacing(tmp_path / "a.txt") as temporary:
-        temporary.write_text("half")
+    with pytest.raises(KeyboardInterrupt), replacing(tmp_path / "a.txt") as file:
+        file.write(b"half")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 

@@ -9,7 +9,8 @@ import tifffile
 import zarr
 
 from csrecover import InputError
-from csrecover.io.stacks import check_writable, read_stack, write_stack
+from csrecover.io.outputs import check_writable
+from csrecover.io.stacks import read_stack, write_stack
 
 VALUES = np.random.default_rng(0).random((2, 2, 3, 6, 7), np.float32)  # TCZYX
 NAMES = ["DAPI", "GFP <α>"]

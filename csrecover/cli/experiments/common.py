@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from csrecover.cli.common import NOT_CONVERGED, OUT, as_json, print_table
+from csrecover.cli.common import NOT_CONVERGED, OUT, as_json, print_table, say
 
 Out = Annotated[Path, Option(*OUT, help="Folder for the results.")]
 Seed = Annotated[int, Option(help="Seed of the random numbers.")]
@@ -34,6 +34,6 @@ def print_scores(title: str, rows: list[dict[str, Any]]) -> None:
 
 
 def finish(rows: list[dict[str, Any]], out: Path, json: bool, hint: str = "") -> None:
-    print(as_json(rows) if json else f"The results are in {out}\n{hint}".strip())
+    say(as_json(rows) if json else f"The results are in {out}\n{hint}".strip())
     if not all(row["success"] for row in rows):
         raise typer.Exit(NOT_CONVERGED)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from csrecover.cli.common import OUT, Json, as_json, print_table, progress, tell
+from csrecover.cli.common import OUT, Json, as_json, print_table, progress, say, tell
 
 
 def compressive_imaging(
@@ -21,10 +21,11 @@ def compressive_imaging(
     import numpy as np
 
     from csrecover.experiments import compressive
-    from csrecover.io.atomic import protect
-    from csrecover.io.formats.images import read_image, write_image
+    from csrecover.io.formats.images import write_image
     from csrecover.io.metadata import Picture, as_rgb
+    from csrecover.io.places import protect
     from csrecover.io.samples import find_picture
+    from csrecover.io.stacks import read_image
 
     sample = find_picture(picture)
     if sample.note:
@@ -42,11 +43,11 @@ def compressive_imaging(
     compressive.plot_comparison(paths["comparison"], truth, results)
     if json:
         keys = ("prior", "seconds", "psnr", "ssim")
-        print(as_json([{key: getattr(result, key) for key in keys} for result in results]))
+        say(as_json([{key: getattr(result, key) for key in keys} for result in results]))
         return
     print_table(
         f"{sample.path.name} from {rate:.0%} as many measurements as pixels ({sampling})",
         ["prior", "seconds", "PSNR, dB", "SSIM"],
         [[r.prior, f"{r.seconds:.1f}", f"{r.psnr:.2f}", f"{r.ssim:.3f}"] for r in results],
     )
-    print(f"See {paths['comparison']}")
+    say(f"See {paths['comparison']}")

@@ -16,7 +16,7 @@ from csrecover.cli.experiments.common import (
     print_scores,
 )
 from csrecover.errors import InputError
-from csrecover.io.atomic import protect, write_text
+from csrecover.io.atomic import write_text
 
 
 def deblur(
@@ -48,9 +48,11 @@ def deblur(
 
     from csrecover.experiments import deblurring
     from csrecover.experiments.trials import Trial, check_methods
-    from csrecover.io.formats.images import read_image, write_image
+    from csrecover.io.formats.images import write_image
     from csrecover.io.metadata import Picture
+    from csrecover.io.places import protect
     from csrecover.io.samples import CLASSICS, find_picture
+    from csrecover.io.stacks import read_image
     from csrecover.pipeline.psfs import read_psf
 
     chosen = check_methods(methods.split(","), also=deblurring.PRIORS)
@@ -60,7 +62,8 @@ def deblur(
     if len({path.stem for path in paths}) < len(paths):
         raise InputError("two pictures have the same name, so their results would collide")
     endings = ["blurred", "comparison", *chosen]
-    protect([out / f"{path.stem}_{ending}.png" for path in paths for ending in endings], paths)
+    outputs = [out / f"{path.stem}_{ending}.png" for path in paths for ending in endings]
+    protect([*dict.fromkeys(outputs), out / "results.json"], [*paths, *filter(None, [blur])])
     for note in dict.fromkeys(sample.note for sample in samples if sample.note):
         tell(note)
 

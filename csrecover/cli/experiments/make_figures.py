@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from csrecover.cli.common import Json, as_json, progress
+from csrecover.cli.common import Json, as_json, progress, say
 from csrecover.cli.experiments.common import Out
 
 
@@ -27,4 +27,4 @@ def make_figures(
         for index, name in enumerate(names, 1):
             show(f"{name} ({index} of {len(names)})")
             MAKERS[name](out, quick)
-    print(as_json({"out": out, "made": names}) if json else f"Wrote {', '.join(names)} to {out}")
+    say(as_json({"out": out, "made": names}) if json else f"Wrote {', '.join(names)} to {out}")

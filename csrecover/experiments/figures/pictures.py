@@ -11,9 +11,9 @@ from csrecover.experiments import compressive, plotting
 from csrecover.experiments.before_after import draw
 from csrecover.imaging.deblurring import deblur
 from csrecover.imaging.frames import Frame
-from csrecover.io.formats.images import read_image
 from csrecover.io.metadata import Picture
 from csrecover.io.samples import bundled
+from csrecover.io.stacks import read_image
 from csrecover.operators import Blur
 
 

@@ -11,8 +11,8 @@ from csrecover.errors import ConvergenceWarning
 from csrecover.experiments import deblurring, signal
 from csrecover.experiments.plotting import figure, legend, line, show_picture
 from csrecover.experiments.trials import SOLVERS, Trial
-from csrecover.io.formats.images import read_image
 from csrecover.io.samples import CLASSICS, bundled, find_picture
+from csrecover.io.stacks import read_image
 from csrecover.io.tables import write_table
 from csrecover.sparse.recovery import recover
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from csrecover._missing import is_lazy
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.deblurring.blur import FINDING, Blur
@@ -17,7 +18,7 @@ from csrecover.imaging.deblurring.options import Options
 from csrecover.imaging.deblurring.samples import find_samples, read_samples
 from csrecover.imaging.deblurring.tiles import Plan, Tile
 from csrecover.imaging.deblurring.tiling import plan_tiles
-from csrecover.imaging.frames import Frame, as_sliceable, is_lazy
+from csrecover.imaging.frames import Frame, as_sliceable
 from csrecover.imaging.priors.denoising import Prior, as_spacing
 from csrecover.imaging.psf.blind.estimate import as_picture
 
@@ -78,7 +79,7 @@ def deblur(
     array = as_sliceable(image, "image")
     mask = None if mask is None else as_sliceable(mask, "mask")
     if is_lazy(mask) and not is_lazy(array):
-        mask = np.asarray(mask)
+        mask = mask.compute()
     progress = callback or silent
     if psf is None:
         frame = as_picture(array, channel_axis, mask)

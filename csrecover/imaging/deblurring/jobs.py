@@ -188,6 +188,9 @@ def make_job(
     samples = [sample for sample in samples if not np.isnan(sample).all()]
     if not samples:
         raise InputError("image has no good pixel where it was sampled: each is NaN or masked")
+    largest = max(float(np.nanmax(np.abs(sample))) for sample in samples)
+    if 0 < largest < 1e-9 * max(options.noise or 0, options.background):
+        raise InputError(f"noise and background are in the image's units, which end at {largest:g}")
     options = dataclasses.replace(options, tile=None, memory=None)  # the tiling has used them
     if blur.is_absent:  # there is nothing to choose
         options = dataclasses.replace(options, linear=False, noise_model="gaussian", robust=False)

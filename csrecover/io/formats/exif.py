@@ -5,6 +5,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from csrecover.io.guards import warn
+
 ORIENTATION = 274
 _DESCRIPTION, _EXIF, _GPS = 270, 34665, 34853
 # Description, make, model, software, date, artist, copyright; then Windows' rating and captions.
@@ -38,6 +40,20 @@ def carried(exif: Any, *, from_tiff: bool = False) -> bytes | None:
     return data if len(data) <= _JPEG_LIMIT else None
 
 
+def of_image(path: Path, image: Any) -> tuple[bytes | None, int]:
+    """What is carried of a Pillow image's EXIF, and its orientation."""
+    try:
+        tags = image.getexif()
+        return carried(tags), tags.get(ORIENTATION, 1)
+    except (SyntaxError, ValueError, struct.error):
+        warn(path, "its EXIF data are damaged, so it may not be upright")
+        return None, 1
+
+
+def has_position(data: bytes | None) -> bool:
+    return data is not None and len(set(_load(data).get_ifd(_GPS)) - {0}) > 0  # 0 is the version
+
+
 def read_from_tiff(path: Path) -> bytes | None:
     from PIL import Image
 
@@ -65,24 +81,24 @@ def tiff_options(data: bytes | None) -> dict[str, Any]:
     }
 
 
-def complete_tiff(path: Path, data: bytes | None) -> None:
+def complete_tiff(file: Any, data: bytes | None) -> None:
     """Append EXIF's directories, and turn their stand-ins into pointers."""
     import tifffile
     from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
     exif = _load(data)
-    with tifffile.TiffFile(path) as tiff:
+    file.seek(0)
+    with tifffile.TiffFile(file) as tiff:
         order, tags = tiff.byteorder, tiff.pages.first.tags
         places = {group: tags[group - 1].offset for group in (_EXIF, _GPS) if group in exif}
-    with path.open("r+b") as file:
-        for group, place in places.items():
-            directory = ImageFileDirectory_v2(prefix=b"II" if order == "<" else b"MM", group=group)
-            directory.update(exif.get_ifd(group))
-            end = file.seek(0, 2)
-            end += file.write(b"\0" * (end % 2))
-            file.write(directory.tobytes(end))
-            file.seek(place)
-            file.write(struct.pack(f"{order}HHII", group, 4, 1, end))
+    for group, place in places.items():
+        directory = ImageFileDirectory_v2(prefix=b"II" if order == "<" else b"MM", group=group)
+        directory.update(exif.get_ifd(group))
+        end = file.seek(0, 2)
+        end += file.write(b"\0" * (end % 2))
+        file.write(directory.tobytes(end))
+        file.seek(place)
+        file.write(struct.pack(f"{order}HHII", group, 4, 1, end))
 
 
 def _load(data: bytes | None) -> Any:

@@ -1,25 +1,35 @@
 """FITS images, alone or among a file's other extensions."""
 
 import math
+import re
 import warnings
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover.errors import InputError
 from csrecover.io.atomic import replacing
-from csrecover.io.guards import check_size
-from csrecover.io.metadata import Stack, unlabelled
+from csrecover.io.guards import check_size, warn
+from csrecover.io.metadata import Stack, labelled
 
 FITS_SUFFIXES = (".fits", ".fit", ".fts")
 _STALE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
+_AXIS_KINDS = {  # by CTYPE, in the words of the standard and of common instruments
+    "C": "FREQ|ENER|WAV|AWAV|VRAD|VOPT|ZOPT|VEL|FELO|BETA|LAMBDA|SPEC|STOKES|RGB|BAND|CHAN|COMPLEX",
+    "T": "TIME|UTC|UT1|TAI|TT\\b|TDB|TCG|TCB|GPS|MJD|JD|PHASE|EPOCH",
+    "*": "RA\\b|DEC\\b|.LON|.LAT|..LN|..LT|SOLAR|[XYZ]\\b",
+}
 
 
 def read_fits(path: Path, part: str | None) -> Stack:
     """The extension that `part` names (2, SCI or SCI,2), or else the first image."""
-    fits = require("astropy.io.fits", "fits", "FITS")
-    with fits.open(path, memmap=False) as file:
+    _check_whole(path)
+    with warnings.catch_warnings(action="ignore"):  # that has passed them on
+        file = _opened(path)
+    with file:
         images = [number for number, unit in enumerate(file) if unit.is_image and unit.shape]
         if not images:
             raise InputError("it holds no image, only tables or headers")
@@ -28,18 +38,59 @@ def read_fits(path: Path, part: str | None) -> Stack:
         if number not in images:
             raise InputError(f"it has no image {part!r}; its images are {listing}")
         if part is None and len(images) > 1:
-            warnings.warn(
-                f"{path}: the first of its images ({listing}) is used; "
-                f"name one, as in {path.name}:{file[number].name or number}",
-                stacklevel=1,
-            )
+            example = f"{path.name}:{file[number].name or number}"
+            warn(path, f"the first of its images ({listing}) is used; name one, as in {example}")
         unit = file[number]
         check_size(unit.shape, abs(unit.header["BITPIX"]) // 8)
-        header = unit.header.copy()
+        header = _mended(unit.header)
         alone = len(file) == 1 or (len(file) == 2 and not file[0].size and number == 1)
         if alone and number:  # the observation is described in the primary header
-            header.extend(file[0].header, unique=True)
-        return unlabelled(unit.data, header=header, extension=None if alone else (path, number))
+            header.extend(_mended(file[0].header), unique=True)
+        if len(unit.shape) == 2 and re.fullmatch("[RGB]{4}", str(header.get("BAYERPAT")).strip()):
+            raise InputError(f"it is a sensor's Bayer mosaic ({header['BAYERPAT']}); demosaic it")
+        nodata = None
+        if header["BITPIX"] > 0 and isinstance(header.get("BLANK"), int):  # astropy may miss it
+            nodata = header["BLANK"] * header.get("BSCALE", 1) + header.get("BZERO", 0)
+        kinds = "".join(_kind(header, axis) for axis in range(len(unit.shape), 0, -1))
+        return labelled(
+            path, unit.data, kinds, header=header, nodata=nodata,
+            extension=None if alone else (path, number),
+        )  # fmt: skip
+
+
+def _opened(path: Path, **options: Any) -> Any:
+    fits = require("astropy.io.fits", "fits", "FITS")
+    return fits.open(path, memmap=False, lazy_load_hdus=False, **options)
+
+
+def _check_whole(path: Path) -> None:
+    """astropy only warns of a cut file, or leaves out its last extension."""
+    with (
+        warnings.catch_warnings(record=True, action="always") as remarks,
+        _opened(path, disable_image_compression=True) as file,
+    ):
+        count, last, declared = len(file), file[-1], file[0].header.get("NEXTEND")
+        place = last.fileinfo()
+        place["file"].seek(place["datLoc"] + last.size - 1)
+        if not place["file"].read(1):
+            raise InputError(f"it is truncated, in extension {count - 1} {last.name}".strip())
+    for remark in dict.fromkeys(" ".join(str(one.message).split()) for one in remarks):
+        if "Error validating header" in remark:
+            raise InputError(f"it is truncated or damaged, in the header of extension {count}")
+        warn(path, remark)
+    if isinstance(declared, int) and declared >= count:
+        warn(path, f"it declares {declared} extensions, but holds {count - 1}")
+
+
+def _mended(header: Any) -> Any:
+    """A copy with spaces for the control characters that astropy reads but will not write."""
+    cards = (card._image or card.image for card in header.cards)  # `image` would verify it
+    return type(header).fromstring(re.sub("[^ -~]", " ", "".join(cards)))
+
+
+def _kind(header: Any, axis: int) -> str:
+    name = str(header.get(f"CTYPE{axis}", "")).strip().upper()
+    return next((kind for kind, words in _AXIS_KINDS.items() if re.match(words, name)), "?")
 
 
 def _number(file: Any, part: str) -> int | None:
@@ -61,15 +112,18 @@ def write_fits(path: Path, values: Array, like: Stack, note: str) -> None:
     for line in note.splitlines():
         header.add_history(line if line.isascii() and line.isprintable() else ascii(line)[1:-1])
     source, number = like.extension or (None, 0)
-    image = (fits.ImageHDU if number else fits.PrimaryHDU)(values, header)
+    image = (fits.ImageHDU if number else fits.PrimaryHDU)(np.ascontiguousarray(values), header)
     # The other extensions are copied as they are stored: neither scaled nor unpacked.
     raw = {"do_not_scale_image_data": True, "disable_image_compression": True}
     with (
         fits.open(source, **raw) if source else fits.HDUList([image]) as file,
-        replacing(path) as temporary,
+        replacing(path) as target,
     ):
         units = [image if index == number else unit for index, unit in enumerate(file)]
-        fits.HDUList(units).writeto(temporary, output_verify="silentfix+ignore")
+        for unit in units:
+            if any(not (card._image or "").isprintable() for card in unit.header.cards):
+                unit.header = _mended(unit.header)
+        fits.HDUList(units).writeto(target, output_verify="silentfix+ignore")
 
 
 def sky_steps(header: Any) -> dict[str, float]:

@@ -3,11 +3,13 @@
 import dataclasses
 import math
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover.io.guards import warn_of_calibration
 from csrecover.io.metadata import Channel, Stack
 from csrecover.io.units import symbol, unit_name
 
@@ -16,11 +18,17 @@ _REMADE = {"ImageJ", "images", "channels", "slices", "frames", "hyperstack", "mi
 _REMADE |= {"spacing", "yunit", "zunit"}
 
 
-def describe(stack: Stack, found: dict[str, Any], resolution: tuple[float, float]) -> Stack:
+def describe(
+    path: Path, stack: Stack, found: dict[str, Any], resolution: tuple[float, float]
+) -> Stack:
     unit = found.get("unit")
+    if "cf" in found and (found["cf"], found.get("c0"), found.get("c1")) != (0, 0, 1):
+        numbers = (f"{key}={found[key]}" for key in found if re.fullmatch(r"c[f\d]", key))
+        warn_of_calibration(path, ", ".join(numbers))
+    is_calibrated = unit_name(unit) and "Z" in stack.axes  # ImageJ leaves out a step of 1
     steps = {
         "T": (found.get("finterval"), found.get("tunit", "second")),
-        "Z": (found.get("spacing"), found.get("zunit", unit)),
+        "Z": (found.get("spacing", 1 if is_calibrated else None), found.get("zunit", unit)),
     }
     if min(resolution) > 0 and (unit or "spacing" in found):
         x, y = (f"{1 / density:.8g}" for density in resolution)  # a 32-bit fraction's precision
@@ -72,7 +80,7 @@ def options(stack: Stack) -> dict[str, Any]:
     # ImageJ's description is ASCII, with Java's escapes. Keys with a capital are stored elsewhere.
     for key, value in found.items():
         if key.islower() and isinstance(value, str):
-            found[key] = "".join(c if c.isascii() else f"\\u{ord(c):04X}" for c in value)
+            found[key] = "".join(c if " " <= c <= "~" else f"\\u{ord(c):04X}" for c in value)
     result: dict[str, Any] = {"imagej": True, "metadata": found}
     if "X" in sizes and "Y" in sizes:
         found.setdefault("unit", "pixel")

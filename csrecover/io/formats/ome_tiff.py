@@ -5,6 +5,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from csrecover.io.metadata import Channel, Stack
+from csrecover.io.names import printable
 from csrecover.io.units import symbol
 
 _STEPS = {"T": "TimeIncrement"} | {axis: f"PhysicalSize{axis}" for axis in "ZYX"}
@@ -14,7 +15,7 @@ _NO_UNIT = "reference frame"  # without it, a length would be in micrometres
 def describe(stack: Stack, xml: str, series: int) -> Stack:
     images = ElementTree.fromstring(xml).findall("{*}Image")
     if series >= len(images) or (pixels := images[series].find("{*}Pixels")) is None:
-        return stack  # the metadata are in a companion file
+        return stack
     image = images[series]
     kept = {
         key: text
@@ -43,9 +44,9 @@ def metadata(stack: Stack) -> dict[str, Any]:
     """What tifffile makes the XML from."""
     found = dict(stack.tiff["metadata"]) if stack.tiff.get("ome") else {}
     if notes := stack.tiff.get("metadata", {}).get("Info"):  # ImageJ's, which XML must not choke on
-        found["Description"] = "".join(c for c in notes if c.isprintable() or c in "\n\t")
+        found["Description"] = printable(notes.replace("\r\n", "\n"))
     if stack.name:
-        found["Name"] = stack.name
+        found["Name"] = printable(stack.name)
     for axis, size in stack.voxel.items():
         if (unit := stack.units.get(axis)) or axis != "T":
             found |= {_STEPS[axis]: size, f"{_STEPS[axis]}Unit": symbol(unit) if unit else _NO_UNIT}

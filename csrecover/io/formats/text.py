@@ -38,7 +38,7 @@ def read_table(path: Path) -> Array:
             f"{size / 2**20:.0f} MiB of text is above the limit of {MAX_TEXT_BYTES // 2**20} MiB; "
             "save it as .npy"
         )
-    text = _decode(path.read_bytes()).translate(_PLAIN)
+    text = plain_text(path)
     lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if _has_content(line)]
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0][1])):
         delimiter, lines = declared[1], lines[1:]
@@ -47,6 +47,12 @@ def read_table(path: Path) -> Array:
     rows = _body([(n, _split(line, delimiter)) for n, line in lines])
     parse = _number_parser(rows, delimiter)
     return np.array([_parse_row(row, parse) for row in rows])
+
+
+def plain_text(path: Path) -> str:
+    """In any usual encoding, with ordinary minus signs and spaces."""
+    text = _decode(path.read_bytes())
+    return text.replace("\x1a", "") if text.isascii() else text.translate(_PLAIN)
 
 
 def _decode(raw: bytes) -> str:
@@ -65,6 +71,8 @@ def _decode(raw: bytes) -> str:
 
 
 def _has_content(line: str) -> bool:
+    if line.strip() == '""':  # how pandas writes a lone column's missing value
+        return True
     line = line.strip(' \t,;|"')
     is_spreadsheet_error = re.match(r"#(N/A|[A-Z/0]+[!?])", line)
     return bool(line) and (line[0] not in "#%`" or bool(is_spreadsheet_error))
@@ -112,7 +120,7 @@ def _is_label(cell: str) -> bool:
     if cell.lower() in _MISSING or cell.startswith("#") or not re.search(r"[^\W\d]", cell):
         return False
     try:
-        _to_number(cell.replace(",", "."))
+        to_number(cell.replace(",", "."))
     except ValueError:
         return not re.fullmatch(r"[-+]?[\d.,]+\w?[\d.,]*", cell)
     return not re.search(r"\d|nan|inf", cell.lower())  # a bare i or j
@@ -121,8 +129,8 @@ def _is_label(cell: str) -> bool:
 def _body(rows: list[Row]) -> list[Row]:
     """The rectangle of numbers: no titles, header, empty columns or row labels."""
     labelled = len(rows) > 1 and all(_is_label(cells[0]) for _, cells in rows[-2:])
-    start, header = 0, [""]
-    while start < len(rows) and _is_heading(rows[start][1], rows[-1][1], labelled):
+    start, header = int(_is_pandas_header(rows)), [""]
+    while start < len(rows) and _is_heading(rows[start][1], rows[-1][1], labelled, header):
         start, header = start + 1, rows[start][1]
     rows = rows[start:]
     if not rows:
@@ -130,11 +138,15 @@ def _body(rows: list[Row]) -> list[Row]:
     width = max(len(cells) for _, cells in rows)
     used = [j for j in range(width) if any(j < len(cells) and cells[j] for _, cells in rows)]
     first = [cells[0] for _, cells in rows]
-    counts = any(first == [str(i + base) for i in range(len(rows))] for base in (0, 1))
-    if len(used) > 1 and (all(map(_is_label, first)) or (start and not header[0] and counts)):
+    if len(used) > 1 and (
+        all(map(_is_label, first)) or (start and not header[0] and _counts(first))
+    ):
         del used[0]
     if not used:
         raise InputError("no rows of numbers were found")
+    for j, name in enumerate(header if len(header) == width > 1 else ()):
+        if name and not any(j < len(cells) and cells[j] for _, cells in rows):
+            raise InputError(f"column {j + 1}, {name[:40]!r}, is empty; fill it in or remove it")
     for line, cells in rows:
         if len(cells) <= used[-1]:
             raise InputError(f"line {line} has {len(cells)} cells but others have {used[-1] + 1}")
@@ -146,10 +158,22 @@ def _body(rows: list[Row]) -> list[Row]:
     return [(line, [cells[j] for j in used]) for line, cells in rows]
 
 
-def _is_heading(cells: list[str], last: list[str], labelled: bool) -> bool:
+def _is_pandas_header(rows: list[Row]) -> bool:
+    """An empty cell and the columns' numbers, above the rows' numbers or names."""
+    if len(rows) < 2 or len(top := rows[0][1]) < 2 or top[0] or not _counts_columns(top[1:]):
+        return False
+    first = [cells[0] for _, cells in rows[1:]]
+    return all(map(_is_label, first)) or (_counts(first) and (len(first) > 1 or first == ["0"]))
+
+
+def _counts(cells: list[str]) -> bool:
+    return any(cells == [str(i + base) for i in range(len(cells))] for base in (0, 1))
+
+
+def _is_heading(cells: list[str], last: list[str], labelled: bool, above: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    if len(cells) > 1 and not cells[0] and last[0] and _counts_columns(cells[1:]):
-        return True  # as pandas writes it
+    if labelled and len(filled) == 1 and len(cells) == len(last) == len(above) > 1 and above[-1]:
+        return False  # under the header, a label with no numbers
     if filled and all(map(_is_label, filled)):
         return True
     # A title may hold numbers, as in "Run 3", but does not have the shape of the data.
@@ -165,7 +189,7 @@ def _number_parser(rows: list[Row], delimiter: str) -> Callable[[str], complex]:
     """A reader of cells that knows this file's decimal mark."""
     marked = [(n, cell) for n, cells in rows for cell in cells if "," in cell]
     if not marked:
-        return _to_number
+        return to_number
     decimal, group = ",", "."
     if all(re.fullmatch(_GROUPED % (",", r"\."), cell) for _, cell in marked):
         if any("." in cell or cell.count(",") > 1 for _, cells in rows for cell in cells):
@@ -180,12 +204,12 @@ def _number_parser(rows: list[Row], delimiter: str) -> Callable[[str], complex]:
     def parse(cell: str) -> complex:
         if group in cell and not grouped.fullmatch(cell):
             raise ValueError(cell)
-        return _to_number(cell.replace(group, "").replace(decimal, "."))
+        return to_number(cell.replace(group, "").replace(decimal, "."))
 
     return parse
 
 
-def _to_number(cell: str) -> complex:
+def to_number(cell: str) -> complex:
     if "_" in cell:  # Python would skip it
         raise ValueError(cell)
     try:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,55 +10,84 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.io.atomic import replacing
-from csrecover.io.formats import imagej, ome_tiff
-from csrecover.io.formats.images import decode_picture, write_image
-from csrecover.io.guards import check_size
+from csrecover.io.formats import exif, imagej, ome_tiff, tiff_pages
+from csrecover.io.formats.images import upright, write_image
+from csrecover.io.formats.tiff_parts import check_whole, open_tiff
+from csrecover.io.guards import check_size, warn
 from csrecover.io.metadata import Stack
 from csrecover.io.names import is_ome
 
 _OME_AXES = "TCZAPRHEQYXS"
+_NOT_CARRIED = ("metadata", "ome", "imagej")  # as they are
 
 
 def read_tiff(path: Path, part: str | None) -> Stack:
-    """The series numbered `part`, or else the first."""
-    import tifffile
-
-    with tifffile.TiffFile(path) as file:
-        if part is not None and not (part.isdecimal() and int(part) < len(file.series)):
-            raise InputError(f"it has no series {part}, only 0 to {len(file.series) - 1}")
-        number = int(part or 0)
-        series = file.series[number]
-        page, axes, pages = series.keyframe, series.axes, [series]
-        if part is None and not file.is_ome and axes in ("YX", "YXS"):  # written a page at a time
-            pages = [other for other in file.series if other.shape == series.shape]
-        count = sum(not other.keyframe.is_reduced for other in file.series)
-        if part is None and count > len(pages):
-            warnings.warn(
-                f"{path}: only the first of its {count} series is read; {path.name}:1 is the next",
-                stacklevel=1,
-            )
-        if not (file.is_imagej or file.is_ome or number or len(pages) > 1 or axes.strip("SYX")):
-            picture = decode_picture(path)
-            stack = Stack(picture.pixels, "YXS"[: picture.pixels.ndim], picture=picture)
+    """The series numbered `part`, or else the first that is not a thumbnail."""
+    with open_tiff(path) as file:
+        numbers = _chosen(path, file, part)
+        series = file.series[numbers[0]]
+        page, axes = series.keyframe, series.axes
+        check_size((len(numbers), *series.shape), series.dtype.itemsize)
+        for number in numbers:
+            check_whole(path, file, number)
+        tags, nodata = tiff_pages.carried_tags(path, page)
+        options: dict[str, Any] = {"metadata": {}, "extratags": tags}
+        is_described = file.is_imagej or file.is_ome
+        is_flat = len(numbers) == 1 and series.size == page.size and not axes.strip("SYX")
+        if tiff_pages.is_picture(page) and is_flat and not is_described:
+            picture = upright(*tiff_pages.read_page(path, page))
+            axes = "YXS"[: picture.pixels.ndim]
+            stack = Stack(picture.pixels, axes, picture=picture, tiff=options, nodata=nodata)
             return _with_resolution(stack, picture.dpi, page)
-        if file.is_imagej and (file.imagej_metadata.get("images", 1) > series.size // page.size):
-            raise InputError("it is truncated: it holds fewer images than it declares")
-        check_size((len(pages), *series.shape), series.dtype.itemsize)
-        if len(pages) > 1:
-            values, axes = np.stack([other.asarray() for other in pages]), "Z" + axes
+
+        if len(numbers) > 1:
+            values, axes = np.stack([file.series[k].asarray() for k in numbers]), "Z" + axes
         else:
             values = series.asarray()
+        values, axes = tiff_pages.as_shown(values, axes, page, keep_indices=is_described)
         if "Z" not in axes:  # pages with no stated meaning are taken for depth
-            axes = axes.replace("QY", "ZY").replace("IY", "ZY").replace("QS", "ZS")
-        options: dict[str, Any] = {"metadata": {}}
-        if page.tags.valueof("XResolution"):
-            options |= {"resolution": page.resolution, "resolutionunit": page.resolutionunit}
-        stack = Stack(values.astype(values.dtype.newbyteorder("="), copy=False), axes, tiff=options)
+            axes = re.sub("[QI](?=[YS])", "Z", axes, count=1)
+        if page.tags.valueof(exif.ORIENTATION, 1) != 1:
+            warn(path, "its orientation tag is not applied, as it is not a single picture")
+        values = values.astype(values.dtype.newbyteorder("="), copy=False)
+        stack = Stack(values, axes, tiff=options | _layout(page), nodata=nodata)
         if file.is_ome:
-            return ome_tiff.describe(stack, file.ome_metadata, number)
+            return ome_tiff.describe(stack, file.ome_metadata, numbers[0])
         if file.is_imagej:
-            return imagej.describe(stack, file.imagej_metadata, page.resolution)
+            return imagej.describe(path, stack, file.imagej_metadata, page.resolution)
         return _with_resolution(stack, page.get_resolution("INCH"), page)
+
+
+def _chosen(path: Path, file: Any, part: str | None) -> list[int]:
+    """The series to read: several where a stack was written a page at a time."""
+    found = file.series
+    if part is not None:
+        if not (part.isdecimal() and int(part) < len(found)):
+            raise InputError(f"it has no series {part}, only 0 to {len(found) - 1}")
+        return [int(part)]
+    full = [number for number, series in enumerate(found) if not series.keyframe.is_reduced] or [0]
+    first, numbers = found[full[0]], full[:1]
+    if not file.is_ome and first.axes in ("YX", "YXS"):
+        numbers = [
+            k for k in full if (found[k].shape, found[k].dtype) == (first.shape, first.dtype)
+        ]
+    if others := [number for number in full if number not in numbers]:
+        following = f"{path.name}:{others[0]}"
+        warn(path, f"only the first of its {len(full)} series is read; {following} is the next")
+    return numbers
+
+
+def _layout(page: Any) -> dict[str, Any]:
+    """What a stack's result keeps of its pages' tags."""
+    options: dict[str, Any] = {"iccprofile": page.tags.valueof(34675)}
+    if page.tags.valueof("XResolution"):
+        options |= {"resolution": page.resolution, "resolutionunit": page.resolutionunit}
+    if page.samplesperpixel > 1:
+        count = tiff_pages.colour_count(page)
+        kinds = (*page.extrasamples, *[0] * page.samplesperpixel)[: page.samplesperpixel - count]
+        model = {1: "minisblack", 3: "rgb", 4: "separated"}[count]
+        options |= {"photometric": model, "extrasamples": kinds}
+    return options
 
 
 def _with_resolution(stack: Stack, dpi: tuple[float, float] | None, page: Any) -> Stack:
@@ -83,8 +111,8 @@ def write_tiff(path: Path, values: Array, like: Stack) -> None:
         if sizes:
             dpi = 25400 / sizes["X"], 25400 / sizes["Y"]
             picture = dataclasses.replace(picture, dpi=dpi, metric=True)
-        return write_image(path, values, picture)
-    axes, options = like.axes, {key: like.tiff[key] for key in like.tiff if "resolution" in key}
+        return write_image(path, values, picture, like.tiff.get("extratags", ()))
+    axes, options = like.axes, {k: v for k, v in like.tiff.items() if k not in _NOT_CARRIED}
     wants_ome = is_ome(path) or like.tiff.get("ome")
     described = like.voxel or like.channels or like.tiff.get("imagej")
     if described and not wants_ome and imagej.holds(axes, values):
@@ -95,9 +123,19 @@ def write_tiff(path: Path, values: Array, like: Stack) -> None:
             values = values.transpose([like.axes.index(axis) for axis in axes])
         options |= {"ome": True, "metadata": ome_tiff.metadata(like)}
     options["metadata"] = options.get("metadata", {}) | {"axes": axes}
-    samples = values.shape[-1] if axes.endswith("S") else 1
+    samples = like.length("S") if re.search("(SYX|S)$", axes) else 1
+    if samples == 1 or "imagej" in options:
+        options.pop("photometric", None), options.pop("extrasamples", None)
     if values.ndim > 1:
-        options["photometric"] = "rgb" if samples in (3, 4) else "minisblack"
-        options["planarconfig"] = "contig" if samples > 1 else None
-    with replacing(path) as temporary:
-        tifffile.imwrite(temporary, values, **options)
+        options.setdefault("photometric", "rgb" if samples in (3, 4) else "minisblack")
+        options["planarconfig"] = (
+            None if samples == 1 else "contig" if axes[-1] == "S" else "separate"
+        )
+    # Given the whole array, tifffile would copy it.
+    pages = np.ndindex(values.shape[: -2 - (samples > 1)])
+    with replacing(path) as file:
+        tifffile.imwrite(
+            file, map(values.__getitem__, pages) if values.ndim > 2 else values, shape=values.shape,
+            dtype=values.dtype, bigtiff=values.nbytes > 2**32 - 2**25 and "imagej" not in options,
+            **options,
+        )  # fmt: skip

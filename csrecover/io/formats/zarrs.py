@@ -1,20 +1,64 @@
 """Zarr arrays and OME-Zarr images: reading them, and the metadata to write them with."""
 
+import contextlib
 import dataclasses
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from csrecover._extras import require
+from csrecover._missing import no_data_of
 from csrecover.errors import InputError
-from csrecover.io.metadata import Channel, Stack, unlabelled
+from csrecover.io.guards import check_size, warn, warn_of_calibration
+from csrecover.io.metadata import Channel, Stack, labelled
 from csrecover.io.units import MICROMETRE
 
 LEVEL = "0"  # the array's place in the OME-Zarr that we write
 _TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 _RGB = [Channel("red", 0xFF0000), Channel("green", 0x00FF00), Channel("blue", 0x0000FF)]
+_KINDS = {  # by an axis's name
+    "T": "t|.*times?|frames?|dates?", "C": "c|ch|chan(nel)?s?|bands?|wave.*|lambda|freq.*|energy",
+    "S": "s|rgba?", "Z": "z|depth|slices?|planes?", "Y": "y|rows?|lat(itude)?",
+    "X": "x|cols?|columns?|lon(gitude)?",
+}  # fmt: skip
+
+
+class Stored:
+    """A Zarr array that names the chunk that cannot be read."""
+
+    def __init__(self, path: Path, array: Any) -> None:
+        self._path, self._array = path, array
+        self.shape, self.dtype, self.ndim = array.shape, array.dtype, array.ndim
+        self.size = array.size
+
+    def __getitem__(self, index: Any) -> Any:
+        try:
+            return self._array[index]
+        except MemoryError:
+            raise
+        except Exception as error:  # each codec has errors of its own
+            key = next((key for key, place in self.chunks() if not self._reads(place)), "")
+            raise InputError(f"{self._path}: its chunk {key} is truncated or damaged") from error
+
+    def __array__(self, *_: Any, **__: Any) -> Any:
+        check_size(self.shape, self.dtype.itemsize)
+        return self[...]
+
+    def chunks(self) -> Iterator[tuple[str, tuple[slice, ...]]]:
+        """The name and the place of each of its files."""
+        array = self._array
+        edges = array.shards or array.chunks
+        for cell in np.ndindex(*(-(-n // edge) for n, edge in zip(self.shape, edges, strict=True))):
+            key = f"{array.path}/{array.metadata.encode_chunk_key(cell)}".lstrip("/")
+            yield key, tuple(slice(k * n, (k + 1) * n) for k, n in zip(cell, edges, strict=True))
+
+    def _reads(self, place: tuple[slice, ...]) -> bool:
+        with contextlib.suppress(Exception):
+            return self._array[place] is not None
+        return False
 
 
 def read_zarr(path: Path) -> Stack:
@@ -23,39 +67,59 @@ def read_zarr(path: Path) -> Stack:
     if not any((path / name).exists() for name in ("zarr.json", ".zarray", ".zgroup")):
         raise InputError("it is a folder; name the files in it, or a Zarr array")
     zarr = require("zarr", "cluster", "Zarr")
-    node = zarr.open(str(path.resolve()), mode="r")
+    node = zarr.open(local_store(path), mode="r")
     if isinstance(node, zarr.Array):
-        return _plain(node)
+        return _plain(path, node)
     if (found := node.attrs.get("ome", node.attrs)).get("multiscales"):
-        return _ome(node, found)
+        return _ome(path, node, found)
     members = ", ".join(sorted(node.keys()))
     raise InputError(f"it is a Zarr group; name one of its members: {members}")
 
 
-def _labelled(array: Any, names: Any) -> Stack:
-    letters = {"time": "t", "channel": "c"}
-    names = [letters.get(str(name).lower(), str(name)).upper() for name in names or ()]
-    axes = "".join(name if len(name) == 1 else "Q" for name in names)
-    known = len(axes) == array.ndim and "X" in axes and "Y" in axes
-    return Stack(array, axes) if known else unlabelled(array)
+def local_store(path: Path) -> Any:
+    """Given a name, Zarr would take one with "::" for a URL."""
+    return require("zarr.storage", "cluster", "Zarr").LocalStore(path.resolve())
 
 
-def _plain(array: Any) -> Stack:
+def _kind(name: object, stated: object = None) -> str:
+    """The letter for an axis of this name and OME type."""
+    found = next((a for a, words in _KINDS.items() if re.fullmatch(words, str(name).lower())), "?")
+    if stated == "space":
+        return found if found in "ZYX" else "*"
+    return found if stated is None else {"time": "T", "channel": "C"}.get(str(stated), "Q")
+
+
+def _labelled(path: Path, array: Any, kinds: str) -> Stack:
+    values, attributes = Stored(path, array), array.attrs
+    if absent := [key for key, _ in values.chunks() if not (path / key).exists()]:
+        warn(
+            path,
+            f"{len(absent)} of its chunks, {absent[0]} first, are not stored and read as "
+            f"{array.fill_value or 0}; unless they were blank, it is incomplete",
+        )
+    if (stated := (attributes.get("scale_factor", 1), attributes.get("add_offset", 0))) != (1, 0):
+        warn_of_calibration(path, "scale_factor {}, add_offset {}".format(*stated))
+    kinds = kinds if len(kinds) == array.ndim else "?" * array.ndim
+    return labelled(path, values, kinds, nodata=no_data_of(array), attributes=dict(attributes))
+
+
+def _plain(path: Path, array: Any) -> Stack:
     def attribute(key: str, kind: type) -> Any:  # other programs may use the name for their own
         return found if isinstance(found := array.attrs.get(key), kind) else kind()
 
     names = getattr(array.metadata, "dimension_names", None) or attribute("_ARRAY_DIMENSIONS", list)
     sizes, units = attribute("voxel_size", dict), attribute("voxel_unit", dict)
-    stack = _labelled(array, names).with_steps({a: (sizes[a], units.get(a)) for a in sizes})
+    stack = _labelled(path, array, "".join(map(_kind, names)))
+    stack = stack.with_steps({a: (sizes[a], units.get(a)) for a in sizes})
     return stack.with_channels([Channel(name) for name in attribute("channel_names", list)])
 
 
-def _ome(group: Any, found: Any) -> Stack:
+def _ome(path: Path, group: Any, found: Any) -> Stack:
     pyramid = found["multiscales"][0]
     finest = pyramid["datasets"][0]
     axes = [{"name": a} if isinstance(a, str) else a for a in pyramid.get("axes", "tczyx")]
-    names = [a["type"] if a.get("type") in ("time", "channel") else a["name"] for a in axes]
-    stack = _labelled(group[finest["path"]], names)
+    kinds = "".join(_kind(axis.get("name"), axis.get("type")) for axis in axes)
+    stack = _labelled(path, group[finest["path"]], kinds)
     scale, shift = np.ones(len(axes)), np.zeros(len(axes))
     for owner in (finest, pyramid):
         for step in owner.get("coordinateTransformations") or ():
@@ -86,7 +150,7 @@ def _rgb(text: object) -> int | None:
 
 
 def plain_attributes(like: Stack) -> dict[str, Any]:
-    attributes = dict(getattr(like.values, "attrs", {}))
+    attributes = dict(like.attributes)
     if like.voxel:
         attributes["voxel_size"] = like.voxel | like.lengths_in()
         attributes["voxel_unit"] = {a: u if a == "T" else MICROMETRE for a, u in like.units.items()}

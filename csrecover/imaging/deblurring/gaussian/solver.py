@@ -19,6 +19,7 @@ from csrecover.imaging.priors.denoising import Prior, anneal, make_denoiser
 from csrecover.imaging.threads import threads_for
 
 _LEAST_NOISE = 2e-4  # of the range; below it, single precision would limit the solve
+_MOST_NOISE = 1e4  # the result is flat long before, and more would overflow
 ROUGH_PSF = 0.01  # an error from which on the picture is taken for a camera's, and not a simulation
 # The costly filter, and colours denoised in their own right, matter only at the end.
 _SCHEDULE = (*FILTERS[:2], Filter(6, 5, 16, 1.3)) * 3 + FILTERS
@@ -82,7 +83,7 @@ def total_variation_weight(data: BlurredData, noise: float) -> float:
 def _solve(
     data: BlurredData, settings: Settings, progress: Progress, origin: Sequence[int]
 ) -> Array:
-    noise = data.noise * math.sqrt(settings.options.weight)
+    noise = min(data.noise * math.sqrt(settings.options.weight), _MOST_NOISE)
     no_blocks = settings.prior == "nonlocal" and min(data.guess[data.picture].shape[1:]) < 8
     only_tv = settings.prior == "tv" or no_blocks
     weight, steps = total_variation_weight(data, noise), _tv_steps(data, noise, only_tv)

@@ -1,0 +1,78 @@
+"""The ways in which arrays say that a value is missing."""
+
+import contextlib
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+LARGEST = 1e100  # a product of a few larger numbers would overflow
+_HUGE, _GAP = 1e12, 1e6
+
+
+def is_lazy(array: Any) -> bool:
+    return type(array).__module__.startswith("dask.")
+
+
+def is_zarr(array: Any) -> bool:
+    return type(array).__module__.startswith("zarr.")
+
+
+def with_mask(value: Any) -> Any:
+    """A NumPy masked array for a value that carries any kind of mask. Dask's is computed."""
+    if type(value) is np.ndarray:
+        return value
+    if is_lazy(value):
+        return value.compute()
+    if isinstance(value, list | tuple):
+        return np.ma.array(value) if any(map(np.ma.isMaskedArray, value)) else value
+    if hasattr(value, "unmasked"):  # astropy's Masked
+        return np.ma.array(np.asarray(value.unmasked), mask=value.mask)
+    if hasattr(value, "uncertainty") and hasattr(value, "mask"):  # its NDData
+        return np.ma.array(value.data, mask=False if value.mask is None else value.mask)
+    if (nodata := no_data_of(value)) is not None:
+        return np.ma.masked_equal(np.asarray(value), nodata)
+    return value
+
+
+def no_data_of(array: Any) -> float | None:
+    """The number that stands for no data in a Zarr or xarray array."""
+    attributes = getattr(array, "attrs", {})
+    stated: list[Any] = [attributes.get(key) for key in ("_FillValue", "missing_value", "nodata")]
+    # A fill of black or white is a picture's background, and 0 is also the default.
+    if is_zarr(array) and array.fill_value and (array.dtype, array.fill_value) != ("u1", 255):
+        stated.append(array.fill_value)
+    for value in stated:
+        with contextlib.suppress(TypeError, ValueError):
+            if math.isfinite(number := float(value)):
+                return number
+    return None
+
+
+def filled(values: Any, fill: float, nodata: float | None = None) -> Any:
+    """Floats, with `fill` where masked, not finite or `nodata`. A Dask array stays lazy."""
+    if is_lazy(values):
+        return values.map_blocks(filled, fill, nodata, meta=np.empty((0,) * values.ndim))
+    data = np.asarray(values)
+    floats = data.astype(float)
+    bad = np.ma.getmask(values) | ~np.isfinite(floats)
+    if nodata is not None:
+        with np.errstate(over="ignore"):
+            bad |= data == nodata
+    if data.dtype.kind == "f":
+        bad |= _absurd(np.where(bad, 0, np.abs(floats)))
+    floats[bad] = fill
+    return floats
+
+
+def _absurd(sizes: Any) -> Any:
+    """Huge values far from all others, such as the -3.4e38 by which programs mean no data."""
+    if not sizes.size or sizes.max() < _HUGE:
+        return False
+    huge = sizes >= _HUGE
+    usual = sizes.max(where=~huge, initial=0)
+    absurd = huge if 0 < _GAP * usual < sizes[huge].min() else sizes > LARGEST
+    if absurd.any():
+        warnings.warn(f"huge values ({sizes.max():.2g}) are taken for missing", stacklevel=1)
+    return absurd

@@ -1,0 +1,54 @@
+"""NumPy's .npy and .npz, and SciPy's sparse matrices in the latter."""
+
+import math
+import zipfile
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.errors import InputError
+from csrecover.io.guards import check_size
+from csrecover.io.names import Chooser
+
+
+def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    npy = np.lib.format
+    if file.read(1) == b"\x80":
+        raise InputError("it is a pickle, which is never loaded; save the array with numpy.save")
+    file.seek(0)
+    read = (
+        npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    )
+    shape, _, dtype = read(file)
+    return shape, dtype
+
+
+def read_npy(file: IO[bytes], size: int) -> Array:
+    shape, dtype = _npy_header(file)
+    if dtype.hasobject:
+        raise InputError("it holds pickled objects, which are never loaded; save plain numbers")
+    check_size(shape, dtype.itemsize)
+    if math.prod(shape) * dtype.itemsize > size - file.tell():
+        raise InputError(f"it is truncated: {size} bytes cannot hold shape {shape} of {dtype}")
+    file.seek(0)
+    return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def read_npz(path: Path, choose: Chooser) -> Any:
+    from scipy import sparse
+
+    with zipfile.ZipFile(path) as archive:
+        members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
+        headers = {}
+        for name, member in members.items():
+            with archive.open(member) as file:
+                headers[name] = _npy_header(file)
+        if {"format", "shape", "data"} <= members.keys():  # from scipy.sparse.save_npz
+            for shape, dtype in headers.values():
+                check_size(shape, dtype.itemsize)
+            return sparse.load_npz(path)
+        member = members[choose({name: shape for name, (shape, _) in headers.items()})]
+        with archive.open(member) as file:
+            return read_npy(file, member.file_size)

@@ -1,0 +1,127 @@
+"""JPEG, BMP, WebP, AVIF and the rarer still formats: by Pillow, or imagecodecs beyond 8 bits."""
+
+import re
+import struct
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.errors import InputError
+from csrecover.io.formats import colours, exif
+from csrecover.io.guards import check_pixels, warn, warn_of_frames
+from csrecover.io.metadata import Picture
+
+# Drawings, which would start another program, and containers that Pillow only recognises.
+_NOT_STILLS = ("EPS", "WMF", "MPEG", "BUFR", "GRIB", "HDF5", "FITS")
+_MODES = ("1", "L", "LA", "RGB", "RGBA", "CMYK", "I", "F", "I;16", "I;16B", "I;16L")
+_JPEG_XL = (b"\xff\x0a", b"\0\0\0\x0cJXL ")
+_WRITTEN = {".jpg": "JPEG", ".jpeg": "JPEG", ".bmp": "BMP", ".webp": "WEBP", ".avif": "AVIF"}
+
+
+def read_still(path: Path, head: bytes) -> tuple[Picture, bool, int]:
+    """The picture as it is stored, whether its last channel is alpha, and its orientation."""
+    if head.startswith(_JPEG_XL):
+        return _read_jpeg_xl(path)
+    with _opened(path, head) as image:
+        check_pixels(image.width * image.height)
+        if image.mode not in (*_MODES, "P", "PA"):
+            raise InputError(f"its colour model is {image.mode}; save it as RGB or grey")
+        warn_of_frames(path, _frames(image))
+        icc, dpi, tags = image.info.get("icc_profile"), image.info.get("dpi"), {}
+        if image.format == "AVIF" and (found := re.search(b"(?s)colrnclx.(.).(.)", head)):
+            tags = colours.coded(ord(found[1]), ord(found[2]))
+        kept, orientation = exif.of_image(path, image)
+        mode = image.mode
+        if (pixels := _deep_pixels(path, image, head)) is None:
+            if mode in ("P", "PA"):
+                mode = "RGBA" if image.has_transparency_data else "RGB"
+            pixels = np.asarray(image if mode == image.mode else image.convert(mode))
+        picture = Picture(pixels, icc=icc, dpi=dpi, exif=kept, colour=tags)
+        return picture, mode in ("LA", "RGBA"), orientation
+
+
+def _opened(path: Path, head: bytes) -> Any:
+    """Not by Image.open, whose limit on pixels is below ours."""
+    from PIL import Image
+
+    for register in (Image.preinit, Image.init):  # the common formats load quickly
+        register()
+        for name, (factory, accepts) in Image.OPEN.items():
+            is_it = (
+                accepts(head[:16]) is True
+                if accepts
+                else Image.EXTENSION.get(path.suffix.lower()) == name
+            )
+            if is_it and name not in _NOT_STILLS:
+                try:
+                    return factory(str(path), None)  # type: ignore[arg-type]
+                except SyntaxError:  # Pillow's word for "not this format"
+                    continue
+    raise InputError("it is damaged, or in no picture format that is known here")
+
+
+def _frames(image: Any) -> int:
+    if image.format == "MPO":  # a phone's further images are previews and gain maps
+        kinds = [entry["Attribute"]["MPType"] for entry in image.mpinfo[0xB002]]
+        is_photograph = b"hdr" in image.info.get("xmp", b"").lower()
+        return 1 if is_photograph else sum("Thumbnail" not in kind for kind in kinds)
+    return 1 if image.format == "PSD" else getattr(image, "n_frames", 1)
+
+
+def _deep_pixels(path: Path, image: Any, head: bytes) -> Array | None:
+    """As 16 bits, if the file has more than Pillow's 8."""
+    import imagecodecs
+
+    bits = 8
+    if image.format == "AVIF" and (found := re.search(b"(?s)pixi\0{4}.(.)", head)):
+        bits, decode = ord(found[1]), lambda data: imagecodecs.avif_decode(data, index=0)
+    elif image.format == "JPEG2000" and (start := path.read_bytes().find(b"\xff\x4f\xff\x51")) >= 0:
+        bits, decode = (path.read_bytes()[start + 42] & 0x7F) + 1, imagecodecs.jpeg2k_decode
+    elif image.format == "PPM" and image.mode == "I":
+        return np.asarray(image).astype(np.uint16)
+    elif image.format == "PPM" and image.mode == "RGB" and image.tile[0][0] == "ppm":
+        _, _, offset, (_, white) = image.tile[0]
+        if white > 255:
+            pixels = np.fromfile(path, ">u2", 3 * image.width * image.height, offset=offset)
+            return widened(pixels.reshape(image.height, image.width, 3), white)
+    elif image.format == "SGI" and head[3] == 2:
+        warn(path, "its 16 bits are read as 8")
+    return widened(decode(path.read_bytes()), 2**bits - 1) if bits > 8 else None
+
+
+def widened(pixels: Array, white: int) -> Array:
+    return np.rint(pixels * np.float32(65535 / white)).clip(0, 65535).astype(np.uint16)
+
+
+def _read_jpeg_xl(path: Path) -> tuple[Picture, bool, int]:
+    import imagecodecs
+
+    pixels = imagecodecs.jpegxl_decode(path.read_bytes())
+    if pixels.ndim == 4 or pixels.shape[2:] > (4,):
+        raise InputError(f"it is an animation or a stack, of shape {pixels.shape}")
+    warn(path, "a JPEG XL file's colour tags and EXIF are not read")
+    return Picture(pixels), pixels.shape[2:] in ((2,), (4,)), 1
+
+
+def write_still(file: IO[bytes], suffix: str, pixels: Array, like: Picture, cmyk: bool) -> None:
+    from PIL import Image
+
+    image = Image.fromarray(pixels)
+    if cmyk:
+        image = Image.frombytes("CMYK", image.size, pixels.tobytes())
+    image = image.convert("RGBA") if image.mode == "LA" else image
+    if suffix == ".bmp" and image.mode == "RGBA":  # Pillow's header would not say so
+        import imagecodecs
+
+        data = bytearray(imagecodecs.bmp_encode(np.asarray(image)))
+        if like.dpi and max(like.dpi) < 2**16:
+            struct.pack_into("<II", data, 38, *(round(n / 0.0254) for n in like.dpi))
+        file.write(data)
+        return
+    options: dict[str, Any] = {"dpi": like.dpi} if like.dpi and max(like.dpi) < 2**16 else {}
+    image.save(
+        file, _WRITTEN[suffix], quality=95, subsampling="4:4:4", icc_profile=like.icc,
+        exif=like.exif or b"", exact=True, **options,
+    )  # fmt: skip

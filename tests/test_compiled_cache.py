@@ -1,0 +1,64 @@
+"""A stale, damaged or full cache of compiled code only costs time."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import csrecover
+
+LOOP = """
+from csrecover._jit import kernel
+from csrecover.helper import STEP
+
+@kernel
+def step(x):
+    return x + STEP
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    """In a package of a loop and its helper: what the loop gives, and whether it was compiled."""
+    package = tmp_path / "csrecover"
+    package.mkdir()
+    shutil.copy(Path(csrecover.__file__).with_name("_jit.py"), package)
+    for name, text in {"__init__": "", "loop": LOOP, "helper": "STEP = 1"}.items():
+        (package / f"{name}.py").write_text(text)
+
+    def call(before="pass"):
+        code = f"{before}; from csrecover.loop import step; print(step(10))"
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        done = subprocess.run(
+            [sys.executable, "-B", "-c", code],
+            cwd=tmp_path,
+            env=env,
+            capture_output=True,
+            text=True,
+            check=True,
+        )
+        return int(done.stdout), "compiling" in done.stderr
+
+    assert call() == (11, True)
+    return call
+
+
+def test_a_changed_helper_is_compiled_again_even_on_a_full_disk(run, tmp_path):
+    pytest.importorskip("resource")
+    assert run() == (11, False)
+    (tmp_path / "csrecover/helper.py").write_text("STEP = 2")
+    room_for_the_index_alone = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (3000, 3000))"
+    assert [run(room_for_the_index_alone), run(), run()] == [(12, True), (12, True), (12, False)]
+
+
+@pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
+def test_a_damaged_file_is_made_again(run, tmp_path, suffix):
+    (path,) = (tmp_path / "cache").rglob(f"*{suffix}")
+    data = path.read_bytes()
+    path.write_bytes(
+        b"" if suffix == ".nbi" else data[:900] + bytes(x ^ 1 for x in data[900:990]) + data[990:]
+    )
+    assert [run(), run()] == [(11, True), (11, False)]
