@@ -59,7 +59,7 @@ def compare(x: Array, y: Array, psf: Array, psf_error: float) -> Findings:
         return Findings()
     x, y = (((a - y.min()) / span).clip(-0.25, 1.25).astype(np.float32) for a in (x, y))
     odds = float(np.log(signs(x, y, psf, psf_error)) @ _WEIGHTS) + _BIAS
-    detail = span * float(slopes(ndimage.gaussian_filter(y, 2)).sum())
+    detail = span * float(slopes(y[::4, ::4]).sum())
     return Findings(detail=detail, odds=detail * odds)
 
 
@@ -72,8 +72,8 @@ def signs(x: Array, y: Array, psf: Array, psf_error: float) -> list[float]:
     much smoother than white noise the misfit is.
     """
     x_blurred, y_blurred = _blurred(np.array([x, y]), psf)
-    x_soft, y_soft, again = (ndimage.gaussian_filter(a, 1) for a in (x, y, y_blurred))
-    after, before = (float(np.median(slopes(a))) + 2e-4 for a in (x_soft, y_soft))
+    x_soft, y_soft, again = (ndimage.gaussian_filter(a, 1, truncate=3) for a in (x, y, y_blurred))
+    after, before = (float(np.median(slopes(a)[::2, ::2])) + 2e-4 for a in (x_soft, y_soft))
     spread = _spread(x_soft - y_soft) / _spread(y_soft - again)
     ridges, steep = _ridges(x, psf), max(steepness(y, psf), 0.01)
     down, across = np.minimum(np.array(psf.shape) // 2 + 1, np.array(y.shape) // 4)

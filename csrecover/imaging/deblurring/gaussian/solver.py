@@ -104,7 +104,8 @@ def _solve(
     if not data.psf_error:
         return x
     x += min(4 * data.psf_error, 0.6) * (start - x)
-    return _softened(x, 0.05 * _roughness(data) ** 2)
+    pixels = 1 / float(data.power.mean())  # that the PSF covers
+    return _softened(x, 0.05 * _roughness(data) ** 2 * min(pixels / 50, 1))
 
 
 def _softened(x: Array, share: float) -> Array:

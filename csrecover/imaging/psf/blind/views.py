@@ -35,10 +35,10 @@ class View:
         return self._unblurred - self._evidence.cost(psf, is_rough)
 
     def steepness(self, psf: Array) -> float:
-        return steepness(self.y, psf, self._grain)
+        return steepness(self.y, psf, self.grain)
 
     @cached_property
-    def _grain(self) -> float:
+    def grain(self) -> float:
         return grain(self.y)
 
     @cached_property

@@ -1,0 +1,40 @@
+"""A shake that differs over the frame, as it does when the camera turns."""
+
+import math
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.imaging.frames import Frame
+from csrecover.imaging.psf.blind import kernels, shake
+from csrecover.imaging.psf.blind.views import View
+from csrecover.imaging.threads import run_all, thread_count
+
+_LOCAL_GAIN, _LEAST_PART, _MOST_PARTS = 0.005, 200, 3
+
+
+def field_of(frame: Frame, psf: Array, edge: int) -> Array | None:
+    """A kernel for each part of the frame, where that explains the picture better."""
+    across = kernels.extent(psf)
+    counts = [min(n // max(_LEAST_PART, 3 * across), _MOST_PARTS) or 1 for n in frame.shape]
+    if math.prod(counts) < 4:
+        return None
+    whole = np.pad(psf, 3 + across // 6).astype(np.float32)
+
+    def local(*cell: int) -> tuple[Array, float]:
+        window = []
+        for index, count, n in zip(cell, counts, frame.shape, strict=True):
+            length = min(n // count + across + 40, 400 + across, edge, n)
+            start = int(np.clip((index + 0.5) * n / count - length / 2, 0, n - length))
+            window.append(slice(start, start + length))
+        if (view := View.of(frame, tuple(window))) is None:
+            return whole, 0.0
+        own = shake.adapt(view.y, view.doubtful, whole)
+        gain = view.gain(own) - view.gain(whole)
+        return (own, gain) if gain > _LOCAL_GAIN else (whole, 0.0)
+
+    psfs, gains = zip(*run_all(local, np.ndindex(*counts), thread_count()), strict=True)
+    if np.mean(gains) < _LOCAL_GAIN:
+        return None
+    field = np.reshape(psfs, (*counts, *whole.shape)).astype(float)
+    return field / field.sum(axis=(2, 3), keepdims=True)

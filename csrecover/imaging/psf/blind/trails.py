@@ -1,0 +1,77 @@
+"""At night, points of light draw the shake. A search by outlines takes those for sharp lines."""
+
+import numpy as np
+from scipy import ndimage, signal
+
+from csrecover._checks import Array
+from csrecover.imaging.psf.blind.kernels import centred, pruned
+
+_WIDEST = 9  # a trail's line
+_LEAST_HEIGHT, _SHORTEST = 0.06, 8
+_TRIED, _MOST = 16, 8  # figures, and copies of each
+_ALIKE, _LEAST_SCORE = 0.6, 5
+
+
+def trail(y: Array, largest: int) -> Array | None:
+    """The thin bright figure that recurs most, as a kernel. A long one need recur less."""
+    light = ndimage.gaussian_filter(y, 0.6).clip(0) ** 1.5  # nearer to linear light
+    lines = light - ndimage.grey_opening(light, _WIDEST)
+    best, most = None, float(_LEAST_SCORE)
+    for box in _lone_figures(lines, largest)[:_TRIED]:
+        copies, likeness = _copies(lines, box)
+        score = float(np.sum(likeness[1:] - _ALIKE) / (1 - _ALIKE)) * np.log(
+            max(copies[0].shape) / 8
+        )
+        if score > most:
+            best, most = copies, score
+    if best is None:
+        return None
+    kernel = np.median([copy / np.linalg.norm(copy) for copy in best], axis=0)
+    kernel = pruned((kernel - 0.1 * kernel.max()).clip(0), 0.02)
+    kernel = (kernel - 0.7 * ndimage.gaussian_filter(kernel, 2)).clip(0)  # clipping thickens a line
+    return centred(kernel)
+
+
+def _lone_figures(lines: Array, largest: int) -> list[tuple[slice, ...]]:
+    """Boxes around bright figures, those in the darkest surroundings first."""
+    found = []
+    for level in (_LEAST_HEIGHT / 2, _LEAST_HEIGHT, 2.5 * _LEAST_HEIGHT):
+        labels = ndimage.label(lines > level, np.ones((3, 3)))[0]
+        for label, box in enumerate(ndimage.find_objects(labels), 1):
+            sizes = [span.stop - span.start for span in box]
+            inside = all(
+                3 < s.start < s.stop < n - 3 for s, n in zip(box, lines.shape, strict=True)
+            )
+            if not (inside and _SHORTEST <= max(sizes) <= largest and min(sizes) > 4):
+                continue
+            box = tuple(slice(span.start - 3, span.stop + 3) for span in box)
+            own, values = labels[box] == label, lines[box]
+            if values[own].max() > 2 * level:
+                clutter = np.square(values[~ndimage.maximum_filter(own, 3)]).sum()
+                found.append(((clutter + 0.02) / np.square(values[own]).sum(), box))
+    return [box for _, box in sorted(found, key=lambda entry: entry[0])]
+
+
+def _copies(lines: Array, box: tuple[slice, ...]) -> tuple[list[Array], Array]:
+    """The places that look most like this one, itself first, and their correlations with it."""
+    figure = lines[box] - lines[box].mean()
+    product = signal.fftconvolve(lines, figure[::-1, ::-1], "same")
+    mean, square = (ndimage.uniform_filter(a, figure.shape) for a in (lines, lines * lines))
+    spread = np.sqrt((square - mean * mean).clip(0) + (_LEAST_HEIGHT / 20) ** 2)
+    likeness = product / (spread * figure.std() * figure.size)
+    copies: list[Array] = []
+    scores = []
+    while len(copies) < _MOST and (score := likeness.max()) > _ALIKE:
+        centre = np.unravel_index(likeness.argmax(), likeness.shape)
+        starts = np.subtract(centre, np.array(figure.shape) // 2)
+        likeness[
+            *(
+                slice(max(c - n // 2, 0), c + n // 2 + 1)
+                for c, n in zip(centre, figure.shape, strict=True)
+            )
+        ] = 0
+        copy = lines[*map(slice, starts.clip(0), starts + figure.shape)]
+        if copy.shape == figure.shape:
+            copies.append(copy)
+            scores.append(score)
+    return copies or [lines[box]], np.array(scores)
