@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN = .venv/bin
 export CSRECOVER_OFFLINE = 1
 
-.PHONY: setup demo test lint
+.PHONY: setup demo test test-lowest lint
 
 setup: .venv/.ready
 
@@ -18,6 +18,13 @@ demo: setup
 # One BLAS thread a worker, or the two workers fight over the cores.
 test: setup
 	OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -q -n 2
+
+# With the lowest version of each dependency that pyproject.toml allows.
+test-lowest: setup
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable ".[dev]"
+	OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive .venv-lowest/bin/python -m pytest -q -n 2
 
 lint: setup
 	$(BIN)/ruff check .

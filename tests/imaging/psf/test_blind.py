@@ -5,6 +5,7 @@ from skimage import data
 
 import csrecover as cs
 from csrecover.imaging.deblurring.regions import restore_by_parts
+from csrecover.imaging.psf.blind.trails import trail
 from csrecover.metrics import isnr, psnr
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -41,6 +42,20 @@ def test_a_shake_is_found_and_undone_without_a_shift():
 def test_shapes_are_found_in_texture(psf):
     found = cs.estimate_psf(blur(data.gravel()[:200, :200].astype(float), psf, 2))
     assert likeness(found, psf) > 0.97 and found.sum() == pytest.approx(1)
+
+
+def test_the_trails_of_lights_give_the_shake():
+    scene, rng = 0.2 * CAMERA, np.random.default_rng(0)
+    scene[*rng.integers(25, 231, (2, 12))] = rng.uniform(3000, 30_000, 12)
+    image = blur(scene, hook(25), 2).clip(0, 255)
+    assert likeness(trail(image / 255, 71), hook(25)) > 0.85
+    assert likeness(cs.estimate_psf(image), hook(25)) > 0.8
+
+
+def test_a_drawing_and_a_gradient_are_not_blurred():
+    assert cs.estimate_psf(data.shepp_logan_phantom()).shape == (1, 1)
+    with pytest.warns(UserWarning, match="no PSF was found"):
+        assert cs.estimate_psf(data.colorwheel()).shape == (1, 1)
 
 
 @pytest.mark.parametrize("name", ["astronaut", "brick", "grass", "gravel", "text", "horse"])
