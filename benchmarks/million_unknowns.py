@@ -34,4 +34,4 @@ def measure(method: str, n: int = 1_000_000) -> dict:
 
 
 if __name__ == "__main__":
-    show([measure(method) for method in METHODS])
+    show([measure(method) for method in ("auto", *METHODS)])

@@ -1,7 +1,10 @@
 """The ways in which arrays say that a value is missing."""
 
+import base64
 import contextlib
 import math
+import re
+import struct
 import warnings
 from typing import Any
 
@@ -40,12 +43,14 @@ def no_data_of(array: Any) -> float | None:
     """The number that stands for no data in a Zarr or xarray array."""
     attributes = getattr(array, "attrs", {})
     stated: list[Any] = [attributes.get(key) for key in ("_FillValue", "missing_value", "nodata")]
-    # A fill of black or white is a picture's background, and 0 is also the default.
-    if is_zarr(array) and array.fill_value and (array.dtype, array.fill_value) != ("u1", 255):
+    # 0 is the default fill, 1 a mask's, and white a picture's background.
+    if is_zarr(array) and array.fill_value not in (0, 1, 255 * (array.dtype == "u1")):
         stated.append(array.fill_value)
     for value in stated:
-        with contextlib.suppress(TypeError, ValueError):
-            if math.isfinite(number := float(value)):
+        if isinstance(value, str) and re.fullmatch(r"[\w+/]{11}=", value):  # as xarray writes it
+            (value,) = struct.unpack("<d", base64.b64decode(value))
+        with contextlib.suppress(TypeError, ValueError, IndexError):
+            if math.isfinite(number := float(np.ravel(value)[0])):
                 return number
     return None
 

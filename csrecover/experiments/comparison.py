@@ -65,8 +65,8 @@ class Comparison:
 def compare(methods: Any, problems: Iterable[Problem], *, max_iter: int = 1000) -> Comparison:
     """Run each method on each problem.
 
-    `methods` lists names or method objects, or maps labels to them. "df-sane" is SciPy's solver,
-    for problems without a constraint.
+    `methods` lists names or method objects, or maps labels to them. "df-sane" and "krylov" are
+    SciPy's solvers, for problems without a constraint.
 
     >>> from csrecover import problems
     >>> [row["success"] for row in compare(["hddm", "sg"], [problems.halilu(3, 10)]).rows]
@@ -92,20 +92,19 @@ def compare(methods: Any, problems: Iterable[Problem], *, max_iter: int = 1000) 
 
 
 def _run(method: Any, problem: Problem, max_iter: int) -> dict[str, Any]:
-    from scipy import optimize
-
     started = time.perf_counter()
-    if method != "df-sane":
+    if method not in ("df-sane", "krylov"):
         result = root(
             problem.F, problem.x0, method=method, constraint=problem.constraint,
             tol=problem.tol, max_iter=max_iter,
         )  # fmt: skip
     elif problem.constraint is None:
-        options = {"ftol": 0, "fatol": problem.tol, "maxfev": 5 * max_iter}
-        with np.errstate(all="ignore"):
-            result = optimize.root(problem.F, problem.x0, method="df-sane", options=options)
+        options = {"ftol": 0, "maxfev": 5 * max_iter}
+        if method == "krylov":
+            options = {"maxiter": max_iter, "tol_norm": np.linalg.norm}  # type: ignore[dict-item]
+        result = _by_scipy(problem, method, options | {"fatol": problem.tol})
     else:
-        raise InputError(f"df-sane takes no constraint, but {problem.name} has one")
+        raise InputError(f"{method} takes no constraint, but {problem.name} has one")
     return {
         "success": bool(result.success),
         "iterations": int(result.nit),
@@ -113,3 +112,22 @@ def _run(method: Any, problem: Problem, max_iter: int) -> dict[str, Any]:
         "seconds": time.perf_counter() - started,
         "residual": float(np.hypot.reduce(result.fun, axis=None)),
     }
+
+
+def _by_scipy(problem: Problem, method: str, options: dict[str, Any]) -> Any:
+    from scipy import optimize
+
+    calls = 0
+
+    def counted(x: Array) -> Array:
+        nonlocal calls
+        calls += 1
+        return problem.F(x)
+
+    with np.errstate(all="ignore"):
+        try:
+            result = optimize.root(counted, problem.x0, method=method, options=options)
+        except (ValueError, OverflowError):  # krylov's way to give up
+            result = optimize.OptimizeResult(success=False, nit=0, fun=problem.F(problem.x0))
+    result.nfev = calls
+    return result

@@ -123,3 +123,27 @@ def _pick(table: Mapping[Any, Any], key: Any, name: str) -> Any:
     if key not in table:
         raise InputError(f"unknown {name} {key!r}; choose from {', '.join(map(str, table))}")
     return table[key]
+
+
+def hard_problems() -> list[Problem]:
+    """Monotone equations that are ill-conditioned, far from a gradient, or not smooth."""
+    from scipy import sparse, special
+
+    def elliptic(edge: int) -> Problem:
+        line = sparse.diags([-1.0, 2, -1], [-1, 0, 1], (edge, edge))
+        laplacian = ((edge + 1) ** 2 * sparse.kronsum(line, line)).tocsr()
+        return Problem(f"elliptic {edge}²", lambda u: laplacian @ u + u**3 - 10, np.zeros(edge**2))
+
+    rng = np.random.default_rng(0)
+    S, B, b = rng.normal(size=(100, 100)) / 10, rng.normal(size=(100, 200)), rng.normal(size=100)
+    X, M = rng.normal(size=(300, 100)) * np.geomspace(1, 0.01, 100), B @ B.T
+    labels, M = rng.random(300) < special.expit(X @ b), M / np.linalg.norm(M, 2)
+    others = {
+        "mostly skew": lambda x: (S - S.T) @ x + 0.05 * x + 0.1 * np.tanh(x) - b,
+        "logistic": lambda x: X.T @ (special.expit(X @ x) - labels) + 1e-3 * x,
+        "complementarity": lambda x: np.minimum(x, M @ x + b),
+    }
+    return [
+        *map(elliptic, (10, 20, 60)),
+        *(Problem(k, F, np.zeros(100)) for k, F in others.items()),
+    ]

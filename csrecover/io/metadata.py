@@ -86,6 +86,7 @@ class Stack:
     channels: Sequence[Channel] = ()
     name: str | None = None
     attributes: dict[str, Any] = field(default_factory=dict)  # of a Zarr array
+    axis_names: tuple[str, ...] = ()  # likewise
     nodata: float | None = None  # the value that stands for a missing one
 
     @property

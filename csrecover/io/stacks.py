@@ -47,6 +47,8 @@ def _read_by_content(path: Path, part: str | None) -> Stack:
         return read_fits(path, part)
     if head[:4] in TIFF_MAGIC and not cameras.is_raw(path, head):
         return tiffs.read_tiff(path, part)
+    if path.suffix.lower() == ".ome":
+        raise InputError("it holds only metadata; name one of its TIFF files")
     picture = images.decode_picture(path, head)
     return Stack(picture.pixels, "YXS"[: picture.pixels.ndim], picture=picture)
 

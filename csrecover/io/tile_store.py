@@ -66,11 +66,12 @@ class TileStore:
         self._order = order or [*range(len(chunks))]
         self._axes = "".join(like.axes[axis] for axis in self._order)
         names = tuple(map(zarrs.ome_name if self._level else str.lower, self._axes))
+        stated = () if self._level else like.axis_names
         self._layout = {
             "shape": tuple(like.values.shape[axis] for axis in self._order),
             "chunks": tuple(chunks[axis] for axis in self._order),
             "dtype": np.dtype(dtype),
-            "dimension_names": None if self._axes.count("Q") > 1 else names,
+            "dimension_names": stated or (None if self._axes.count("Q") > 1 else names),
         }
         self._finished = self._open(self._path, "r")
         with writing(path):

@@ -1,4 +1,4 @@
-"""`root`: a projection method on a user's own F."""
+"""`root`: solving a user's own F(x) = 0."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csrecover._checks import Array, as_array, as_count, as_number
-from csrecover.monotone.methods import as_method
+from csrecover._checks import Array, as_array, as_choice, as_count, as_number
+from csrecover.monotone.methods import METHODS, as_method
 from csrecover.monotone.sets import as_projection
 from csrecover.result import Callback, Reason, Result, as_history, asks_to_stop, conclude
 
@@ -16,7 +16,7 @@ def root(
     F: Callable[[Array], ArrayLike],
     x0: ArrayLike,
     *,
-    method: Any = "hddm",
+    method: Any = "auto",
     constraint: Any = None,
     tol: float = 1e-6,
     max_iter: int = 10_000,
@@ -24,36 +24,45 @@ def root(
 ) -> Result:
     """Solve F(x) = 0 for a monotone F, with x in a convex set, without derivatives.
 
-    x may have any shape. `method` is a name or a `monotone.Method`. `constraint` is one of `sets`
-    or a function that projects onto your own. Success means a feasible x with ‖F(x)‖ ≤ tol;
-    otherwise x is the best feasible point met. `callback(x)` may raise StopIteration. `history`
-    holds the `residual` ‖F‖ and the lengths of the `prediction` z − x and `correction` x⁺ − z.
+    x may have any shape. `method` is "auto", the fastest, or a projection method by name or as a
+    `monotone.Method`. `constraint` is one of `sets` or a function that projects onto your own.
+    Success means a feasible x with ‖F(x)‖ ≤ tol; otherwise x is the best feasible point met.
+    `callback(x)` may raise StopIteration. `history` holds the `residual` ‖F‖ and the lengths of the
+    `prediction` z − x and `correction` x⁺ − z.
 
     >>> root(lambda x: np.exp(x) - 2, np.ones(3)).x.round(4)
     array([0.6931, 0.6931, 0.6931])
     """
+    from csrecover.monotone.accelerated import accelerate
     from csrecover.monotone.function import Function, distance
     from csrecover.monotone.loop import iterate
 
     start = as_array(x0, "x0")
-    method, tol = as_method(method), as_number(tol, "tol")
+    if isinstance(method, str):
+        method = as_choice(method, "method", ["auto", *METHODS])
+    is_auto, tol = isinstance(method, str) and method == "auto", as_number(tol, "tol")
+    method = None if is_auto else as_method(method)
     max_iter = as_count(max_iter, "max_iter", least=0)
     project = as_projection(constraint, start.shape)
     equation = Function(F, start.shape)
-    point = equation.new_point(start.flatten())
+    point = equation.new_point(project(start.ravel()) if is_auto and project else start.flatten())
     equation.evaluate(point)
 
     # As in the papers, the search sets out from x0 even if it lies outside the set.
     best = equation.new_point(np.array(point.x if project is None else project(point.x)))
-    if np.array_equal(best.x, point.x):
-        best.f[:], best.norm = point.f, point.norm
+    if is_auto or np.array_equal(best.x, point.x):
+        best.x[:], best.f[:], best.norm = point.x, point.f, point.norm
     elif not tol < point.norm < np.inf:
         point.x[:] = best.x
         equation.evaluate(point)
         best.f[:], best.norm = point.f, point.norm
 
     rows = [(point.norm, 0.0, 0.0)]
-    steps = iterate(equation, method, point, project, tol)
+    steps: Any = (
+        accelerate(equation, point, project, tol)
+        if is_auto
+        else iterate(equation, method, point, project, tol)
+    )
     reason = None if np.isfinite(point.norm) else Reason.NOT_FINITE
     while reason is None and not best.norm <= tol and len(rows) <= max_iter:
         try:

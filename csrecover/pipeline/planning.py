@@ -66,6 +66,12 @@ def make_plan(
             for channel in range(stack.length("C") if is_microscope(request.psf) else 1)
         ]
         frames = _frames(stack, blurs[0].psf, mask, hidden)
+    if stack.header and "CTYPE3" not in stack.header and frames[0].shape[:-2] == (3,):
+        warnings.warn(
+            "its three planes are taken for depth; if they are colours, give a flat PSF, "
+            "such as gaussian:2,2",
+            stacklevel=1,
+        )
     tiling = _tiling(options, frames[0], max((blur.psf for blur in blurs), key=np.size), held)
     sizes, axes = spaced.lengths_in(), [stack.axes[axis] for axis in frames[0].axes]
     if steps and len(steps) < len(axes):

@@ -16,6 +16,7 @@ from PIL import Image, ImageCms, PngImagePlugin
 
 from csrecover import InputError
 from csrecover.io.arrays import read_dense
+from csrecover.io.masks import read_mask
 from csrecover.io.outputs import check_writable
 from csrecover.io.stacks import read_image, read_stack, write_stack
 
@@ -254,3 +255,34 @@ def test_a_matlab_string_beside_the_array_does_no_harm():
     with open("a.mat", "ab") as file:
         file.write(element(14, element(6, struct.pack("<II", 17, 0)) + names + element(14, b"")))
     assert np.array_equal(read_dense("a.mat"), GREY)
+
+
+def test_a_mask_saved_from_an_array_keeps_its_sense():
+    good = GREY > 50
+    tifffile.imwrite("a.tif", good)
+    zarr.create_array("a.zarr", data=good, fill_value=True)
+    assert all(np.array_equal(read_mask(name, False), good) for name in ("a.tif", "a.zarr"))
+
+
+@pytest.mark.parametrize("stated", [{"_FillValue": "AAAAAICHw8A="}, {"missing_value": [-9999]}])
+def test_what_xarray_states_is_understood_and_kept(stated):
+    names = ("valid_time", "latitude", "longitude")
+    zarr.create_array("a.zarr", data=RGB * 1.0, dimension_names=names, attributes=stated)
+    assert read_stack("a.zarr").nodata == -9999
+    assert zarr.open_array(convert("a.zarr", "b.zarr")).metadata.dimension_names == names
+
+
+def test_a_stacks_axes_and_lookup_table_are_kept():
+    red = np.outer([257, 0, 0], np.arange(256)).astype(np.uint16)
+    tifffile.imwrite(
+        "a.tif", np.stack([GREY] * 5), imagej=True, colormap=red, metadata={"axes": "TYX"}
+    )
+    assert read_stack(convert("a.tif", "b.fits")).axes == "TYX"
+    with tifffile.TiffFile(convert("a.tif", "b.tif")) as file:
+        assert np.array_equal(file.pages.first.colormap, red) and (file.asarray() == GREY).all()
+
+
+def test_a_stacks_alpha_is_mentioned():
+    tifffile.imwrite("a.tif", np.stack([BYTES] * 5), photometric="rgb", extrasamples=[2])
+    with pytest.warns(UserWarning, match="alpha is restored"):
+        read_stack("a.tif")

@@ -3,7 +3,8 @@ import pytest
 from scipy import optimize
 
 import csrecover as cs
-from csrecover.experiments import published
+from csrecover.experiments import problems, published
+from csrecover.monotone import accelerated
 from csrecover.monotone.methods import METHODS
 
 SETS = [
@@ -23,7 +24,7 @@ KINDS = {
 } | {type(s).__name__: (lambda x: np.tanh(x - 0.2), s) for s in SETS}
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["auto", *METHODS])
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_method_on_every_kind(method, kind):
     F, constraint = KINDS[kind]
@@ -41,12 +42,12 @@ def test_every_method_on_every_kind(method, kind):
     assert constraint is None or np.allclose(constraint(result.x), result.x, rtol=0, atol=1e-14)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["auto", *METHODS])
 @pytest.mark.parametrize(
     ("F", "constraint"),
     [
         (lambda x: x**2 + 1, None),
-        (lambda x: -x, None),
+        (lambda x: -1 - np.abs(x), None),
         (lambda x: np.arctan(x) + 2, None),
         (lambda x: x * np.nan, None),
         (lambda x: np.where(x == 1, 1, np.nan), None),
@@ -115,3 +116,31 @@ def test_capped_sum_projects_as_a_quadratic_program(seed):
 def test_bad_input_is_named(call, words):
     with pytest.raises(cs.InputError, match=words):
         call()
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_the_default_solves_the_collections_in_any_units(scale):
+    easy = [p for paper in ("yu", "halilu", "scalcg") for p in problems.collection(paper, [50])]
+    for problem, most in [*((p, 100) for p in easy), *((p, 900) for p in problems.hard_problems())]:
+        result = cs.root(
+            lambda x, F=problem.F: scale * F(x), problem.x0, constraint=problem.constraint,
+            tol=scale * problem.tol,
+        )  # fmt: skip
+        assert np.linalg.norm(problem.F(result.x)) <= 1.001 * problem.tol
+        assert result.nfev <= most, problem.name
+
+
+@pytest.mark.parametrize(
+    "F",
+    [
+        lambda x: np.cbrt(x - 1), lambda x: np.clip(x - 40, -1, 1), lambda x: np.arctan(x - 1e4),
+        lambda x: (SKEW - np.eye(4)) @ x - 9,
+        lambda x: (x - 7) / max(np.linalg.norm(x - 7), 1e-3), lambda x: x - 1e9,
+    ],
+)  # fmt: skip
+@pytest.mark.parametrize("fast", [True, False])
+def test_the_default_and_its_safeguard_alone_where_slopes_mislead(F, fast, monkeypatch):
+    if not fast:
+        for name in ("_secant_steps", "_newton_steps"):
+            monkeypatch.setattr(accelerated, name, lambda *_: ())
+    assert cs.root(F, [3, 0.5, 2, 1.5], tol=1e-3).success

@@ -24,7 +24,10 @@ def test_every_released_name_argument_and_flag_is_still_there():
             new = present[name]
             assert new["positional"][: len(old["positional"])] == old["positional"], name
             for argument, default in old["defaults"].items():
-                assert default in ("required", new["defaults"][argument]), (name, argument)
+                if not (
+                    name.endswith(".root") and argument == "method"
+                ):  # "auto" took HDDM's place
+                    assert default in ("required", new["defaults"][argument]), (name, argument)
             required = {key for key, value in new["defaults"].items() if value == "required"}
             assert required <= set(old["defaults"]), name
 

@@ -37,13 +37,14 @@ def prediction_correction(out: Path, quick: bool) -> None:
 def spectral_profiles(out: Path, quick: bool) -> None:
     chosen = problems.collection("yu", [20] if quick else [100, 1000])[:: 4 if quick else 1]
     methods = {name.upper(): name for name in ("sg", "msg", "msg-v", "hsg-v")}
-    compare(methods | {"SciPy df-sane": "df-sane"}, chosen).plot(out / "spectral_profiles.png")
+    methods |= {"auto": "auto", "SciPy df-sane": "df-sane", "SciPy krylov": "krylov"}
+    compare(methods, chosen).plot(out / "spectral_profiles.png")
 
 
 def double_direction_profiles(out: Path, quick: bool) -> None:
     chosen = problems.collection("halilu", [100] if quick else [1000, 50_000])
     methods = {name.upper(): name for name in ("hddm", "dddm", "ddpm")}
-    compare(methods, chosen).plot(out / "double_direction_profiles.png")
+    compare(methods | {"auto": "auto"}, chosen).plot(out / "double_direction_profiles.png")
 
 
 def reproduction(out: Path, quick: bool) -> None:

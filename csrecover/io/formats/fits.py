@@ -109,6 +109,9 @@ def write_fits(path: Path, values: Array, like: Stack, note: str) -> None:
     header = fits.Header() if like.header is None else like.header.copy()
     for key in _STALE:
         header.remove(key, ignore_missing=True)
+    if like.header is None and set(like.axes) & set("TCS"):  # or they would be read as space
+        for number, axis in enumerate(reversed(like.axes), 1):
+            header[f"CTYPE{number}"] = {"T": "TIME", "C": "CHANNEL", "S": "RGB"}.get(axis, axis)
     for line in note.splitlines():
         header.add_history(line if line.isascii() and line.isprintable() else ascii(line)[1:-1])
     source, number = like.extension or (None, 0)

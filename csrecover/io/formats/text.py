@@ -63,7 +63,7 @@ def _decode(raw: bytes) -> str:
     if 4 * abs(even - odd) > len(raw[:2000]):  # UTF-16 with no mark
         return raw.decode("utf-16-be" if even > odd else "utf-16-le")
     if b"\0" in raw.rstrip(b"\0") or raw.startswith(b"PK\3\4"):
-        raise InputError("this is not a text file; from a spreadsheet, save it as CSV")
+        raise InputError("this is not a text file; save it as CSV, .npy, .npz, .mat or .mtx")
     try:
         return raw.rstrip(b"\0").decode()
     except UnicodeDecodeError:  # whatever the code page, digits are the same

@@ -49,7 +49,8 @@ def is_picture(page: Any) -> bool:
 def as_shown(values: Array, axes: str, page: Any, keep_indices: bool) -> tuple[Array, str]:
     """With 0 for black, and a palette looked up unless it only colours a measurement."""
     model = _model(page)
-    if model == _WHITE_IS_ZERO:
+    is_array = values.dtype == bool and page.software == "tifffile.py"  # which labels all masks so
+    if model == _WHITE_IS_ZERO and not is_array:
         grey = np.moveaxis(values, axes.index("S"), 0)[0] if "S" in axes else values
         grey[...] = ~grey if grey.dtype == bool else 2**page.bitspersample - 1 - grey
     if model != _PALETTE or keep_indices:

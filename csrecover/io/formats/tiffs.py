@@ -49,6 +49,12 @@ def read_tiff(path: Path, part: str | None) -> Stack:
             axes = re.sub("[QI](?=[YS])", "Z", axes, count=1)
         if page.tags.valueof(exif.ORIENTATION, 1) != 1:
             warn(path, "its orientation tag is not applied, as it is not a single picture")
+        if any(page.extrasamples) and np.ptp(values.take(-1, axes.index("S"))):
+            warn(
+                path, "its alpha is restored as if it were a colour, as it is not a single picture"
+            )
+        if file.is_imagej and page.colormap is not None:
+            options["colormap"] = page.colormap
         values = values.astype(values.dtype.newbyteorder("="), copy=False)
         stack = Stack(values, axes, tiff=options | _layout(page), nodata=nodata)
         if file.is_ome:
@@ -126,7 +132,9 @@ def write_tiff(path: Path, values: Array, like: Stack) -> None:
     samples = like.length("S") if re.search("(SYX|S)$", axes) else 1
     if samples == 1 or "imagej" in options:
         options.pop("photometric", None), options.pop("extrasamples", None)
-    if values.ndim > 1:
+    if values.dtype != np.uint8 or "imagej" not in options:
+        options.pop("colormap", None)
+    if values.ndim > 1 and "colormap" not in options:
         options.setdefault("photometric", "rgb" if samples in (3, 4) else "minisblack")
         options["planarconfig"] = (
             None if samples == 1 else "contig" if axes[-1] == "S" else "separate"

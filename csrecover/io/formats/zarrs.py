@@ -110,6 +110,8 @@ def _plain(path: Path, array: Any) -> Stack:
     names = getattr(array.metadata, "dimension_names", None) or attribute("_ARRAY_DIMENSIONS", list)
     sizes, units = attribute("voxel_size", dict), attribute("voxel_unit", dict)
     stack = _labelled(path, array, "".join(map(_kind, names)))
+    if len(names) == array.ndim and all(isinstance(name, str) for name in names):
+        stack = dataclasses.replace(stack, axis_names=tuple(names))
     stack = stack.with_steps({a: (sizes[a], units.get(a)) for a in sizes})
     return stack.with_channels([Channel(name) for name in attribute("channel_names", list)])
 
