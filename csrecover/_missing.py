@@ -30,6 +30,8 @@ def with_mask(value: Any) -> Any:
         return value.compute()
     if isinstance(value, list | tuple):
         return np.ma.array(value) if any(map(np.ma.isMaskedArray, value)) else value
+    if hasattr(value, "to_numpy") and hasattr(value, "iloc") and value.to_numpy().dtype == object:
+        return value.to_numpy(float, na_value=np.nan)  # pandas' boolean and nullable columns
     if hasattr(value, "unmasked"):  # astropy's Masked
         return np.ma.array(np.asarray(value.unmasked), mask=value.mask)
     if hasattr(value, "uncertainty") and hasattr(value, "mask"):  # its NDData

@@ -32,7 +32,7 @@ class Result:
     `fun` is the vector F(x) for `root` and the objective elsewhere. `nit` counts updates of x and
     `nfev` evaluations. `history` is a structured array with a row for the start and one for each
     update. `mu`, `gap` (the relative duality gap) and `matvecs` (products with A or its adjoint)
-    belong to l1 solves.
+    belong to l1 solves, and so does `intercept`, if one was asked for.
     """
 
     x: Array
@@ -46,6 +46,7 @@ class Result:
     mu: Any = None
     gap: Any = None
     matvecs: int | None = None
+    intercept: Any = None
 
 
 def conclude(reason: Reason, detail: str, **fields: Any) -> Result:

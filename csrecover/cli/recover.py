@@ -38,6 +38,10 @@ def recover(
         str | None, Option(help="LOWER,UPPER; either may be empty, so 0, means x >= 0.")
     ] = None,
     weights: Annotated[str | None, Option(help="A file with a weight for each entry of x.")] = None,
+    intercept: Annotated[bool, Option("--intercept", help="Also fit a free constant.")] = False,
+    l2: Annotated[float, Option("--l2", help="Adds ½·l2·‖x‖²: the elastic net.")] = 0.0,
+    groups: Annotated[str | None, Option(help="A file with each entry's group number.")] = None,
+    joint: Annotated[bool, Option("--joint", help="The columns of y share one support.")] = False,
     x0: Annotated[str | None, Option(help="A file with a starting point.")] = None,
     continuation: Annotated[bool, Option(help="Lower mu in stages.")] = True,
     debias: Annotated[
@@ -58,7 +62,9 @@ def recover(
     check_array_suffix(out)
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise InputError(f"{plot}: a plot's name must end in one of {', '.join(_PLOT_SUFFIXES)}")
-    protect(filter(None, (out, plot)), filter(None, (matrix, measurements, weights, x0, truth)))
+    protect(
+        filter(None, (out, plot)), filter(None, (matrix, measurements, weights, groups, x0, truth))
+    )
     options: dict[str, Any] = {"bounds": _limits(bounds)} | ({} if tol is None else {"tol": tol})
     A = read_array(matrix, prefer=("a", "matrix", "phi"))
     if A.ndim != 2:
@@ -71,6 +77,7 @@ def recover(
         raise InputError(f"{truth}: has shape {exact.shape}, but x will have {(n, *y.shape[1:])}")
     options |= {
         "weights": _columns(weights, ("w", "weights"), n, why),
+        "groups": _columns(groups, ("g", "groups"), n, why),
         "x0": _columns(x0, ("x0", "x"), n, why),
     }
 
@@ -80,22 +87,25 @@ def recover(
         try:
             result = recovery.recover(
                 A, y, mu, noise=noise, method=method, stop=stop, max_iter=max_iter,
-                continuation=continuation, debias=debias, **options,
+                continuation=continuation, debias=debias, intercept=intercept, l2=l2, joint=joint,
+                **options,
             )  # fmt: skip
         except InputError as error:
-            files = {"A": matrix, "y": measurements, "weights": weights, "x0": x0}
+            files = {"A": matrix, "y": measurements, "weights": weights, "groups": groups, "x0": x0}
             file = files.get(str(error).split()[0])
             raise InputError(f"{file}: {error}" if file else str(error)) from None
     seconds = time.perf_counter() - start
     write_array(out, result.x)
 
-    residual = A @ result.x - y
+    residual = A @ result.x - y + (result.intercept if intercept else 0)
     report = {
         "output": out, "success": result.success, "message": result.message, "mu": result.mu,
         "gap": result.gap, "nonzeros": np.count_nonzero(result.x, axis=0),
         "residual": np.linalg.norm(residual, axis=0), "objective": result.fun,
         "iterations": result.nit, "seconds": seconds,
     }  # fmt: skip
+    if intercept:
+        report["intercept"] = result.intercept
     if exact is not None:
         report |= {"mse": metrics.mse(exact, result.x), "snr": metrics.snr(exact, result.x)}
     if plot:
@@ -147,6 +157,8 @@ def _describe(report: dict[str, Any], n: int) -> str:
         "non-zeros": f"{cells('nonzeros', 'd')} of {n}",
         "residual": cells("residual", ".6g"),
     }
+    if "intercept" in report:
+        lines["intercept"] = cells("intercept", ".10g")
     if "mse" in report:
         lines |= {"MSE": cells("mse", ".4g"), "SNR": f"{cells('snr', '.2f')} dB"}
     table = [f"{label:<10} {value}" for label, value in lines.items()]

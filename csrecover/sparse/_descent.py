@@ -5,6 +5,8 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._jit import kernel
 
+DEPTH = 6  # sweeps from which one extrapolation is made
+
 
 @kernel
 def gather(A: Array, chosen: Array, out: Array) -> None:
@@ -74,32 +76,97 @@ def sweep_complex(
 
 
 @kernel
-def sweep_sparse(
-    data: Array, rows: Array, starts: Array, chosen: Array, x: Array, r: Array,
-    limit: Array, lower: Array, upper: Array, most: int, tol: float,
-) -> bool:  # fmt: skip
-    """As `sweep_real`, on the chosen columns of a CSC matrix, keeping the residual r."""
-    for _ in range(most):
-        worst = 0.0
-        for j in range(x.size):
+def solve_sparse(
+    data: Array, rows: Array, starts: Array, chosen: Array, x: Array, y: Array, limit: Array,
+    lower: Array, upper: Array, centred: bool, l2: float, most: int, tol: float,
+) -> tuple[bool, Array]:  # fmt: skip
+    """As `sweep_real`, on the chosen columns of a CSC matrix, with extrapolation. Also gives Ax.
+
+    Centring would fill the columns, so it is the residual's mean that is taken off.
+    """
+    k, share = x.size, centred / y.size
+    sums, squares, past = np.empty(k), np.empty(k), np.empty((DEPTH + 1, k))
+    for j in range(k):
+        values = data[starts[chosen[j]] : starts[chosen[j] + 1]]
+        sums[j] = values.sum()
+        mean = sums[j] * share
+        squares[j] = ((values - mean) ** 2).sum() + (y.size - values.size) * mean * mean + l2
+    r, done = y - _sparse_product(data, rows, starts, chosen, x, y.size), False
+    for sweep in range(most):
+        worst, mean = 0.0, r.sum() * share if centred else 0.0
+        for j in range(k):
             first, last = starts[chosen[j]], starts[chosen[j] + 1]
             values, places = data[first:last], rows[first:last]
-            pull = square = 0.0
+            pull, square = -mean * sums[j] - l2 * x[j], squares[j]
             for i in range(values.size):
                 pull += values[i] * r[np.uint64(places[i])]
-                square += values[i] * values[i]
             free = x[j] * square + pull
             new = (free - min(max(free, -limit[j]), limit[j])) / square if square > 0 else 0.0
             new = min(max(new, lower[j]), upper[j])
             change = new - x[j]
             if change != 0:
-                x[j] = new
+                x[j], mean = new, mean - change * sums[j] * share
                 worst = max(worst, abs(change) * square)
                 for i in range(values.size):
                     r[np.uint64(places[i])] -= change * values[i]
-        if worst <= tol:
-            return True
-    return False
+        done = worst <= tol
+        if done:
+            break
+        past[sweep % (DEPTH + 1)] = x
+        if sweep % (DEPTH + 1) == DEPTH:
+            z = mixed(past, anderson(past))
+            z = np.minimum(np.maximum(z * (z * x > 0), lower), upper)
+            s = y - _sparse_product(data, rows, starts, chosen, z, y.size)
+            rise = ((s - r) * (s + r)).sum() - share * (s.sum() ** 2 - r.sum() ** 2)
+            if (rise + l2 * ((z - x) * (z + x)).sum()) / 2 + (
+                limit * (np.abs(z) - np.abs(x))
+            ).sum() < 0:
+                x[:], r = z, s
+    return done, _sparse_product(data, rows, starts, chosen, x, y.size)
+
+
+@kernel
+def _sparse_product(
+    data: Array, rows: Array, starts: Array, chosen: Array, x: Array, m: int
+) -> Array:
+    out = np.zeros(m)
+    for j in range(x.size):
+        if x[j] != 0:
+            for i in range(starts[chosen[j]], starts[chosen[j] + 1]):
+                out[np.uint64(rows[i])] += x[j] * data[i]
+    return out
+
+
+@kernel
+def anderson(past: Array) -> Array:
+    """The mixture of these iterates whose steps cancel best: a guess at their limit."""
+    steps = past[1:] - past[:-1]
+    system = np.ones((DEPTH, DEPTH + 1))
+    for i in range(DEPTH):
+        for j in range(i + 1):
+            total = 0.0
+            for p in range(past.shape[1]):
+                total += steps[i, p] * steps[j, p]
+            system[i, j] = system[j, i] = total * (1 + 1e-12 * (i == j))
+    for i in range(DEPTH):
+        for j in range(DEPTH):
+            factor = system[j, i] / system[i, i] * (i != j)
+            for p in range(DEPTH + 1):
+                system[j, p] -= factor * system[i, p]
+    weights = np.empty(DEPTH)
+    for i in range(DEPTH):
+        weights[i] = system[i, DEPTH] / system[i, i]
+    return weights / weights.sum()
+
+
+@kernel
+def mixed(past: Array, weights: Array) -> Array:
+    """About the last iterate, so that large weights do not round it away."""
+    out = past[DEPTH].copy()
+    for i in range(DEPTH - 1):
+        for p in range(out.size):
+            out[p] += weights[i] * (past[i + 1, p] - past[DEPTH, p])
+    return out
 
 
 @kernel
@@ -137,11 +204,11 @@ def pivot(R: Array, x: Array, pull: Array, lower: Array, upper: Array) -> None:
         k -= 1
         for i in range(blocked, k):
             names[i], pull[i] = names[i + 1], pull[i + 1]
-        _drop_column(R, blocked, k)
+        drop_column(R, blocked, k)
 
 
 @kernel
-def _drop_column(R: Array, column: int, k: int) -> None:
+def drop_column(R: Array, column: int, k: int) -> None:
     """Close up R without one column, and make it triangular again by Givens rotations."""
     for i in range(k + 1):
         row = R[i, max(column, i - 1) : k + 1]

@@ -1,12 +1,10 @@
 """The l1 problem on a few columns, solved through their Gram matrix."""
 
-from typing import Any
-
 import numpy as np
 
 from csrecover._checks import Array
 from csrecover.sparse import _descent
-from csrecover.sparse.problem import dot
+from csrecover.sparse.problem import Problem, dot
 
 Limits = tuple[Array, Array, Array]  # μw, lower and upper, on the working set
 
@@ -14,8 +12,14 @@ Limits = tuple[Array, Array, Array]  # μw, lower and upper, on the working set
 class Columns:
     """Some columns of a matrix and their Gram matrix, which grows with them."""
 
-    def __init__(self, matrix: Any, dtype: Any) -> None:
-        self.matrix = matrix
+    def __init__(self, problem: Problem) -> None:
+        matrix, dtype = problem.A.matrix, problem.backprojection.dtype
+        if not isinstance(matrix, np.ndarray):
+            matrix = matrix.tocsc()
+            if not matrix.has_canonical_format:
+                matrix = matrix.copy()
+                matrix.sum_duplicates()
+        self.matrix, self._centred, self._l2 = matrix, problem.centred, problem.l2
         self.chosen = np.empty(0, np.intp)
         self.gram = np.empty((0, 0), dtype)
         self._store = np.empty((0, matrix.shape[0]), dtype)
@@ -25,14 +29,18 @@ class Columns:
         """The columns, one to a row."""
         return self._store[: self.chosen.size]
 
-    def keep(self, wanted: Array) -> None:
-        """Drop the other columns, filling their places from the end, which moves the fewest."""
+    def keep(self, wanted: Array) -> Array:
+        """Drop the other columns, filling their places from the end, which moves the fewest.
+
+        The result gives each remaining column's former place.
+        """
         size = int(wanted.sum())
         order = np.arange(size)
         holes = np.flatnonzero(~wanted[:size])
         order[holes] = size + np.flatnonzero(wanted[size:])
         self._store[holes] = self._store[order[holes]]
         self.chosen, self.gram = self.chosen[order], self.gram[order].take(order, axis=1)
+        return order
 
     def add(self, new: Array) -> None:
         if new.size == 0:
@@ -52,12 +60,16 @@ class Columns:
             _descent.gather(self.matrix, new, added)
         else:
             np.take(self.matrix.T, new, axis=0, out=added, mode="clip")
+        if self._centred:
+            added -= added.mean(axis=1, keepdims=True)
         gram = np.empty((size, size), added.dtype)
         gram[:old, :old] = self.gram
         adjoint = added.conj().T if added.dtype.kind == "c" else added.T
         gram[:old, old:] = self.rows @ adjoint
         gram[old:, :old] = gram[:old, old:].conj().T
         gram[old:, old:] = added @ adjoint
+        if self._l2:
+            gram.flat[old * (size + 1) :: size + 1] += self._l2
         self.chosen, self.gram = np.concatenate([self.chosen, new]), gram
 
 

@@ -6,13 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._checks import Array, as_array, as_choice, as_limits, check_finite
+from csrecover._checks import (
+    Array,
+    as_array,
+    as_choice,
+    as_limits,
+    as_number,
+    check_finite,
+    refuse_masked,
+)
+from csrecover._missing import LARGEST
 from csrecover.errors import InputError
 from csrecover.monotone.methods import HSGV, METHODS, as_method
-from csrecover.operators.base import Operator, as_operator
+from csrecover.operators.base import Operator
 from csrecover.operators.diagnostics import check_adjoint
 from csrecover.result import Reason
 from csrecover.sparse import proximal
+from csrecover.sparse.design import Extended, as_design, products
 from csrecover.sparse.monitor import Monitor
 from csrecover.sparse.problem import Penalty, Problem, State
 
@@ -20,11 +30,13 @@ Solver = Callable[[Problem, float, Array | None, Monitor, bool], tuple[State, Re
 METHOD_NAMES = ("auto", "fista", "fpc", *METHODS)
 
 
-def as_problems(A: Any, y: Any, bounds: Any, weights: Any) -> list[Problem]:
-    """One problem for each right-hand side."""
-    A = as_operator(A, check_finite=False)
+def as_problems(
+    A: Any, y: Any, bounds: Any, weights: Any, intercept: bool, l2: Any, groups: Any, joint: bool
+) -> list[Problem]:
+    """One problem for each right-hand side, or one for all if they are `joint`."""
+    A, l2 = as_design(A), as_number(l2, "l2")
     y = np.atleast_1d(as_array(y, "y", allow_complex=True))
-    m, n = A.shape
+    m = A.shape[0]
     if y.shape in (A.out_shape, (m,), (1, m)):
         y = y.reshape(m, 1)
     if y.ndim != 2 or len(y) != m:
@@ -33,33 +45,58 @@ def as_problems(A: Any, y: Any, bounds: Any, weights: Any) -> list[Problem]:
             f"y needs {m} values, or {m} rows with a column for each right-hand side"
         )
     check_adjoint(A)
-    sides = np.array(y.T, dtype=np.result_type(y, A.dtype), order="C")
-    dense = isinstance(A.matrix, np.ndarray)
+    y = y.astype(np.result_type(y, A.dtype), copy=False)
+    means = y.mean(axis=0) if intercept else np.zeros(y.shape[1])
+    y = y - means
+    if intercept:  # once more, for what rounding left of a large mean
+        y -= y.mean(axis=0)
     with np.errstate(all="ignore"):
-        if dense and len(sides) > 1:
-            pulls = (sides.conj() @ A.matrix).conj()
-        else:
-            pulls = np.array([A.rmatvec(side) for side in sides])
+        pulls = products(A, y, adjoint=True)
     # NaN in A shows in Aᴴy, which spares a pass, unless BLAS skipped a row for a zero in y.
-    if not (np.isfinite(pulls).all() and sides.all()):
-        if dense:
+    if not (np.abs(pulls).max() < LARGEST and y.all()):
+        if isinstance(A.matrix, np.ndarray):
             check_finite(A.matrix, "A")
         check_finite(pulls, "the product of A and y")
-
     if bounds is not None and pulls.dtype.kind == "c":
         raise InputError("bounds need real x, but A or y is complex")
+    sides = y.shape[1] if joint else 1
+    penalty = _penalty(A, bounds, weights, groups, sides)
+    if intercept or l2 or sides > 1:
+        A = Extended(A, bool(intercept), l2, sides)
+        y = np.pad(y, [(0, A.shape[0] // sides - m), (0, 0)]) if l2 else y
+    parts = [slice(k, k + sides) for k in range(0, y.shape[1], sides)]
+    return [Problem(A, y[:, k].flatten(), penalty, pulls[:, k].flatten(), means[k]) for k in parts]
+
+
+def _penalty(A: Operator, bounds: Any, weights: Any, groups: Any, sides: int) -> Penalty:
+    n = A.shape[1]
+    if bounds is None and weights is None and groups is None and sides == 1:
+        return Penalty(np.ones(n), np.full(n, -np.inf), np.full(n, np.inf), False, True)
     lower, upper = as_limits((None, None) if bounds is None else bounds, "bounds")
-    scales = (
-        np.ones(n) if weights is None else per_entry(as_array(weights, "weights"), "weights", A)
-    )
+    bounded = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
+    scales = as_array(1 if weights is None else weights, "weights")
     if scales.min() < 0:
         raise InputError(f"weights must be >= 0, found {scales.min():g}")
-    bounded = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
+    numbers = np.arange(n) if sides > 1 else None
+    if groups is not None:
+        refuse_masked(groups, "groups")
+        try:
+            _, firsts, numbers = np.unique(np.ravel(groups), return_index=True, return_inverse=True)
+        except (TypeError, ValueError):
+            numbers = None
+        if numbers is None or numbers.size != n:
+            raise InputError(f"groups must give a number or a name for each of x's {n} entries")
+        scales = scales.ravel()[numbers] if 1 < scales.size == firsts.size < n else scales
+        if (scales := per_entry(scales, "weights", A))[firsts][numbers].tolist() != scales.tolist():
+            raise InputError("weights must be the same within a group")
+    if numbers is not None and bounded:
+        raise InputError("bounds cannot be combined with groups or joint")
+    arrays = (per_entry(scales, "weights", A), *(per_entry(b, "bounds", A) for b in (lower, upper)))
+    scales, lower, upper = (np.repeat(values, sides) for values in arrays)
     plain = not bounded and bool((scales == 1).all())
-    penalty = Penalty(
-        scales, per_entry(lower, "bounds", A), per_entry(upper, "bounds", A), bounded, plain
+    return Penalty(
+        scales, lower, upper, bounded, plain, None if numbers is None else np.repeat(numbers, sides)
     )
-    return [Problem(A, side, penalty, pull) for side, pull in zip(sides, pulls, strict=True)]
 
 
 def per_entry(values: Array, name: str, A: Operator) -> Array:
@@ -81,10 +118,15 @@ def as_starts(x0: Any, problems: list[Problem]) -> list[Array | None]:
 
 def as_solver(method: Any, problem: Problem, mu: float | None) -> Solver:
     name = as_choice(method, "method", METHOD_NAMES) if isinstance(method, str) else ""
-    if name == "auto" and problem.A.matrix is not None:
-        from csrecover.sparse.working_set import WorkingSet
+    is_real, groups = problem.backprojection.dtype.kind != "c", problem.penalty.groups
+    if name == "auto" and problem.A.matrix is not None and (groups is None or is_real):
+        from csrecover.sparse import active_set, blocks, working_set
 
-        return WorkingSet(problem)
+        if groups is not None:
+            return blocks.Blocks(problem)
+        return (active_set.ActiveSet if active_set.suits(problem) else working_set.WorkingSet)(
+            problem
+        )
     if name in ("auto", "fista", "fpc"):
         return partial(proximal.solve, steps=proximal.fpc if name == "fpc" else proximal.fista)
 
@@ -93,7 +135,8 @@ def as_solver(method: Any, problem: Problem, mu: float | None) -> Solver:
     # Yu et al. give HSG-V other constants on this problem.
     chosen = HSGV(beta=0.1, r=1.2, M=2) if name == "hsg-v" else as_method(method)
     for lacking, asked in {
-        "complex data": problem.backprojection.dtype.kind == "c",
+        "complex data": not is_real,
+        "groups or joint": groups is not None,
         "bounds": problem.penalty.bounded,
         "zero weights or mu = 0": mu == 0 or not problem.penalty.weights.all(),
     }.items():

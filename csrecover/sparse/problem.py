@@ -1,7 +1,8 @@
 """The l1 problem: its objective, proximal map and duality gap."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,38 +10,51 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.operators.base import Operator
 from csrecover.operators.norms import real_dot as dot
+from csrecover.sparse.design import Extended, products
 
 _EPS = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
 class Penalty:
-    """Σ wᵢ|xᵢ| on lower ≤ x ≤ upper. The three arrays have x's length."""
+    """Σ wᵢ|xᵢ| on lower ≤ x ≤ upper. The arrays have x's length.
+
+    With `groups`, numbered from 0, it is the sum of the groups' norms, each times its weight.
+    """
 
     weights: Array
     lower: Array
     upper: Array
     bounded: bool
     plain: bool  # no bounds, and every weight 1
+    groups: Array | None = None
+
+    def sizes(self, x: Array) -> Array:
+        """Each entry's size, or that of its group."""
+        if self.groups is None:
+            return np.abs(x)
+        return np.sqrt(np.bincount(self.groups, np.abs(x) ** 2))[self.groups]
 
     def clip(self, x: Array) -> Array:
         return np.clip(x, self.lower, self.upper) if self.bounded else x
 
     def value(self, x: Array) -> float:
+        if self.groups is not None:
+            return float(np.sqrt(np.bincount(self.groups, np.abs(self.weights * x) ** 2)).sum())
         return float(np.abs(x).sum() if self.plain else self.weights @ np.abs(x))
 
     def shrink(self, x: Array, amount: float) -> Array:
         """The proximal map. Clipping after shrinking is exact, since both act on each entry."""
         limit = amount if self.plain else amount * self.weights
-        if x.dtype.kind == "c":
-            size = np.abs(x)
+        if x.dtype.kind == "c" or self.groups is not None:
+            size = self.sizes(x)
             return x * (np.maximum(size - limit, 0) / np.where(size > 0, size, 1))
         return self.clip(x - np.clip(x, -limit, limit))
 
     def outward(self, correlation: Array) -> Array:
         """How hard Aᴴr pulls each entry in a direction that has no bound."""
         if not self.bounded:
-            return np.abs(correlation)
+            return self.sizes(correlation)
         return np.abs(correlation) * np.isinf(np.where(correlation > 0, self.upper, self.lower))
 
 
@@ -55,13 +69,60 @@ class State:
 
 @dataclass
 class Problem:
-    """min ½‖Ax − y‖² + μ·penalty(x), for any μ. It counts its products with A."""
+    """min ½‖Ax − y‖² + μ·penalty(x), for any μ. It counts its products with A.
+
+    Where A is `Extended`, y and the residuals are too.
+    """
 
     A: Operator
     y: Array
     penalty: Penalty
     backprojection: Array  # Aᴴy
+    means: Any = 0  # that were taken off y's sides, for an intercept
     matvecs: int = 1
+
+    @property
+    def l2(self) -> float:
+        return self.A.l2 if isinstance(self.A, Extended) else 0.0
+
+    @property
+    def centred(self) -> bool:
+        return isinstance(self.A, Extended) and self.A.centred
+
+    @property
+    def sides(self) -> int:
+        return self.A.sides if isinstance(self.A, Extended) else 1
+
+    @property
+    def measured(self) -> int:
+        """How many of y's entries are data."""
+        return self.y.size - self.backprojection.size * (self.l2 > 0)
+
+    @cached_property
+    def mu_of_zero(self) -> float:
+        """From this μ upwards x = 0 is known to be the answer."""
+        is_pulled = not self.penalty.plain and self.backprojection[self.penalty.weights == 0].any()
+        return (
+            math.inf
+            if self.penalty.bounded or is_pulled
+            else self.largest_pull(self.backprojection)
+        )
+
+    def intercept(self, x: Array) -> Any:
+        """One for each side."""
+        assert isinstance(self.A, Extended)
+        fitted = products(self.A.inner, x.reshape(-1, self.sides)).mean(axis=0)
+        return (self.means - fitted) if self.sides > 1 else (self.means - fitted).item()
+
+    def with_data(self, y: Array) -> "Problem":
+        return replace(self, y=y, backprojection=self.adjoint(y), matvecs=0)
+
+    def state_after(self, x: Array, fitted: Array) -> State:
+        """The state at x, given the stored matrix's product with it."""
+        residual = self.y - (
+            self.A.extend(fitted, x) if isinstance(self.A, Extended) else fitted.ravel()
+        )
+        return State(x, residual, self.adjoint(residual))
 
     def forward(self, x: Array) -> Array:
         self.matvecs += 1
@@ -85,10 +146,10 @@ class Problem:
 
     def largest_pull(self, correlation: Array) -> float:
         """The least μ at which this correlation moves no penalised entry off zero."""
-        weights = self.penalty.weights
+        weights, sizes = self.penalty.weights, self.penalty.sizes(correlation)
         if self.penalty.plain:
-            return float(np.abs(correlation).max())
-        return float((np.abs(correlation[weights > 0]) / weights[weights > 0]).max(initial=0))
+            return float(sizes.max())
+        return float((sizes[weights > 0] / weights[weights > 0]).max(initial=0))
 
     def objective(self, state: State, mu: float) -> float:
         return 0.5 * dot(state.residual, state.residual) + mu * self.penalty.value(state.x)
@@ -138,6 +199,10 @@ class Problem:
         )
 
     def _orthogonal_dual(self, state: State, free: Array, noise: float) -> tuple[Array, Array]:
+        if self.l2:  # each entry has a row of its own, which can cancel its pull
+            excess = state.correlation * (free & (self.penalty.outward(state.correlation) > 0))
+            tail = np.r_[np.zeros(self.measured), excess / math.sqrt(self.l2)]
+            return state.residual - tail, state.correlation - excess
         inside = (state.x.real > self.penalty.lower) & (state.x.real < self.penalty.upper)
         chosen = free & inside & np.isinf(self.penalty.upper - self.penalty.lower)
         pull = state.correlation
@@ -157,8 +222,9 @@ class Problem:
         count = int(chosen.sum())
         if count == 0:
             return x
-        if isinstance(self.A.matrix, np.ndarray):
-            columns = self.A.matrix[:, chosen]
+        if isinstance(self.A.matrix, np.ndarray) and not self.l2 and self.sides == 1:
+            columns = self.A.matrix[:, chosen].astype(self.A.dtype, copy=False)
+            columns = columns - columns.mean(axis=0) if self.centred else columns
             norms = np.linalg.norm(columns, axis=0)
             norms[norms == 0] = 1
             x[chosen] = np.linalg.lstsq(columns / norms, target)[0] / norms

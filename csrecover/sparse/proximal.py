@@ -74,7 +74,9 @@ def solve(
         if reason := monitor.record(objective, gap, state.x.view, stage <= mu):
             return best, reason, len(monitor.rows)
         if stage > mu:
-            pull = problem.largest_pull(problem.penalty.outward(state.correlation))
+            pull = problem.largest_pull(
+                state.correlation * (problem.penalty.outward(state.correlation) > 0)
+            )
             if pull <= 1.3 * stage:
                 lower = min(pull, stage) / 4
                 stage = lower if continuation and lower > mu > 0 else mu

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from csrecover._checks import Array, as_array, as_choice, as_count, as_number
 from csrecover.errors import InputError
 from csrecover.result import Callback, Reason, Result, as_history, conclude
-from csrecover.sparse import selection
+from csrecover.sparse import pursuit, selection
 from csrecover.sparse.inputs import Solver, as_problems, as_solver, as_starts
 from csrecover.sparse.monitor import Monitor
 from csrecover.sparse.problem import Problem
@@ -42,6 +42,10 @@ def recover(
     weights: ArrayLike | None = None,
     noise: float | None = None,
     callback: Callback | None = None,
+    intercept: bool = False,
+    l2: float = 0,
+    groups: ArrayLike | None = None,
+    joint: bool = False,
 ) -> Result:
     """Minimise ½‖Ax − y‖² + mu·Σ wᵢ|xᵢ|, within `bounds=(lower, upper)` if given.
 
@@ -50,7 +54,11 @@ def recover(
     from the data. `stop="gap"` ends at a relative duality gap of `tol`; `stop="objective"` when the
     objective falls by under `tol` a step (by default the papers' 1e-5). `debias` refits the support
     by least squares; `fun` and `gap` then describe the solve before it. `callback(x)` may raise
-    StopIteration. docs/sparse-recovery.md has the rest.
+    StopIteration.
+
+    `intercept` fits a free constant too, which the result holds apart. `l2` adds ½·l2·‖x‖².
+    `groups` names each entry's group, and the penalty becomes the sum of the groups' norms. `joint`
+    makes a group of each row of x, for a y of several columns. See docs/sparse-recovery.md.
 
     >>> recover(np.eye(3), [3, 0.5, -2], mu=1).x
     array([ 2.,  0., -1.])
@@ -59,7 +67,9 @@ def recover(
         raise InputError("give mu or noise, not both: noise serves to choose mu")
     mu = None if mu is None else as_number(mu, "mu")
     noise = None if noise is None else as_number(noise, "noise")
-    problems = as_problems(A, y, bounds, weights)
+    problems = as_problems(A, y, bounds, weights, intercept, l2, groups, joint)
+    if noise == 0 and l2:
+        raise InputError("noise=0 asks for the least l1 norm that fits exactly; leave out l2")
     solver = as_solver(method, problems[0], mu)
     reports = []
     for problem, start in zip(problems, as_starts(x0, problems), strict=True):
@@ -71,8 +81,7 @@ def recover(
         elif noise > 0:
             answer = selection.by_noise(problem, run.solve, noise)
         else:
-            wanted, run.tol = run.tol, max(1e-3 * run.tol, 1e-12)
-            answer = selection.basis_pursuit(problem, run.solve, wanted)
+            answer = run.pursue(problem, is_free=method == "auto")
         reports.append(run.report(problem, answer, debias))
     return conclude(**_merge(reports))
 
@@ -92,15 +101,19 @@ def recover_path(
     bounds: Any = None,
     weights: ArrayLike | None = None,
     callback: Callback | None = None,
+    intercept: bool = False,
+    l2: float = 0,
+    groups: ArrayLike | None = None,
+    joint: bool = False,
 ) -> list[Result]:
     """`recover` at each of `mus`, in their order, each solve starting from its larger neighbour's.
 
-    By default 50 values fall geometrically from ‖Aᴴy‖∞ to a thousandth of it.
+    By default 50 values fall geometrically to a thousandth, from where the first entry joins.
 
     >>> [int(np.count_nonzero(r.x)) for r in recover_path(np.eye(3), [3, 2, 1], [2.5, 1.5, 0.5])]
     [1, 2, 3]
     """
-    problems = as_problems(A, y, bounds, weights)
+    problems = as_problems(A, y, bounds, weights, intercept, l2, groups, joint)
     if mus is None:
         mus = max(map(selection.largest_mu, problems)) * np.geomspace(1, 1e-3, 50)
     values = [as_number(mu, "each of mus") for mu in as_array(mus, "mus").ravel()]
@@ -132,31 +145,51 @@ class _Run:
         papers = self.stop == "objective" and isinstance(tol, _Default)
         self.tol = _PAPERS_TOL if papers else as_number(tol, "tol")
         self.max_iter = _MAX_ITER if max_iter is None else as_count(max_iter, "max_iter", least=0)
+        self.most_pursuing = 5 * _MAX_ITER if max_iter is None else self.max_iter  # it is one solve
         self.rows: list[tuple[float, ...]] = []
         self.evaluations = 0
         self.started = time.perf_counter()
 
-    def solve(self, problem: Problem, mu: float, x0: Array | None) -> Answer:
+    def _monitor(self, problem: Problem, stop: str, most: int) -> Monitor:
         def show(x: Array) -> object:
             return self.callback and self.callback(x.reshape(problem.A.in_shape))
 
-        monitor = Monitor(self.stop, self.tol, self.max_iter, show if self.callback else None)
+        monitor = Monitor(stop, self.tol, most, show if self.callback else None)
         monitor.started = self.started
-        if not problem.penalty.bounded and np.all(
-            np.abs(problem.backprojection) <= mu * problem.penalty.weights
-        ):
+        return monitor
+
+    def pursue(self, problem: Problem, is_free: bool) -> Answer:
+        """Basis pursuit, by a method of its own if the choice `is_free` and A allows."""
+        if is_free and (energy := pursuit.row_energy(problem)):
+            monitor = self._monitor(problem, "gap", self.most_pursuing)
+            answer = pursuit.pursue(problem, energy, monitor)
+            self.rows, self.evaluations = [*monitor.rows], len(monitor.rows)
+            return answer
+        wanted, self.tol = self.tol, max(1e-3 * self.tol, 1e-12)
+        answer, self.tol = selection.basis_pursuit(problem, self.solve, wanted), wanted
+        return answer
+
+    def solve(self, problem: Problem, mu: float, x0: Array | None) -> Answer:
+        monitor = self._monitor(problem, self.stop, self.max_iter)
+        if mu >= problem.mu_of_zero:
             state, reason = problem.state(), Reason.CONVERGED
             monitor.record(problem.objective(state, mu), 0.0, state.x.view)
         else:
             state, reason, evaluations = self.solver(problem, mu, x0, monitor, self.continuation)
             self.evaluations += evaluations
         self.rows += monitor.rows[bool(self.rows) :]
-        gap = problem.gap(state, mu)
+        # These solvers end on the state that they last recorded, with its true figures.
+        is_known = getattr(self.solver, "records_its_end", False) and reason is Reason.CONVERGED
+        objective, gap = (
+            monitor.rows[-1][:2]
+            if is_known
+            else (problem.objective(state, mu), problem.gap(state, mu))
+        )
         if gap <= self.tol:
             reason = Reason.CONVERGED
         elif self.stop == "gap" and reason is Reason.CONVERGED:
             reason = Reason.STALLED
-        return Answer(state, mu, gap, problem.objective(state, mu), reason)
+        return Answer(state, mu, gap, objective, reason)
 
     def report(self, problem: Problem, answer: Answer, debias: bool) -> dict[str, Any]:
         x = _debiased(problem, answer) if debias else answer.state.x.copy()
@@ -170,6 +203,7 @@ class _Run:
             "fun": answer.objective,
             "mu": answer.mu,
             "gap": answer.gap,
+            "intercept": problem.intercept(x) if problem.centred else None,
             "nit": max(len(self.rows) - 1, 0),
             "nfev": self.evaluations,
             "matvecs": problem.matvecs,
@@ -181,7 +215,7 @@ def _debiased(problem: Problem, answer: Answer) -> Array:
     """Least squares on the support, within the bounds."""
     state, penalty = answer.state, problem.penalty
     # A projection method may leave no exact zeros; a shrinkage step then names the support.
-    if answer.mu > 0 and np.count_nonzero(state.x) > min(problem.y.size, state.x.size - 1):
+    if answer.mu > 0 and np.count_nonzero(state.x) > min(problem.measured, state.x.size - 1):
         state = problem.shrinkage_step(state, answer.mu)
     support = state.x != 0
     if not penalty.bounded:
@@ -199,7 +233,7 @@ def _merge(reports: list[dict[str, Any]]) -> dict[str, Any]:
     if len(reports) == 1:
         return reports[0]
     merged = dict(max(reports, key=lambda r: (r["reason"] is not Reason.CONVERGED, r["gap"])))
-    for name in ("x", "fun", "mu", "gap"):
+    for name in ("x", "fun", "mu", "gap", *["intercept"] * (merged["intercept"] is not None)):
         merged[name] = np.stack([report[name] for report in reports], axis=-1)
     for name in ("nfev", "matvecs"):
         merged[name] = sum(report[name] for report in reports)

@@ -1,6 +1,7 @@
 """The solver for stored matrices: one pass over A for each solve on a few of its columns."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -22,14 +23,10 @@ class WorkingSet:
     """Solves on one matrix. The columns it has gathered serve later μ and right-hand sides too."""
 
     def __init__(self, problem: Problem) -> None:
-        matrix = problem.A.matrix
-        self.by_gram = isinstance(matrix, np.ndarray) or problem.backprojection.dtype.kind == "c"
-        if not isinstance(matrix, np.ndarray):
-            matrix = matrix.tocsc()
-            if not matrix.has_canonical_format:
-                matrix = matrix.copy()
-                matrix.sum_duplicates()
-        self.columns = Columns(matrix, problem.backprojection.dtype)
+        self.columns = Columns(problem)
+        is_complex = problem.backprojection.dtype.kind == "c"
+        self.by_gram = self._always_by_gram = is_complex or isinstance(problem.A.matrix, np.ndarray)
+        self._sweeps = 0  # of sparse columns, that last proved too few
         self.last: tuple[Problem, State] | None = None
 
     def __call__(
@@ -75,8 +72,10 @@ class WorkingSet:
     ) -> State:
         """Take in the columns of largest positive `excess`, and solve on the set."""
         penalty, columns, x = problem.penalty, self.columns, state.x.copy()
-        m, n = problem.A.shape
+        m, n = columns.matrix.shape
         support = np.flatnonzero(x)
+        if not self._always_by_gram and self.by_gram:
+            self.by_gram = _sweeps_worth_a_gram(columns.matrix, support) <= 2 * self._sweeps
         if self.by_gram:
             held = x[columns.chosen] != 0
             if n > max(m, 512) and held.size > _SLACK * support.size + 64:
@@ -102,24 +101,22 @@ class WorkingSet:
         if self.by_gram:
             minimise(columns.gram, values, state.correlation[chosen], limits, tol)
             x[chosen] = values
-            residual = problem.y - values @ columns.rows
-        else:
-            A = columns.matrix
-            done = _descent.sweep_sparse(
-                A.data,
-                A.indices,
-                A.indptr,
-                chosen,
-                values,
-                state.residual.copy(),
-                *limits,
-                200,
-                tol,
-            )
-            self.by_gram = not done and 3 * chosen.size * m <= _MOST_GATHERED
-            x[chosen] = values
-            residual = problem.y - A[:, chosen] @ values
-        return State(x, residual, problem.adjoint(residual))
+            return problem.state_after(x, values @ columns.rows)
+        A = columns.matrix
+        self._sweeps = _sweeps_worth_a_gram(A, chosen)
+        done, fitted = _descent.solve_sparse(
+            A.data, A.indices, A.indptr, chosen, values, problem.y[:m], *limits,
+            problem.centred, problem.l2, self._sweeps, tol,
+        )  # fmt: skip
+        self.by_gram = not done and 3 * chosen.size * m <= _MOST_GATHERED
+        x[chosen] = values
+        return problem.state_after(x, fitted)
+
+
+def _sweeps_worth_a_gram(matrix: Any, chosen: Array) -> int:
+    """How many sweeps over these sparse columns cost as much as their Gram matrix would."""
+    entries = int((matrix.indptr[chosen + 1] - matrix.indptr[chosen]).sum()) + 8 * chosen.size + 1
+    return min(200 + chosen.size**2 * (matrix.shape[0] // 30 + 50) // entries, 20_000)
 
 
 def _pull_from_zero(problem: Problem, state: State) -> Array:

@@ -1,0 +1,67 @@
+"""A as the solvers see it: kept in single precision, centred, with a ridge, or on several sides."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.operators.base import Operator, as_operator
+
+
+def as_design(A: Any) -> Operator:
+    is_single = type(A) is np.ndarray and A.dtype == np.float32 and A.ndim == 2 and A.size > 0
+    return _Single(A) if is_single and A.flags.forc else as_operator(A, check_finite=False)
+
+
+class _Single(Operator):
+    """A float32 matrix that is not copied. Sums are in double precision, so a gap is true."""
+
+    def __init__(self, matrix: Array) -> None:
+        from csrecover.sparse._products import combine, dots
+
+        super().__init__(matrix.shape[1], matrix.shape[0])
+        self.matrix = matrix
+        by_rows = matrix.flags.c_contiguous
+        self._lines = matrix if by_rows else matrix.T
+        self._loops = (dots, combine) if by_rows else (combine, dots)
+
+    def _forward(self, x: Array) -> Array:
+        return self._loops[0](self._lines, np.ascontiguousarray(x))
+
+    def _adjoint(self, y: Array) -> Array:
+        return self._loops[1](self._lines, np.ascontiguousarray(y))
+
+
+class Extended(Operator):
+    """A less its columns' means if `centred`, above √l2·I, on each of x's `sides` columns.
+
+    So an intercept and an l2 term become part of plain least squares, with its duality gap.
+    """
+
+    def __init__(self, inner: Operator, centred: bool, l2: float, sides: int) -> None:
+        m, n = inner.shape
+        in_shape = inner.in_shape if sides == 1 else (*inner.in_shape, sides)
+        super().__init__(in_shape, (m + n * (l2 > 0)) * sides, inner.dtype)
+        self.inner, self.centred, self.l2, self.sides = inner, centred, l2, sides
+        self.matrix, self.real_input = inner.matrix, inner.real_input
+
+    def extend(self, values: Array, x: Array) -> Array:
+        """Values with a column a side, as the flat vector that goes with x."""
+        values = values - values.mean(axis=0) if self.centred else values
+        return np.r_[values.ravel(), math.sqrt(self.l2) * x.ravel()] if self.l2 else values.ravel()
+
+    def _forward(self, x: Array) -> Array:
+        return self.extend(products(self.inner, x.reshape(-1, self.sides)), x)
+
+    def _adjoint(self, y: Array) -> Array:
+        top, tail = np.split(y.reshape(-1, self.sides), [self.inner.shape[0]])
+        x = products(self.inner, top - top.mean(axis=0) if self.centred else top, adjoint=True)
+        return (x + math.sqrt(self.l2) * tail if self.l2 else x).reshape(self.in_shape)
+
+
+def products(A: Operator, columns: Array, adjoint: bool = False) -> Array:
+    """A or Aᴴ on each column, in one pass if A is stored."""
+    if A.matrix is None or isinstance(A, _Single) or columns.shape[1] == 1:
+        return np.stack([(A.rmatvec if adjoint else A.matvec)(one) for one in columns.T], axis=1)
+    return (A.matrix.T @ columns.conj()).conj() if adjoint else A.matrix @ columns
