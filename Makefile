@@ -24,7 +24,8 @@ test-lowest: setup
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable ".[dev]"
-	OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive .venv-lowest/bin/python -m pytest -q -n 2
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive \
+		.venv-lowest/bin/python -m pytest -q -n 2
 
 lint: setup
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """cs.root with a million unknowns: memory in vectors, and the share of time outside F."""
 
+import sys
 import time
 import tracemalloc
 
@@ -34,4 +35,4 @@ def measure(method: str, n: int = 1_000_000) -> dict:
 
 
 if __name__ == "__main__":
-    show([measure(method) for method in ("auto", *METHODS)])
+    show([measure(method) for method in sys.argv[1:] or ("auto", *METHODS)])

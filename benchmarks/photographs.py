@@ -1,19 +1,23 @@
 """Real photographs, with their PSFs and without. Usage: photographs.py DATA [PART...]
 
-DATA is as docs/photographs.md describes. The parts are real, kohler, captured, harmless and speed.
+DATA is as docs/photographs.md describes. The parts are real, kohler, captured, harmless, speed
+and large.
 """
 
+import time
 import warnings
 
 import numpy as np
 from common import best_time, show
 from deblur_quality import peer
+from flawed_photographs import shake
 from picture_data import run_parts
 from PIL import Image
 from scipy import ndimage, signal
 from skimage import data as samples
 
 import csrecover as cs
+from csrecover.imaging.deblurring.blur import FINDING
 
 SHARP = ("astronaut", "camera", "chelsea", "coffee", "brick", "grass", "gravel")
 
@@ -99,6 +103,22 @@ def speed(data):
     show([{name: best_time(call, 2) for name, call in calls.items()}])
 
 
+def large(_):
+    sharp = np.pad(samples.astronaut(), [(0, 2488), (0, 3488), (0, 0)], "symmetric")
+    psf = shake(25, np.random.default_rng(0)).astype("f4")
+    image = signal.oaconvolve(sharp.astype("f4"), psf[..., None], "same", axes=(0, 1))
+    image += 2 * np.random.default_rng(0).standard_normal(image.shape, "f4")
+    image, times = image.round().clip(0, 255).astype("u1"), []
+    started = time.perf_counter()
+    x = cs.deblur(
+        image, callback=lambda done: done >= FINDING and times.append(time.perf_counter())
+    )
+    show([{
+        "12 MP: finding, s": times[0] - started, "restoring, s": time.perf_counter() - times[0],
+        "gain, dB": cs.metrics.isnr(*(a[99:-99, 99:-99] for a in (sharp, image, x))),
+    }])  # fmt: skip
+
+
 if __name__ == "__main__":
     with warnings.catch_warnings(action="ignore"):
-        run_parts(__doc__, real, kohler, captured, harmless, speed)
+        run_parts(__doc__, real, kohler, captured, harmless, speed, large)

@@ -1,6 +1,7 @@
 """What a solve returns, and the reasons it ends."""
 
 import enum
+import functools
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -58,7 +59,12 @@ def conclude(reason: Reason, detail: str, **fields: Any) -> Result:
 
 
 def as_history(rows: Sequence[tuple[float, ...]], *names: str) -> Array:
-    return np.array(rows, dtype=[(name, float) for name in names])
+    return np.array(rows, _record_type(names))
+
+
+@functools.cache
+def _record_type(names: tuple[str, ...]) -> np.dtype[Any]:
+    return np.dtype([(name, float) for name in names])
 
 
 def asks_to_stop(callback: Callback | None, x: Array) -> bool:

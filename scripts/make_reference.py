@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import csrecover as cs
+from csrecover import estimators
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
 HEAD = "# API reference\n\n`python scripts/make_reference.py` writes this page from the docstrings."
@@ -46,7 +47,8 @@ def section(title: str, module: Any, seen: set[Any]) -> Iterator[str]:
 
 
 def reference() -> str:
-    return "\n\n".join([HEAD, *filter(None, section("cs", cs, set()))]) + "\n"
+    parts = [*section("cs", cs, set()), *section("csrecover.estimators", estimators, set())]
+    return "\n\n".join([HEAD, *filter(None, parts)]) + "\n"
 
 
 if __name__ == "__main__":

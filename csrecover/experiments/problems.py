@@ -15,7 +15,7 @@ from csrecover._checks import Array, as_count
 from csrecover.errors import InputError
 from csrecover.monotone.sets import CappedSum, NonNegative
 
-__all__ = ["Problem", "collection", "halilu", "scalcg", "yu"]
+__all__ = ["Problem", "collection", "halilu", "hard_problems", "scalcg", "yu"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,21 +77,26 @@ def sweep_complex(
 
 @kernel
 def solve_sparse(
-    data: Array, rows: Array, starts: Array, chosen: Array, x: Array, y: Array, limit: Array,
-    lower: Array, upper: Array, centred: bool, l2: float, most: int, tol: float,
+    data: Array, rows: Array, starts: Array, chosen: Array, x: Array, y: Array, r: Array,
+    limit: Array, lower: Array, upper: Array, centred: bool, l2: float, most: int, tol: float,
 ) -> tuple[bool, Array]:  # fmt: skip
     """As `sweep_real`, on the chosen columns of a CSC matrix, with extrapolation. Also gives Ax.
 
-    Centring would fill the columns, so it is the residual's mean that is taken off.
+    The residual r is used up. Centring would fill the columns, so its mean is taken off instead.
     """
     k, share = x.size, centred / y.size
     sums, squares, past = np.empty(k), np.empty(k), np.empty((DEPTH + 1, k))
     for j in range(k):
         values = data[starts[chosen[j]] : starts[chosen[j] + 1]]
-        sums[j] = values.sum()
-        mean = sums[j] * share
-        squares[j] = ((values - mean) ** 2).sum() + (y.size - values.size) * mean * mean + l2
-    r, done = y - _sparse_product(data, rows, starts, chosen, x, y.size), False
+        total = square = 0.0
+        if centred:
+            for value in values:
+                total += value
+        mean = total * share
+        for value in values:
+            square += (value - mean) ** 2
+        sums[j], squares[j] = total, square + (y.size - values.size) * mean * mean + l2
+    done = False
     for sweep in range(most):
         worst, mean = 0.0, r.sum() * share if centred else 0.0
         for j in range(k):
@@ -121,7 +126,7 @@ def solve_sparse(
             if (rise + l2 * ((z - x) * (z + x)).sum()) / 2 + (
                 limit * (np.abs(z) - np.abs(x))
             ).sum() < 0:
-                x[:], r = z, s
+                x[:], r[:] = z, s
     return done, _sparse_product(data, rows, starts, chosen, x, y.size)
 
 

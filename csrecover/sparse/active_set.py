@@ -13,6 +13,7 @@ from csrecover.sparse.problem import Problem, State
 from csrecover.sparse.working_set import WorkingSet
 
 _LARGEST_SUPPORT = 512  # beyond it, sweeps are cheaper than a step for each entry
+_ALL_AT_ONCE = 100  # so few columns are not worth choosing among
 _FALL = 0.15  # each stage's μ, as a share of the strongest pull on an entry at zero
 
 
@@ -30,7 +31,7 @@ class ActiveSet:
     def __init__(self, problem: Problem) -> None:
         self._columns, room = Columns(problem), min(problem.A.shape) + 2
         self._factor, self._support = np.empty((room, room)), np.empty(room, np.intp)
-        self._count = 0
+        self._count, self._is_narrow = 0, problem.A.shape[1] <= _ALL_AT_ONCE
         self._last: tuple[Problem, State] | None = None
         self._other: WorkingSet | None = None
 
@@ -58,7 +59,7 @@ class ActiveSet:
                     self._last = problem, state
                     return state, reason, len(monitor.rows)
                 lower = min(_FALL * pull, 0.7 * stage)
-                stage = lower if continuation and lower > 1.5 * mu else mu
+                stage = lower if continuation and not self._is_narrow and lower > 1.5 * mu else mu
                 state = self._advance(problem, state, stage)
             x0 = state.x if math.isfinite(objective) else x0
         self._other = self._other or WorkingSet(problem)
@@ -73,10 +74,13 @@ class ActiveSet:
             places, order = np.empty(held.size, np.intp), columns.keep(held)
             places[order] = np.arange(order.size)
             self._support[:count] = places[self._support[:count]]
-        new = loops.newcomers(pulls, columns.chosen, mu)
-        if new.size > most:
-            new = new[np.argpartition(np.abs(pulls[new]), -most)[-most:]]
-        columns.add(new)
+        if self._is_narrow:
+            if not columns.chosen.size:
+                columns.add(np.arange(n))
+        elif (new := loops.newcomers(pulls, columns.chosen, mu)).size:
+            if new.size > most:
+                new = new[np.argpartition(np.abs(pulls[new]), -most)[-most:]]
+            columns.add(new)
         x, values = np.zeros(n), state.x[columns.chosen]
         self._count = loops.settle(
             columns.gram, self._factor, self._support, count, values, pulls[columns.chosen], mu

@@ -1,29 +1,18 @@
 """`recover` and `recover_path`: l1-regularised least squares."""
 
-import dataclasses
-import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csrecover._checks import Array, as_array, as_choice, as_count, as_number
+from csrecover._checks import as_array, as_number
 from csrecover.errors import InputError
-from csrecover.result import Callback, Reason, Result, as_history, conclude
-from csrecover.sparse import pursuit, selection
+from csrecover.result import Callback, Reason, Result, conclude
+from csrecover.sparse import batches, selection
 from csrecover.sparse.inputs import Solver, as_problems, as_solver, as_starts
-from csrecover.sparse.monitor import Monitor
 from csrecover.sparse.problem import Problem
-from csrecover.sparse.selection import Answer
-
-
-class _Default(float):
-    """Tells a tolerance left alone from one that the caller gave."""
-
-
-_TOL = _Default(1e-6)
-_PAPERS_TOL = 1e-5
-_MAX_ITER = 20_000
+from csrecover.sparse.runs import TOL, Run
 
 
 def recover(
@@ -32,7 +21,7 @@ def recover(
     mu: float | None = None,
     *,
     method: Any = "auto",
-    tol: float = _TOL,
+    tol: float = TOL,
     stop: str = "gap",
     max_iter: int | None = None,
     x0: ArrayLike | None = None,
@@ -70,20 +59,21 @@ def recover(
     problems = as_problems(A, y, bounds, weights, intercept, l2, groups, joint)
     if noise == 0 and l2:
         raise InputError("noise=0 asks for the least l1 norm that fits exactly; leave out l2")
-    solver = as_solver(method, problems[0], mu)
-    reports = []
-    for problem, start in zip(problems, as_starts(x0, problems), strict=True):
-        run = _Run(solver, stop, tol, max_iter, continuation, callback)
+    starts = as_starts(x0, problems)
+
+    def solve(number: int, problem: Problem, solver: Solver) -> dict[str, Any]:
+        run = Run(solver, stop, tol, max_iter, continuation, callback)
         if mu is not None:
-            answer = run.solve(problem, mu, start)
+            answer = run.solve(problem, mu, starts[number])
         elif noise is None:
             answer = selection.by_cross_validation(problem, run.solve)
         elif noise > 0:
             answer = selection.by_noise(problem, run.solve, noise)
         else:
             answer = run.pursue(problem, is_free=method == "auto")
-        reports.append(run.report(problem, answer, debias))
-    return conclude(**_merge(reports))
+        return run.report(problem, answer, debias)
+
+    return conclude(**_merge(_for_each(solve, problems, method, mu, callback)))
 
 
 def recover_path(
@@ -92,7 +82,7 @@ def recover_path(
     mus: ArrayLike | None = None,
     *,
     method: Any = "auto",
-    tol: float = _TOL,
+    tol: float = TOL,
     stop: str = "gap",
     max_iter: int | None = None,
     x0: ArrayLike | None = None,
@@ -116,116 +106,31 @@ def recover_path(
     problems = as_problems(A, y, bounds, weights, intercept, l2, groups, joint)
     if mus is None:
         mus = max(map(selection.largest_mu, problems)) * np.geomspace(1, 1e-3, 50)
-    values = [as_number(mu, "each of mus") for mu in as_array(mus, "mus").ravel()]
-    solver = as_solver(method, problems[0], min(values))
-    reports: list[list[dict[str, Any]]] = [[] for _ in values]
-    for problem, start in zip(problems, as_starts(x0, problems), strict=True):
-        for index in np.argsort(values)[::-1]:
-            run = _Run(solver, stop, tol, max_iter, continuation, callback)
+    values = as_array(mus, "mus").ravel().tolist()
+    as_number(min(values), "each of mus")
+    starts, order = as_starts(x0, problems), np.argsort(values)[::-1].tolist()
+
+    def solve(number: int, problem: Problem, solver: Solver) -> dict[int, dict[str, Any]]:
+        start, reports = starts[number], {}
+        for index in order:
+            run = Run(solver, stop, tol, max_iter, continuation, callback)
             answer = run.solve(problem, values[index], start)
-            reports[index].append(run.report(problem, answer, debias))
+            reports[index] = run.report(problem, answer, debias)
             start, problem.matvecs = answer.state.x, 0
-    return [conclude(**_merge(report)) for report in reports]
+        return reports
+
+    paths = _for_each(solve, problems, method, min(values), callback)
+    return [conclude(**_merge([path[index] for path in paths])) for index in range(len(values))]
 
 
-class _Run:
-    """The solves behind one answer, and their joint record."""
-
-    def __init__(
-        self,
-        solver: Solver,
-        stop: str,
-        tol: float,
-        max_iter: int | None,
-        continuation: bool,
-        callback: Callback | None,
-    ) -> None:
-        self.solver, self.continuation, self.callback = solver, continuation, callback
-        self.stop = as_choice(stop, "stop", ["gap", "objective"])
-        papers = self.stop == "objective" and isinstance(tol, _Default)
-        self.tol = _PAPERS_TOL if papers else as_number(tol, "tol")
-        self.max_iter = _MAX_ITER if max_iter is None else as_count(max_iter, "max_iter", least=0)
-        self.most_pursuing = 5 * _MAX_ITER if max_iter is None else self.max_iter  # it is one solve
-        self.rows: list[tuple[float, ...]] = []
-        self.evaluations = 0
-        self.started = time.perf_counter()
-
-    def _monitor(self, problem: Problem, stop: str, most: int) -> Monitor:
-        def show(x: Array) -> object:
-            return self.callback and self.callback(x.reshape(problem.A.in_shape))
-
-        monitor = Monitor(stop, self.tol, most, show if self.callback else None)
-        monitor.started = self.started
-        return monitor
-
-    def pursue(self, problem: Problem, is_free: bool) -> Answer:
-        """Basis pursuit, by a method of its own if the choice `is_free` and A allows."""
-        if is_free and (energy := pursuit.row_energy(problem)):
-            monitor = self._monitor(problem, "gap", self.most_pursuing)
-            answer = pursuit.pursue(problem, energy, monitor)
-            self.rows, self.evaluations = [*monitor.rows], len(monitor.rows)
-            return answer
-        wanted, self.tol = self.tol, max(1e-3 * self.tol, 1e-12)
-        answer, self.tol = selection.basis_pursuit(problem, self.solve, wanted), wanted
-        return answer
-
-    def solve(self, problem: Problem, mu: float, x0: Array | None) -> Answer:
-        monitor = self._monitor(problem, self.stop, self.max_iter)
-        if mu >= problem.mu_of_zero:
-            state, reason = problem.state(), Reason.CONVERGED
-            monitor.record(problem.objective(state, mu), 0.0, state.x.view)
-        else:
-            state, reason, evaluations = self.solver(problem, mu, x0, monitor, self.continuation)
-            self.evaluations += evaluations
-        self.rows += monitor.rows[bool(self.rows) :]
-        # These solvers end on the state that they last recorded, with its true figures.
-        is_known = getattr(self.solver, "records_its_end", False) and reason is Reason.CONVERGED
-        objective, gap = (
-            monitor.rows[-1][:2]
-            if is_known
-            else (problem.objective(state, mu), problem.gap(state, mu))
-        )
-        if gap <= self.tol:
-            reason = Reason.CONVERGED
-        elif self.stop == "gap" and reason is Reason.CONVERGED:
-            reason = Reason.STALLED
-        return Answer(state, mu, gap, objective, reason)
-
-    def report(self, problem: Problem, answer: Answer, debias: bool) -> dict[str, Any]:
-        x = _debiased(problem, answer) if debias else answer.state.x.copy()
-        detail = (
-            f"stop = {self.stop}, gap = {answer.gap:.2g}, tol = {self.tol:g}, mu = {answer.mu:.4g}"
-        )
-        return {
-            "reason": answer.reason,
-            "detail": f"{detail}; {answer.note}" if answer.note else detail,
-            "x": x.reshape(problem.A.in_shape),
-            "fun": answer.objective,
-            "mu": answer.mu,
-            "gap": answer.gap,
-            "intercept": problem.intercept(x) if problem.centred else None,
-            "nit": max(len(self.rows) - 1, 0),
-            "nfev": self.evaluations,
-            "matvecs": problem.matvecs,
-            "history": as_history(self.rows, "objective", "gap", "seconds"),
-        }
-
-
-def _debiased(problem: Problem, answer: Answer) -> Array:
-    """Least squares on the support, within the bounds."""
-    state, penalty = answer.state, problem.penalty
-    # A projection method may leave no exact zeros; a shrinkage step then names the support.
-    if answer.mu > 0 and np.count_nonzero(state.x) > min(problem.measured, state.x.size - 1):
-        state = problem.shrinkage_step(state, answer.mu)
-    support = state.x != 0
-    if not penalty.bounded:
-        return state.x + problem.fit(state.residual, support)
-    lower, upper = (np.where(support, bound, 0) for bound in (penalty.lower, penalty.upper))
-    refit = dataclasses.replace(
-        problem, penalty=dataclasses.replace(penalty, lower=lower, upper=upper)
-    )
-    monitor = Monitor("gap", 1e-10, _MAX_ITER)
-    return as_solver("auto", refit, 0)(refit, 0.0, state.x, monitor, False)[0].x
+def _for_each(
+    solve: Callable[..., Any], problems: list[Problem], method: Any, mu: float | None, callback: Any
+) -> list[Any]:
+    """Sides that go one by one share a solver, and with it the columns that it has gathered."""
+    if method == "auto" and callback is None and batches.pays(problems):
+        return batches.solve_all(lambda k, one: solve(k, one, as_solver(method, one, mu)), problems)
+    solver = as_solver(method, problems[0], mu)
+    return [solve(number, problem, solver) for number, problem in enumerate(problems)]
 
 
 def _merge(reports: list[dict[str, Any]]) -> dict[str, Any]:

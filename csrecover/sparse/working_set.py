@@ -27,6 +27,8 @@ class WorkingSet:
         is_complex = problem.backprojection.dtype.kind == "c"
         self.by_gram = self._always_by_gram = is_complex or isinstance(problem.A.matrix, np.ndarray)
         self._sweeps = 0  # of sparse columns, that last proved too few
+        self._mu = 0.0
+        self._path: list[tuple[float, Array]] = []  # the last two answers
         self.last: tuple[Problem, State] | None = None
 
     def __call__(
@@ -34,6 +36,10 @@ class WorkingSet:
     ) -> tuple[State, Reason, int]:
         resumes = self.last is not None and self.last[0] is problem and self.last[1].x is x0
         state = self.last[1] if self.last and resumes else problem.state(x0)
+        self._path = [*self._path[-1:], (self._mu, state.x)] if resumes else []
+        self._mu = mu
+        if len(self._path) == 2 and not self.by_gram:
+            state = problem.state(_predicted(self._path[0], self._path[1], mu))
         stage, idle, lowest, narrowest = math.inf, 0, math.inf, math.inf
         accuracy = 0.1 * monitor.tol
         while True:
@@ -105,12 +111,19 @@ class WorkingSet:
         A = columns.matrix
         self._sweeps = _sweeps_worth_a_gram(A, chosen)
         done, fitted = _descent.solve_sparse(
-            A.data, A.indices, A.indptr, chosen, values, problem.y[:m], *limits,
-            problem.centred, problem.l2, self._sweeps, tol,
+            A.data, A.indices, A.indptr, chosen, values, problem.y[:m], state.residual[:m].copy(),
+            *limits, problem.centred, problem.l2, self._sweeps, tol,
         )  # fmt: skip
         self.by_gram = not done and 3 * chosen.size * m <= _MOST_GATHERED
         x[chosen] = values
         return problem.state_after(x, fitted)
+
+
+def _predicted(earlier: tuple[float, Array], last: tuple[float, Array], mu: float) -> Array:
+    """The answer is piecewise linear in μ."""
+    share = (mu - last[0]) / ((last[0] - earlier[0]) or math.inf)
+    x = last[1] + (share if 0 < share < 2 else 0) * (last[1] - earlier[1])
+    return x * (x * last[1] > 0)
 
 
 def _sweeps_worth_a_gram(matrix: Any, chosen: Array) -> int:

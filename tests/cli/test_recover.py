@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import scipy.io
 
+import csrecover as cs
+
 
 @pytest.fixture
 def problem(command):
@@ -65,3 +67,14 @@ def test_bad_input_gives_one_line_and_status_2(command, problem, words, cause):
     done = command("recover", *words.split())
     assert done.status == 2 and cause in done.err and done.err.count("\n") == 1
     assert not Path("x.npy").exists()
+
+
+def test_an_intercept_and_each_penalty(command):
+    rng = np.random.default_rng(0)
+    A, groups = rng.normal(size=(30, 12)), np.arange(12) // 3
+    Y = A[:, :3] @ rng.normal(size=(3, 2)) + 50
+    np.savez("in.npz", A=A, y=Y, groups=groups)
+    words = "recover in.npz in.npz --groups in.npz --mu 2 --l2 0.5 --joint --intercept -o x.npy"
+    expected = cs.recover(A, Y, 2, l2=0.5, groups=groups, joint=True, intercept=True)
+    assert command(*words.split(), "--json").json["intercept"] == pytest.approx(expected.intercept)
+    assert np.allclose(np.load("x.npy"), expected.x) and "intercept" in command(*words.split()).out

@@ -214,7 +214,7 @@ def test_basis_pursuit_is_the_linear_program():
 
 @pytest.mark.parametrize("method", FAMILIES)
 def test_a_failed_solve_says_so(method):
-    A, y, _, mu = spikes()
+    A, y, _, mu = spikes(n=200)
     with pytest.warns(cs.ConvergenceWarning, match="max_iter"):
         result = cs.recover(A, y, mu / 10, method=method, max_iter=1)
     assert not result.success and result.nit == 1

@@ -5,11 +5,12 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
+from scipy import optimize, sparse
 from scipy.sparse.linalg import aslinearoperator
 from sklearn import linear_model
 
 import csrecover as cs
+from csrecover.sparse import batches
 
 RNG = np.random.default_rng(0)
 A = RNG.normal(1, 1, (50, 90)) * (RNG.random((50, 90)) < 0.7)
@@ -133,3 +134,27 @@ def test_mu_is_chosen_under_each_penalty(options):
 def test_bad_options(options, words):
     with pytest.raises(cs.InputError, match=words):
         cs.recover(A, Y, 1, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"intercept": True, "l2": 1}])
+def test_many_sides_in_batches_are_solved_as_each_alone(options, monkeypatch):
+    monkeypatch.setattr(batches, "_LEAST_ENTRIES", 1)
+    sides = np.c_[0 * Y[:, 0], Y @ RNG.normal(size=(3, 19))]
+    together = cs.recover(A, sides, 2, tol=1e-10, **options).x
+    assert np.allclose(
+        together.T, [cs.recover(A, y, 2, tol=1e-10, **options).x for y in sides.T], atol=1e-5
+    )
+    with pytest.raises(cs.InputError, match="tol"):
+        cs.recover_path(A, sides, tol=-1)
+
+
+@pytest.mark.parametrize("count", [12, 400], ids=["sparse", "compressible"])
+def test_basis_pursuit_by_projections_is_the_linear_program(count):
+    operator, x = cs.operators.ScrambledDCT((20, 20), 0.3), np.zeros(400)
+    x[:count] = np.random.default_rng(0).normal(size=count) / np.arange(1, count + 1)
+    matrix = 3 * (operator @ np.eye(400))
+    result = cs.recover(aslinearoperator(matrix), matrix @ x, noise=0)
+    least = optimize.linprog(np.ones(800), A_eq=np.c_[matrix, -matrix], b_eq=matrix @ x).fun
+    assert result.fun == pytest.approx(least, rel=1e-6) and "tol = 1e-06" in result.message
+    assert np.allclose(matrix @ result.x, matrix @ x, rtol=0, atol=1e-8)
+    assert count == 400 or np.array_equal(result.x != 0, x != 0)
