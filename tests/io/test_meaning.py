@@ -72,7 +72,6 @@ def test_white_is_zero_turns_the_greys_alone():
     )
 
 
-@pytest.mark.skipif(imagecodecs.__version__ < "2026", reason="it cannot write such a file")
 def test_twelve_bits_have_their_own_white():
     tifffile.imwrite("a.tif", values := GREY * np.uint16(16), bitspersample=12)
     assert np.abs(imagecodecs.imread(convert("a.tif", "b.bmp")) - values / 4095 * 255).max() < 0.51
@@ -108,7 +107,11 @@ def test_alpha_is_kept_or_its_loss_is_told():
 
 
 def test_colour_tags_are_kept_or_their_loss_is_told():
-    tags = {b"gAMA": struct.pack(">I", 55000), b"cHRM": bytes(range(32)), b"cICP": b"\x0c\x0d\0\1"}
+    tags = {
+        b"gAMA": struct.pack(">I", 55000),
+        b"cHRM": struct.pack(">8I", 31270, 32900, 68000, 32000, 26500, 69000, 15000, 6000),
+        b"cICP": b"\x0c\x0d\0\1",
+    }
     info = PngImagePlugin.PngInfo()
     for name, body in tags.items():
         info.add(name, body)

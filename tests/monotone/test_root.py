@@ -35,7 +35,11 @@ def test_every_method_on_every_kind(method, kind):
         method = type(METHODS[method])(M=1)
     calls = []
     result = cs.root(
-        lambda x: calls.append(1) or F(x), [3, 0.5, 2, 1.5], method=method, constraint=constraint
+        lambda x: calls.append(1) or F(x),
+        [3, 0.5, 2, 1.5],
+        method=method,
+        constraint=constraint,
+        max_iter=100_000,  # SCALCG's count swings with the rounding
     )
     assert result.success and np.linalg.norm(F(result.x)) <= 1e-6
     assert np.array_equal(result.fun, F(result.x)) and result.nfev == len(calls)

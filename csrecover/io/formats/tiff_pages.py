@@ -128,6 +128,6 @@ def write_page(file: Any, pixels: Array, like: Picture, cmyk: bool, extra_tags: 
 def _can_pack(dtype: np.dtype[Any], bits: int) -> bool:
     import imagecodecs
 
-    with contextlib.suppress(NotImplementedError, ValueError):  # before 2026, it could not
+    with contextlib.suppress(NotImplementedError, ValueError):  # older versions cannot
         return bool(imagecodecs.packints_encode(np.zeros(8, dtype), bits))
     return False
