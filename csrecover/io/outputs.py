@@ -57,13 +57,11 @@ def _holds(path: Path, like: Stack) -> bool:
     if suffix in TIFF_SUFFIXES:
         return not is_ome(path) or tiffs.fits_ome(like.axes)
     if suffix in images.SUFFIXES:
-        is_colour = like.axes == "YXS" and shape[-1] <= 4
-        is_colour &= like.tiff.get("photometric", "rgb") == "rgb" and all(
-            like.tiff.get("extrasamples", ())
+        has_bands = like.tiff.get("photometric", "rgb") != "rgb" or 0 in like.tiff.get(
+            "extrasamples", ()
         )
-        return (like.axes == "YX" or is_colour) and max(shape) <= images.LONGEST_EDGES.get(
-            suffix, 2**31
-        )
+        is_picture = like.axes == "YX" or (like.axes == "YXS" and shape[-1] <= 4 and not has_bands)
+        return is_picture and max(shape) <= images.LONGEST_EDGES.get(suffix, 2**31)
     return suffix not in TABLE_SUFFIXES or len(shape) <= 2
 
 
@@ -90,12 +88,10 @@ def _try_writing(path: Path, like: Stack, dtype: np.dtype[Any], size: int) -> No
 def _losses(path: Path, like: Stack) -> list[str]:
     suffix, picture = path.suffix.lower(), like.picture
     is_picture = suffix in images.SUFFIXES and not is_ome(path)
-    tags = (
-        {tag[0] for tag in like.tiff.get("extratags", ())} if suffix not in TIFF_SUFFIXES else set()
-    )
-    lost = {"place on the map": tags.intersection(PLACE_TAGS[:-1])}
-    lost["colour tags"] = tags.intersection(COLOUR_TAGS) if is_picture else set()
-    losses = [name for name, found in lost.items() if found]
+    tags, losses = {tag[0] for tag in like.tiff.get("extratags", ())}, []
+    if suffix not in TIFF_SUFFIXES:
+        losses += ["place on the map"] * bool(tags.intersection(PLACE_TAGS[:-1]))
+        losses += ["colour tags"] * bool(is_picture and tags.intersection(COLOUR_TAGS))
     if picture is None:
         return losses
     is_clear = picture.alpha is not None and (picture.alpha < picture.white).any()

@@ -14,7 +14,8 @@ from csrecover.io.formats import cameras, images, tiffs, zarrs
 from csrecover.io.formats.fits import FITS_SUFFIXES, read_fits, write_fits
 from csrecover.io.formats.images import INTEGER_SUFFIXES, TIFF_SUFFIXES
 from csrecover.io.formats.tiff_parts import TIFF_MAGIC
-from csrecover.io.guards import reading, warn
+from csrecover.io.guards import reading
+from csrecover.io.levels import as_picture, shown
 from csrecover.io.metadata import Picture, Stack, unlabelled
 from csrecover.io.names import split_variable
 from csrecover.io.tile_store import TileStore
@@ -57,7 +58,7 @@ def read_image(path: str | Path) -> Picture:
     stack = read_stack(path)
     if stack.axes not in ("YX", "YXS"):
         raise InputError(f"{path}: is a stack of shape {stack.values.shape}, not one picture")
-    return stack.picture or _as_picture(Path(path), stack)[0]
+    return stack.picture or as_picture(Path(path), stack)[0]
 
 
 def read_grey(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Stack:
@@ -87,15 +88,6 @@ def output_type(path: Path, like: Stack, as_float: bool = False) -> np.dtype[Any
     return np.dtype(np.float64 if dtype.itemsize == 8 and not as_float else np.float32)
 
 
-def cast(values: Array, dtype: np.dtype[Any]) -> Array:
-    """Values in `dtype`, clipped to its range, and rounded if it is an integer type."""
-    if dtype.kind in "iu":
-        values = np.rint(values).clip(np.iinfo(dtype).min, np.iinfo(dtype).max)
-    elif dtype.itemsize < values.itemsize:
-        values = values.clip(np.finfo(dtype).min, np.finfo(dtype).max)
-    return values.astype(dtype, copy=False)
-
-
 def write_stack(path: Path, values: Array, like: Stack, note: str) -> None:
     """Write values with as much of `like`'s metadata as the format holds. FITS records `note`."""
     suffix = path.suffix.lower()
@@ -110,44 +102,4 @@ def write_stack(path: Path, values: Array, like: Stack, note: str) -> None:
         store.write(0, (slice(None),) * values.ndim, "", values)
         store.finish(like)
     else:
-        picture = like.picture
-        if picture is None or picture.pixels.dtype not in (np.uint8, np.uint16):
-            picture, black, gain = _as_picture(path, like)
-            values = (values - np.float64(black)) * gain
-            if values.shape != picture.pixels.shape:
-                values, picture = (
-                    values[..., :-1],
-                    dataclasses.replace(picture, alpha=values[..., -1]),
-                )
-        images.write_image(path, values, picture)
-
-
-def _as_picture(path: Path, like: Stack) -> tuple[Picture, float, float]:
-    """Numbers of any range as a visible picture, with the black and the gain that make them so.
-
-    Of an array's two or four channels, the last is alpha.
-    """
-    values = filled(like.values, np.nan, like.nodata)
-    known = values[~np.isnan(values)] if not np.isnan(values).all() else np.zeros(1)
-    is_whole = like.values.dtype.kind in "iu"
-    low, high = np.quantile(known, [0, 1] if is_whole else [0.001, 0.999]).tolist()
-    black, slack = 0.0, 1.0 if is_whole else 1.3  # noise takes floats past their black and white
-    whites = [1, 255]
-    if is_whole:  # a camera's 10 to 16 bits; PNG holds them as they are
-        whites += [65535] if path.suffix.lower() == ".png" else [1023, 4095, 16383, 65535]
-    white = next((top for top in whites if high <= slack * top), 0)
-    if like.values.dtype == np.uint8:
-        white = 255
-    elif not white or low < (1 - slack) * white or 0 < high < min(white, 255) / 30:
-        black, white = (low, high) if high > low else (min(low, 0), max(high, 1))
-        warn(path, f"values from {black:.4g} to {white:.4g} are spread from black to white")
-    dtype: Any = np.dtype(np.uint8 if is_whole and white - black <= 255 else np.uint16)
-    gain = np.iinfo(dtype).max / (white - black)
-    pixels = cast(np.nan_to_num((values - black) * gain), dtype)
-    if like.picture:
-        alpha = like.picture.alpha
-        alpha = None if alpha is None else cast(alpha * (np.iinfo(dtype).max / like.white), dtype)
-        return dataclasses.replace(like.picture, pixels=pixels, alpha=alpha, bits=None), black, gain
-    if pixels.shape[2:] in ((2,), (4,)):
-        return Picture(pixels[..., :-1], pixels[..., -1]), black, gain
-    return Picture(pixels), black, gain
+        images.write_image(path, *shown(path, values, like))

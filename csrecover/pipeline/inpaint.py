@@ -13,11 +13,12 @@ from csrecover.errors import InputError
 from csrecover.imaging import reconstruction
 from csrecover.imaging.layout import fill_missing
 from csrecover.io.formats import images
+from csrecover.io.levels import cast
 from csrecover.io.masks import read_mask
 from csrecover.io.metadata import Stack
 from csrecover.io.outputs import carries_position, check_writable, stripped
 from csrecover.io.places import protect
-from csrecover.io.stacks import cast, output_type, read_stack, write_stack
+from csrecover.io.stacks import output_type, read_stack, write_stack
 
 
 def inpaint_file(

@@ -14,8 +14,8 @@ from csrecover._checks import Array
 from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.deblurring.findings import Findings
 from csrecover.imaging.deblurring.tiles import Plan, Tile
+from csrecover.io.levels import cast
 from csrecover.io.metadata import Stack
-from csrecover.io.stacks import cast
 from csrecover.io.tile_store import Reordered, TileStore
 from csrecover.pipeline.cluster import spread
 

@@ -26,6 +26,7 @@ class Answer:
 
 Solve = Callable[[Problem, float, Array | None], Answer]
 _SMALLEST = 1e-7  # of the largest useful μ; below it, rounding hides a gap of 1e-6
+_FAINTEST = 1e-13  # likewise, where that largest belongs to a column in other units
 
 
 def by_noise(problem: Problem, solve: Solve, noise: float) -> Answer:
@@ -72,16 +73,17 @@ def by_cross_validation(problem: Problem, solve: Solve) -> Answer:
         # The score scatters as few measurements are left over; take it one deviation high.
         score = misfit / spare**2 * (1 + math.sqrt(2 / spare))
         # While no column joins, the others may only be waiting for a μ of their own scale.
-        is_waiting = np.array_equal(support, support := x != 0) and not support.all()
+        is_waiting = np.array_equal(support, support := x != 0)
+        is_waiting &= problem.largest_pull(answer.state.correlation * ~support) > _FAINTEST * top
         waited = 0 if score < 0.999 * lowest else waited + (not is_waiting)
         if score < lowest:
             best, lowest = answer, score
         is_exact = misfit < 1e-10 * first and answer.mu < 10 * _SMALLEST * top
-        if score > 1.5 * lowest or waited > 10 or is_exact or answer.mu < 1e-6 * _SMALLEST * top:
+        if score > 1.5 * lowest or waited > 10 or is_exact or answer.mu < _FAINTEST * top:
             break
         answer = solve(problem, 0.75 * answer.mu, x)
     else:
-        is_rounding = answer.reason is Reason.STALLED and answer.mu < 10 * _SMALLEST * top
+        is_rounding = answer.reason is not Reason.CALLBACK and answer.mu < 10 * _SMALLEST * top
         best = best if is_rounding else answer
     return dataclasses.replace(best, note="mu chosen by generalised cross-validation")
 

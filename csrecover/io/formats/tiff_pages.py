@@ -1,6 +1,5 @@
 """What a TIFF's pixels mean, and TIFFs of one picture."""
 
-import contextlib
 import re
 from pathlib import Path
 from typing import Any
@@ -112,10 +111,7 @@ def write_page(file: Any, pixels: Array, like: Picture, cmyk: bool, extra_tags: 
         unit, inches = ("CENTIMETER", 1 / 2.54) if like.metric else ("INCH", 1)
         options |= {"resolution": [n * inches for n in like.dpi], "resolutionunit": unit}
     if like.bits and like.bits > 8 and pixels.dtype.kind == "u":
-        if _can_pack(pixels.dtype, like.bits):
-            options |= {"bitspersample": like.bits, "compression": None}
-        else:
-            pixels = np.rint(pixels * (white_of(pixels.dtype) / like.white)).astype(pixels.dtype)
+        options |= {"bitspersample": like.bits, "compression": None}
     colour = "separated" if cmyk else "rgb" if pixels.shape[2:] >= (3,) else "minisblack"
     tifffile.imwrite(
         file, pixels, photometric=colour, iccprofile=like.icc, bigtiff=is_big, metadata=None,
@@ -123,11 +119,3 @@ def write_page(file: Any, pixels: Array, like: Picture, cmyk: bool, extra_tags: 
         extrasamples=None if like.alpha is None else ["unassalpha"], **options,
     )  # fmt: skip
     exif.complete_tiff(file, tags)
-
-
-def _can_pack(dtype: np.dtype[Any], bits: int) -> bool:
-    import imagecodecs
-
-    with contextlib.suppress(NotImplementedError, ValueError):  # older versions cannot
-        return bool(imagecodecs.packints_encode(np.zeros(8, dtype), bits))
-    return False
