@@ -17,17 +17,17 @@ _MOST_CANDIDATES = 0.015  # of the pixels
 _RAY = 10  # pixels from a blank region within which its edge must lie; JPEG frays it by a block
 
 
-def without_defects(planes: Array, psf: Array, least: float = 0.0) -> tuple[Array, Array, Array]:
+def without_defects(planes: Array, psf: Array, gain: float = 0.0) -> tuple[Array, Array, Array]:
     """The planes with NaN at both kinds; where the margin is; and where the hot pixels are."""
     blank = blank_margin(planes, psf)
     if blank.any():
         planes = np.where(blank, np.nan, planes)
-    hot = hot_pixels(planes, psf, least)
+    hot = hot_pixels(planes, psf, gain)
     return np.where(hot, np.nan, planes) if hot.any() else planes, blank, np.logical_or.reduce(hot)
 
 
-def hot_pixels(planes: Array, psf: Array, least: float = 0.0) -> Array:
-    """Where a pixel is hot, dead or struck by a cosmic ray, by more than `least`.
+def hot_pixels(planes: Array, psf: Array, gain: float = 0.0) -> Array:
+    """Where a pixel is hot, dead or struck by a cosmic ray. `gain` is a photon's size, if known.
 
     Two matched filters are compared, for a spike in the data and for a point in the scene. A star
     is the second's own pattern, so it always scores at least as well there.
@@ -37,7 +37,7 @@ def hot_pixels(planes: Array, psf: Array, least: float = 0.0) -> Array:
         return found
     levels = np.unique(known[:: known.size // 4096 + 1])
     # In faint counts a lone photon is a spike too.
-    least = max(least, 10 * min(np.diff(levels), default=0), 0.02 * span) / span
+    least = max(12 * gain, 10 * min(np.diff(levels), default=0), 0.02 * span) / span
     shape = tuple(fft.next_fast_len(n + 8, True) if n > 1 else 1 for n in planes.shape[1:])
     transfer = fft.rfftn(wrap_psf(psf.astype(np.float32), shape))
     roughness = laplacian(shape, (1.0,) * len(shape))
@@ -66,6 +66,9 @@ def hot_pixels(planes: Array, psf: Array, least: float = 0.0) -> Array:
                     np.abs(fft.irfftn(spectrum * as_star, shape)), reach, mode="wrap"
                 )
                 wins = own * heights > _LEAD * stars[*places]
+                if gain:  # on a star, the light's own noise is more than that of the sky around
+                    light = _median_around(values, places, 1)
+                    wins &= heights**2 > _SIGNIFICANCE**2 * 2 * gain / span * light
                 if not wins.any():
                     break
                 hot[*places[:, wins]], values[*places[:, wins]] = True, medians[wins]

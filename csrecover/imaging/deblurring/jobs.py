@@ -17,6 +17,7 @@ from csrecover.imaging.deblurring.gaussian.solver import Settings, restore
 from csrecover.imaging.deblurring.gaussian.srgb import from_linear
 from csrecover.imaging.deblurring.gaussian.tuning import choose_settings
 from csrecover.imaging.deblurring.options import Options
+from csrecover.imaging.deblurring.poisson.detector import estimate_detector
 from csrecover.imaging.deblurring.poisson.solver import PoissonSettings, restore_poisson
 from csrecover.imaging.deblurring.poisson.tuning import choose_poisson_settings
 from csrecover.imaging.deblurring.regions import restore_by_parts
@@ -138,8 +139,8 @@ class Job:
             settings = dataclasses.replace(settings, boundary="unknown")
         blank = hot = np.zeros(tile.shape[1:], bool)
         if self.options.robust:
-            least = 12 * settings.gain if isinstance(settings, PoissonSettings) else 0.0
-            tile, blank, hot = without_defects(tile, self.psf, least)
+            gain = settings.gain if isinstance(settings, PoissonSettings) else 0.0
+            tile, blank, hot = without_defects(tile, self.psf, gain)
         solve = functools.partial(_solve, settings)
         if self.blur.field is None:
             x, doubted = solve(tile, self.psf, progress, origin)
@@ -184,7 +185,7 @@ def make_job(
     """Choose from the samples what the options leave open. `white` is full brightness."""
     psf = blur.central
     if options.robust:
-        samples = [without_defects(sample, psf)[0] for sample in samples]
+        samples = _screened(samples, psf, options)
     samples = [sample for sample in samples if not np.isnan(sample).all()]
     if not samples:
         raise InputError("image has no good pixel where it was sampled: each is NaN or masked")
@@ -199,3 +200,12 @@ def make_job(
     return Job(blur, choose_settings(samples, psf, options, white), tiling, options).tried_on(
         samples
     )
+
+
+def _screened(samples: list[Array], psf: Array, options: Options) -> list[Array]:
+    """Photons are screened twice, as their size is measured without the hot pixels."""
+    screened, _, hot = zip(*(without_defects(sample, psf) for sample in samples), strict=True)
+    if options.noise_model != "poisson" or not any(map(np.any, hot)):
+        return list(screened)
+    gain = options.gain or estimate_detector([plane for one in screened for plane in one])[0]
+    return [without_defects(sample, psf, gain)[0] for sample in samples]

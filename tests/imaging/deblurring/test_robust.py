@@ -117,6 +117,13 @@ def test_hot_pixels_and_cosmic_rays(psf, model):
     assert 17 <= settings.distrusted * GREY.size <= 25
 
 
+def test_photon_noise_on_a_star_is_no_hot_pixel():
+    rng, psf = np.random.default_rng(0), cs.psf.gaussian(1.5)
+    stars = (rng.random((400, 400)) < 0.005) * rng.uniform(100, 500, (400, 400))
+    counts = rng.poisson(ndimage.convolve(stars, psf) + 1)[None] * 1.0
+    assert hot_pixels(counts, psf).any() and not hot_pixels(counts, psf, gain=1).any()
+
+
 @pytest.mark.parametrize("sigma", [0.5, 0.8, 1.5])
 @pytest.mark.parametrize("sky", [0.05, 100])
 def test_stars_are_not_hot_pixels(sigma, sky):
