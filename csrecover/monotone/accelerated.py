@@ -1,8 +1,8 @@
 """`root`'s default: secant and Newton–Krylov steps, with the hyperplane projection as safeguard.
 
-A fast step is kept only if it lowers the least ‖F‖ so far by a fixed share. So either that tends to
-zero, or in the end there are only projections, which converge for any continuous monotone F with a
-root. No step depends on the units of F.
+The projections keep to a sequence of their own, which converges for any continuous monotone F with
+a root. Fast steps set out from it, and replace it only by lowering ‖F‖ a hundredfold, since less
+can be had by running far away on a plateau. No step depends on the units of F.
 """
 
 import math
@@ -16,7 +16,7 @@ from csrecover._checks import Array
 from csrecover.monotone.loop import Equation, Point
 from csrecover.result import Reason
 
-_DECREASE = 1 - 1e-4
+_DECREASE, _LEAP = 1 - 1e-4, 0.01
 _PATIENCE, _BRISK = 5, 0.5  # secant steps go on while so many lower ‖F‖ to this share
 _KRYLOV, _RECYCLED = 24, 8  # vectors of one Newton step, and those kept for the next
 _NUDGE = 1e-7  # of x, for a difference quotient
@@ -29,25 +29,35 @@ class Move(NamedTuple):
 
 
 def accelerate(
-    equation: Equation, best: Point, project: Callable[[Array], Array] | None, tol: float
+    equation: Equation, anchor: Point, project: Callable[[Array], Array] | None, tol: float
 ) -> Generator[tuple[Point, Move], None, Reason]:
-    """Yield each iterate after the feasible, evaluated `best`, or return why there is none."""
+    """Yield each iterate after the feasible, evaluated `anchor`, or return why there is none."""
 
     def at(x: Array, feasible: bool = True) -> Point:
         point = equation.new_point(project(x) if project and feasible else x)
         equation.evaluate(point)
         return point
 
-    anchor, projections, last = best, 1, best.x
-    step = _reach(best.x) / best.norm
+    def fast_steps(point: Point) -> Iterator[Point]:
+        for steps in (_secant_steps, _newton_steps):
+            for new in steps(at, point, tol):
+                yield new
+                point = new if new.norm < point.norm else point
+        if project:  # which can block Newton's way to a root on the set's edge
+            for new in _newton_steps(lambda x, **_: at(x, feasible=False), point, 0.1 * tol):
+                yield at(new.x)
+                if new.norm < 0.01 * tol:
+                    return
+
+    projections, last, record = 1, anchor.x, anchor.norm
+    step = _reach(anchor.x) / anchor.norm
     longest = 1e30 * step
     while True:
-        for steps in (_secant_steps, _newton_steps):
-            for point in steps(at, best, tol):
-                yield point, Move(last, point.x, point.x)
-                last = point.x
-                if point.norm < _DECREASE * best.norm:
-                    anchor = best = point
+        for point in fast_steps(anchor):
+            yield point, Move(last, point.x, point.x)
+            last = point.x
+            if point.norm < _LEAP * record:
+                anchor, record = point, point.norm
         for _ in range(projections):
             before = step
             trial, step = _separating_point(at, anchor, min(2 * step, longest))
@@ -65,8 +75,7 @@ def accelerate(
             if step <= before and np.array_equal(point.x, anchor.x):
                 return Reason.STALLED
             anchor, last = point, point.x
-            best = point if point.norm < best.norm else best
-        projections = min(2 * projections, 256)
+        projections = min(2 * projections + 2, 256)
 
 
 At = Callable[..., Point]

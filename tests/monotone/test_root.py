@@ -148,3 +148,12 @@ def test_the_default_and_its_safeguard_alone_where_slopes_mislead(F, fast, monke
         for name in ("_secant_steps", "_newton_steps"):
             monkeypatch.setattr(accelerated, name, lambda *_: ())
     assert cs.root(F, [3, 0.5, 2, 1.5], tol=1e-3).success
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_default_on_plateaus_and_at_a_root_on_the_sets_edge(seed):
+    rng = np.random.default_rng(seed)
+    B, root, start = rng.normal(size=(20, 10 + 10 * (seed % 2))), *rng.normal(size=(2, 20))
+    assert cs.root(lambda x: B @ np.tanh(B.T @ (x - 30 * root)), 10 * start).success
+    edge = root.clip(0)
+    assert cs.root(lambda x: B @ B.T @ (x - edge), start, constraint=SETS[0]).success
