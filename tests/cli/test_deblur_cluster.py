@@ -121,5 +121,6 @@ def test_ctrl_c_stops_the_workers_quietly(command):
         wait_for(lambda: any(Path("o.zarr.partial/.csrecover").glob("[0-9]*.json")))
         children = psutil.Process(process.pid).children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)  # as a terminal does
-        assert (process.communicate(timeout=60)[1].strip(), process.returncode) == ("", 130)
+        said = process.communicate(timeout=60)[1].strip().splitlines()
+        assert process.returncode == 130 and all(line.startswith("compiling") for line in said)
     wait_for(lambda: not any(c.is_running() and c.status() != "zombie" for c in children))

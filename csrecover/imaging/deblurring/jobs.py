@@ -184,7 +184,7 @@ def make_job(
 ) -> Job:
     """Choose from the samples what the options leave open. `white` is full brightness."""
     psf = blur.central
-    if options.robust:
+    if options.robust and samples and not blur.is_absent:
         samples = _screened(samples, psf, options)
     samples = [sample for sample in samples if not np.isnan(sample).all()]
     if not samples:
