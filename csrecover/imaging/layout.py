@@ -42,8 +42,7 @@ def to_planes(
         good &= first(given) if given.shape == array.shape else given
     if not good.any():
         raise InputError("image has no good pixel: each is NaN or false in the mask")
-    if not good.all():
-        planes = np.where(good, planes, np.nan)
+    planes[~good] = np.nan
     return planes, lambda x: x[0] if channel_axis is None else np.moveaxis(x, 0, channel_axis)
 
 

@@ -38,10 +38,8 @@ def root(
     from csrecover.monotone.loop import iterate
 
     start = as_array(x0, "x0")
-    if isinstance(method, str):
-        method = as_choice(method, "method", ["auto", *METHODS])
-    is_auto, tol = isinstance(method, str) and method == "auto", as_number(tol, "tol")
-    method = None if is_auto else as_method(method)
+    is_auto = isinstance(method, str) and as_choice(method, "method", ["auto", *METHODS]) == "auto"
+    method, tol = None if is_auto else as_method(method), as_number(tol, "tol")
     max_iter = as_count(max_iter, "max_iter", least=0)
     project = as_projection(constraint, start.shape)
     equation = Function(F, start.shape)

@@ -4,7 +4,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._jit import kernel
-from csrecover.sparse._descent import drop_column
+from csrecover.sparse._descent import drop_column, newton_step, solve_transposed
 
 
 @kernel
@@ -64,7 +64,7 @@ def settle(G: Array, R: Array, names: Array, k: int, x: Array, c: Array, mu: flo
             break
         for i in range(k):
             step[i] = G[new, names[i]]
-        _solve_transposed(R, step, k)
+        solve_transposed(R, step, k)
         rest_of_it = G[new, new]
         for i in range(k):
             R[i, k] = step[i]
@@ -82,14 +82,7 @@ def _descend(R: Array, names: Array, signs: Array, pull: Array, count: int, x: A
     """Newton steps on the support, dropping each entry that would change sign."""
     step = np.empty(count)
     for k in range(count, 0, -1):
-        for i in range(k):
-            step[i] = pull[i]
-        _solve_transposed(R, step, k)
-        for i in range(k - 1, -1, -1):
-            total, row, rest = 0.0, R[i, i + 1 : k], step[i + 1 : k]
-            for j in range(rest.size):
-                total += row[j] * rest[j]
-            step[i] = (step[i] - total) / R[i, i]
+        newton_step(R, pull, k, step)
         t, blocked = 1.0, -1
         for i in range(k):
             if signs[i] * (x[names[i]] + t * step[i]) <= 0:
@@ -104,13 +97,3 @@ def _descend(R: Array, names: Array, signs: Array, pull: Array, count: int, x: A
             names[i], pull[i], signs[i] = names[i + 1], pull[i + 1], signs[i + 1]
         drop_column(R, blocked, k - 1)
     return 0
-
-
-@kernel
-def _solve_transposed(R: Array, v: Array, k: int) -> None:
-    for i in range(k):
-        if v[i] != 0:
-            v[i] /= R[i, i]
-            value, row, rest = v[i], R[i, i + 1 : k], v[i + 1 : k]
-            for j in range(rest.size):
-                rest[j] -= value * row[j]

@@ -183,18 +183,7 @@ def pivot(R: Array, x: Array, pull: Array, lower: Array, upper: Array) -> None:
     k = x.size
     names, step = np.arange(k), np.empty(k)
     while k > 0:
-        for i in range(k):
-            step[i] = pull[i]
-        for i in range(k):
-            step[i] /= R[i, i]
-            value, row, rest = step[i], R[i, i + 1 : k], step[i + 1 : k]
-            for j in range(rest.size):
-                rest[j] -= value * row[j]
-        for i in range(k - 1, -1, -1):
-            total, row, rest = 0.0, R[i, i + 1 : k], step[i + 1 : k]
-            for j in range(rest.size):
-                total += row[j] * rest[j]
-            step[i] = (step[i] - total) / R[i, i]
+        newton_step(R, pull, k, step)
         t, blocked, wall = 1.0, -1, 0.0
         for i in range(k):
             edge = upper[names[i]] if step[i] > 0 else lower[names[i]]
@@ -225,3 +214,26 @@ def drop_column(R: Array, column: int, k: int) -> None:
         cos, sin = top[0] / length, bottom[0] / length
         for j in range(top.size):
             top[j], bottom[j] = cos * top[j] + sin * bottom[j], cos * bottom[j] - sin * top[j]
+
+
+@kernel
+def newton_step(R: Array, pull: Array, k: int, step: Array) -> None:
+    """Solve RᵀR·step = pull, in their first k entries."""
+    for i in range(k):
+        step[i] = pull[i]
+    solve_transposed(R, step, k)
+    for i in range(k - 1, -1, -1):
+        total, row, rest = 0.0, R[i, i + 1 : k], step[i + 1 : k]
+        for j in range(rest.size):
+            total += row[j] * rest[j]
+        step[i] = (step[i] - total) / R[i, i]
+
+
+@kernel
+def solve_transposed(R: Array, v: Array, k: int) -> None:
+    for i in range(k):
+        if v[i] != 0:
+            v[i] /= R[i, i]
+            value, row, rest = v[i], R[i, i + 1 : k], v[i + 1 : k]
+            for j in range(rest.size):
+                rest[j] -= value * row[j]

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -76,9 +77,12 @@ def _deep_pixels(path: Path, image: Any, head: bytes) -> Array | None:
 
     bits = 8
     if image.format == "AVIF" and (found := re.search(b"(?s)pixi\0{4}.(.)", head)):
-        bits, decode = ord(found[1]), lambda data: imagecodecs.avif_decode(data, index=0)
-    elif image.format == "JPEG2000" and (start := path.read_bytes().find(b"\xff\x4f\xff\x51")) >= 0:
-        bits, decode = (path.read_bytes()[start + 42] & 0x7F) + 1, imagecodecs.jpeg2k_decode
+        bits, decode = ord(found[1]), partial(imagecodecs.avif_decode, index=0)
+    elif (
+        image.format == "JPEG2000"
+        and (start := (data := path.read_bytes()).find(b"\xff\x4f\xff\x51")) >= 0
+    ):
+        bits, decode = (data[start + 42] & 0x7F) + 1, imagecodecs.jpeg2k_decode
     elif image.format == "PPM" and image.mode == "I":
         return np.asarray(image).astype(np.uint16)
     elif image.format == "PPM" and image.mode == "RGB" and image.tile[0][0] == "ppm":
