@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
+from csrecover._threads import threads_for
 from csrecover.imaging.layout import bridge_edges, fill_missing, laplacian
-from csrecover.imaging.threads import threads_for
 from csrecover.operators.blur import wrap_psf
 
 _SIGNIFICANCE = 6.0  # in local deviations

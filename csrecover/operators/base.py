@@ -31,6 +31,7 @@ class Operator:
 
     orthonormal_rows = False  # A·Aᴴ = I
     real_input = False  # complex values from real x only; the adjoint then keeps the real part
+    keeps_single = False  # float32 and complex64 are worked on as they are, not as doubles
     matrix: Any = None  # the dense or sparse matrix, if one is stored
     _known_bound: float | None = None
 
@@ -88,7 +89,7 @@ class Operator:
 
     def __matmul__(self, other: Any) -> Any:
         """Compose with an operator, or apply to an array: shaped, flat or many columns."""
-        if hasattr(other, "matvec") or is_sparse(other):
+        if hasattr(other, "matvec") or is_sparse(other) or is_sigpy(other):
             return _Product(self, as_operator(other))
         x = _unmasked(other)
         if x.shape == self.in_shape:
@@ -120,7 +121,8 @@ class Operator:
                 f"{self!r} was given an array of shape {x.shape}; it takes {shape} or ({size},)"
             )
         is_complex = x.dtype.kind == "c"
-        x = x.astype(np.complex128 if is_complex else np.float64, copy=False).reshape(shape)
+        is_single = self.keeps_single and x.dtype.char in "fF"
+        x = x.astype(("dD", "fF")[is_single][is_complex], copy=False).reshape(shape)
         if is_complex and self.dtype.kind != "c":
             return action(x.real.copy()) + 1j * action(x.imag.copy())
         return action(x)
@@ -129,7 +131,7 @@ class Operator:
 class _Adjoint(Operator):
     def __init__(self, inner: Operator) -> None:
         super().__init__(inner.out_shape, inner.in_shape, inner.dtype)
-        self.inner = inner
+        self.inner, self.keeps_single = inner, inner.keeps_single
 
     def _forward(self, x: Array) -> Array:
         return self.inner._adjoint(x)
@@ -155,6 +157,7 @@ class _Product(Operator):
             )
         super().__init__(right.in_shape, left.out_shape, np.result_type(left.dtype, right.dtype))
         self.left, self.right = left, right
+        self.keeps_single = left.keeps_single and right.keeps_single
         self.orthonormal_rows = left.orthonormal_rows and right.orthonormal_rows
         self.real_input = right.real_input or (left.real_input and right.dtype.kind != "c")
 
@@ -181,7 +184,7 @@ class _Multiple(Operator):
     def __init__(self, inner: Operator, factor: complex) -> None:
         super().__init__(inner.in_shape, inner.out_shape, np.result_type(inner.dtype, factor))
         self.inner, self.factor = inner, factor
-        self.real_input = inner.real_input
+        self.real_input, self.keeps_single = inner.real_input, inner.keeps_single
 
     def _forward(self, x: Array) -> Array:
         return self.factor * self.inner.forward(x)
@@ -197,7 +200,7 @@ class _Multiple(Operator):
 
 
 def as_operator(A: Any, name: str = "A", *, check_finite: bool = True) -> Operator:
-    """An `Operator` for an array, a SciPy sparse matrix, or a SciPy or PyLops `LinearOperator`.
+    """An `Operator` for an array, a SciPy sparse matrix, or a SciPy, PyLops or SigPy operator.
 
     A float64 array in C or Fortran order is not copied. `name` is what errors call it.
 
@@ -208,6 +211,8 @@ def as_operator(A: Any, name: str = "A", *, check_finite: bool = True) -> Operat
         return A
     if hasattr(A, "matvec") and hasattr(A, "shape"):
         return _Foreign(A, name)
+    if is_sigpy(A):
+        return _SigPy(A)
     sparse = is_sparse(A)
     if not sparse:
         A = as_array(A, name, allow_complex=True, finite=check_finite)
@@ -232,6 +237,10 @@ def is_sparse(value: Any) -> bool:
     # Nobody holds a sparse matrix without having imported scipy.sparse, which is slow to load.
     module = sys.modules.get("scipy.sparse")
     return module is not None and module.issparse(value)
+
+
+def is_sigpy(value: Any) -> bool:
+    return all(hasattr(value, name) for name in ("ishape", "oshape", "apply"))
 
 
 class _Matrix(Operator):
@@ -275,3 +284,24 @@ class _Foreign(Operator):
         if np.iscomplexobj(result) and self.dtype.kind != "c":
             raise InputError(f"{self.name} gives complex values; declare it with dtype=complex")
         return np.array(result, dtype=self.dtype).ravel()
+
+
+class _SigPy(Operator):
+    keeps_single = True
+
+    def __init__(self, inner: Any) -> None:
+        # It states no type, so a product has to show it.
+        probe = np.random.default_rng(0).standard_normal(inner.ishape).astype(complex)
+        is_complex = bool(np.imag(inner.apply(probe)).any())
+        super().__init__(inner.ishape, inner.oshape, complex if is_complex else float)
+        self.inner = inner
+
+    def _forward(self, x: Array) -> Array:
+        return self._through(self.inner, x)
+
+    def _adjoint(self, y: Array) -> Array:
+        return self._through(self.inner.H, y)
+
+    def _through(self, linop: Any, x: Array) -> Array:
+        result = np.array(linop.apply(x.astype(np.result_type(x, np.complex64))))
+        return result if self.dtype.kind == "c" else result.real

@@ -140,12 +140,14 @@ class Fourier(Operator):
 
     That is `fftshift(fftn(x, norm="ortho"))[mask]`: the mask has frequency 0 at `shape // 2`.
     `real=True` says that the image is real, which nearly doubles what a lopsided mask tells.
+    `centered=True` puts the image's origin at `shape // 2` too, as MRI scanners do: x is then
+    passed through `ifftshift` first.
 
     >>> (Fourier([0, 0, 1, 0]) @ [1, 1, 1, 1]).real
     array([2.])
     """
 
-    def __init__(self, mask: ArrayLike, *, real: bool = False) -> None:
+    def __init__(self, mask: ArrayLike, *, real: bool = False, centered: bool = False) -> None:
         self.mask = _as_mask(mask)
         super().__init__(self.mask.shape, self.mask.sum(), complex)
         self.real_input, self.orthonormal_rows = real, not real
@@ -154,15 +156,22 @@ class Fourier(Operator):
         mirrored = np.roll(np.flip(sampled), 1, tuple(range(sampled.ndim)))
         # For a real image, a coefficient and its mirror image measure the same thing.
         self._power = ((sampled + mirrored) / 2 if real else sampled).take(self._kept)
+        # Moving the origin turns each coefficient's phase, which is cheaper than moving pixels.
+        places = zip(np.unravel_index(self._kept, self.in_shape), self.in_shape, strict=True)
+        turns = sum(index * (size // 2) % size / size for index, size in places)
+        self._phases = np.exp(2j * np.pi * turns) if centered else np.ones(1)
 
     def _forward(self, x: Array) -> Array:
         from scipy import fft
 
-        return fft.fftn(x, norm="ortho").take(self._kept)
+        samples = fft.fftn(x, norm="ortho").take(self._kept)
+        samples *= self._phases
+        return samples
 
     def _adjoint(self, y: Array) -> Array:
         from scipy import fft
 
+        y = (y * self._phases.conj()).astype(np.result_type(y, np.complex64))
         spectrum = _scatter(y, self._kept, self.shape[1]).reshape(self.in_shape)
         x = fft.ifftn(spectrum, norm="ortho", overwrite_x=True)
         return x.real if self.real_input else x

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._threads import by_rows, run_all, thread_count
 from csrecover.imaging.layout import principal_colours
 from csrecover.imaging.priors import _chroma, _groups, _low_rank
 from csrecover.imaging.priors._groups import FAR, REACH, SPARE
 from csrecover.imaging.priors._simd import LANES
-from csrecover.imaging.threads import by_rows, run_all, thread_count
 
 
 class Filter(NamedTuple):

@@ -3,12 +3,12 @@
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._threads import by_rows
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.deblurring.gaussian import _steps
 from csrecover.imaging.deblurring.gaussian.convolution import BlurredData, as_rows
 from csrecover.imaging.layout import laplacian
 from csrecover.imaging.priors.total_variation import Spacing
-from csrecover.imaging.threads import by_rows
 
 # These set only how fast ADMM converges.
 _PENALTY = 12.0  # on the split gradient, per unit of weight

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
+from csrecover._threads import by_rows
 from csrecover.imaging.deblurring.gaussian import _steps
 from csrecover.imaging.deblurring.gaussian._steps import CLIPPED, SEEN, UNSEEN
 from csrecover.imaging.layout import bridge_edges, fill_missing
-from csrecover.imaging.threads import by_rows
 from csrecover.operators.blur import wrap_psf
 
 _NEARLY = 0.9  # of saturation: beside a clipped pixel, a camera's curve has begun to flatten

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
+from csrecover._threads import threads_for
 from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.deblurring.gaussian.admm import deconvolve
 from csrecover.imaging.deblurring.gaussian.convolution import BlurredData
@@ -16,7 +17,6 @@ from csrecover.imaging.deblurring.options import Options
 from csrecover.imaging.priors import wavelet
 from csrecover.imaging.priors.block_matching import FILTERS, Filter
 from csrecover.imaging.priors.denoising import Prior, anneal, make_denoiser
-from csrecover.imaging.threads import threads_for
 
 _LEAST_NOISE = 2e-4  # of the range; below it, single precision would limit the solve
 _MOST_NOISE = 1e4  # the result is flat long before, and more would overflow

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import fft
 
 from csrecover._checks import Array
+from csrecover._threads import thread_count
 from csrecover.imaging.data_term import Denoiser, Progress, part_of, silent
 from csrecover.imaging.deblurring.poisson.lbfgs import Objective, minimize
 from csrecover.imaging.deblurring.poisson.likelihood import Counts
 from csrecover.imaging.deblurring.poisson.penalties import PENALTIES, penalised
 from csrecover.imaging.priors.denoising import Prior, make_denoiser
-from csrecover.imaging.threads import thread_count
 from csrecover.operators import Wavelet
 
 STEPS, FIRST_STRENGTH = 150, 0.2

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
+from csrecover._threads import thread_count
 from csrecover.imaging.deblurring.options import Options
 from csrecover.imaging.deblurring.poisson.detector import estimate_detector
 from csrecover.imaging.deblurring.poisson.lbfgs import minimize
@@ -25,7 +26,6 @@ from csrecover.imaging.deblurring.poisson.solver import (
 )
 from csrecover.imaging.priors.denoising import as_prior, as_spacing
 from csrecover.imaging.priors.total_variation import open_gradient
-from csrecover.imaging.threads import thread_count
 
 _TRIAL_SIZE = 2**16  # pixels on which candidates are tried
 _TRIAL_STEPS = 30

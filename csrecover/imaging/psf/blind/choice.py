@@ -7,12 +7,12 @@ import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
+from csrecover._threads import run_all, thread_count
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.psf.blind import kernels, shake
 from csrecover.imaging.psf.blind.lenses import fit_shapes
 from csrecover.imaging.psf.blind.trails import trail
 from csrecover.imaging.psf.blind.views import View
-from csrecover.imaging.threads import run_all, thread_count
 
 _LARGEST = 151
 _SHARP, _BLURRED = 0.22, 0.04  # of `sharpness`; between them, the evidence decides

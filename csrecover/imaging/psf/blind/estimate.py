@@ -7,13 +7,13 @@ import numpy as np
 from scipy import fft
 
 from csrecover._checks import Array, as_count
+from csrecover._threads import threads_for
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.frames import Frame, as_sliceable
 from csrecover.imaging.psf.blind.choice import Found, choose, is_sharp, unknown
 from csrecover.imaging.psf.blind.fields import field_of
 from csrecover.imaging.psf.blind.views import LEAST_EDGE, View, spread, window_of
-from csrecover.imaging.threads import threads_for
 
 _VIEW_EDGE, _BYTES_PER_PIXEL = 900, 300
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._threads import run_all, thread_count
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.psf.blind import kernels, shake
 from csrecover.imaging.psf.blind.views import View
-from csrecover.imaging.threads import run_all, thread_count
 
 _LOCAL_GAIN, _LEAST_PART, _MOST_PARTS = 0.005, 200, 3
 

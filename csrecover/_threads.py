@@ -1,4 +1,4 @@
-"""Sharing work among the threads that the imaging code may use."""
+"""Sharing work among the threads that the package may use."""
 
 import itertools
 import os

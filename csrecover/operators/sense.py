@@ -1,0 +1,68 @@
+"""An image as several receiving coils measure it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csrecover._checks import Array, as_array
+from csrecover._threads import run_all, threads_for
+from csrecover.errors import InputError
+from csrecover.operators.base import Operator
+from csrecover.operators.nufft import NUFFT
+from csrecover.operators.sampling import Fourier
+
+
+class Sense(Operator):
+    """The Fourier samples of an image times each coil's sensitivity: a row for each coil.
+
+    `maps` is (coil, row, column). `sampling` is a mask of k-space, centred as scanners give it, or
+    a `NUFFT`. With several sets of maps, (set, coil, row, column), there is an image for each set.
+
+    >>> Sense(np.ones((8, 6, 4)), np.eye(6, 4))
+    <Sense (6, 4) -> (8, 4)>
+    """
+
+    keeps_single = True
+
+    def __init__(self, maps: ArrayLike, sampling: Any) -> None:
+        if not isinstance(sampling, NUFFT):
+            sampling = Fourier(sampling, centered=True)
+        maps, shape = as_array(maps, "maps", allow_complex=True), sampling.in_shape
+        lead = maps.shape[: -len(shape)]
+        if len(lead) not in (1, 2) or maps.shape != (*lead, *shape):
+            raise InputError(
+                f"maps must have shape (coil, ...) or (set, coil, ...), ending in the image's "
+                f"{shape}; found {maps.shape}"
+            )
+        super().__init__((*lead[:-1], *shape), (lead[-1], *sampling.out_shape), complex)
+        self._sampling, self._threads = sampling, threads_for(maps.size)
+        by_coil = maps.reshape(-1, lead[-1], *shape).swapaxes(0, 1)
+        self._maps = {
+            np.dtype(kind): np.array(by_coil, kind, order="C") for kind in (np.complex64, complex)
+        }
+
+    def _forward(self, x: Array) -> Array:
+        maps = self._maps[np.result_type(x, np.complex64)]
+        images = x.reshape(maps.shape[1:])
+
+        def measure(coil: Array) -> Array:
+            seen = coil[0] * images[0]
+            for other, image in zip(coil[1:], images[1:], strict=True):
+                seen += other * image
+            return self._sampling._forward(seen)
+
+        return np.stack(run_all(measure, zip(maps), self._threads))
+
+    def _adjoint(self, y: Array) -> Array:
+        maps = self._maps[np.result_type(y, np.complex64)]
+
+        def gather(coils: Array, rows: Array) -> Array:
+            total = np.zeros(maps.shape[1:], maps.dtype)
+            for coil, row in zip(coils, rows, strict=True):
+                total += coil * self._sampling._adjoint(row).conj()  # spares conjugating the maps
+            return total
+
+        shares = (np.array_split(a, min(self._threads, len(y))) for a in (maps, y))
+        totals = run_all(gather, zip(*shares, strict=True), self._threads)
+        return np.conj(sum(totals)).reshape(self.in_shape)
