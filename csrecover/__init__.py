@@ -10,7 +10,12 @@ __version__ = "0.3.0"
 # The public names are listed in __init__.pyi, and imported on first use.
 _public, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 # lazy_loader cannot reach a module that its own package does not import.
-_NESTED = {"psf": ".imaging.psf", "problems": ".experiments.problems"}
+_NESTED = {
+    "ct": ".imaging.reconstruction.ct",
+    "mri": ".imaging.reconstruction.mri",
+    "problems": ".experiments.problems",
+    "psf": ".imaging.psf",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -15,7 +15,9 @@ from .imaging.deblurring.jobs import DeblurSettings as DeblurSettings
 from .imaging.noise import estimate_noise as estimate_noise
 from .imaging.psf.blind.estimate import estimate_psf as estimate_psf
 from .imaging.psf.measured import prepare_psf as prepare_psf
+from .imaging.reconstruction import ct as ct
 from .imaging.reconstruction import inpaint as inpaint
+from .imaging.reconstruction import mri as mri
 from .imaging.reconstruction import reconstruct as reconstruct
 from .monotone import DDDM as DDDM
 from .monotone import DDPM as DDPM

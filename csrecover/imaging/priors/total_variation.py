@@ -1,5 +1,7 @@
 """Isotropic total variation in any dimension, with the channels sharing their edges."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from csrecover._checks import Array
@@ -44,15 +46,25 @@ def share_within(field: Array, radius: float) -> Array:
 
 
 def minimise(
-    data: DataTerm, x: Array, weight: float, spacing: Spacing, progress: Progress
-) -> Array:
-    """Minimise misfit + weight·TV from x by primal-dual steps. Weight 0 fits the data exactly."""
+    data: DataTerm, x: Array, weight: float, spacing: Spacing, progress: Progress,
+    confine: Callable[[Array], Array] | None = None,
+) -> Array:  # fmt: skip
+    """Minimise misfit + weight·TV from x by primal-dual steps. Weight 0 fits the data exactly.
+
+    `confine` projects on bounds, which then hold in the limit.
+    """
     field, ahead = np.zeros((len(spacing), *x.shape), np.float32), x
     primal, most = 0.01, 1000
+    share, excess = 1.0 if confine is None else 0.7, np.zeros_like(x)  # of the dual step, for TV
     for step in range(most):
-        field += open_gradient(ahead / (primal * _gradient_bound(spacing)), spacing)
+        field += open_gradient(ahead / (primal * _gradient_bound(spacing) / share), spacing)
         field = limit(field, 1.0)
-        previous, x = x, data.nearest(x + primal * divergence(field, spacing), weight / primal)
+        moved = x + primal * divergence(field, spacing)
+        if confine is not None:
+            excess += ahead
+            excess -= confine(excess)
+            moved -= (1 - share) * excess
+        previous, x = x, data.nearest(moved, weight / primal)
         change = x - previous
         ahead = x + change
         if step > 20 and np.square(change).mean() < 2e-5**2:

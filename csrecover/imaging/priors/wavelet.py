@@ -1,4 +1,4 @@
-"""The wavelet prior: an l1 problem, handed to `recover`."""
+"""The wavelet prior: an l1 problem handed to `recover`, or a denoiser where that cannot be."""
 
 import warnings
 from typing import Any
@@ -18,7 +18,7 @@ class _Synthesis(Operator):
     """From the wavelet coefficients of decorrelated channels to the data."""
 
     def __init__(self, data: DataTerm, colours: Array, shift: int) -> None:
-        self.wavelet = Wavelet(data.guess.shape, "sym4", 4, channel_axis=0)
+        self.wavelet = _basis(data.guess.shape)
         super().__init__(self.wavelet.out_shape, data.y.shape, np.result_type(data.y, float))
         self.real_input = self.dtype.kind == "c"
         self._data, self._colours, self._shift = data, colours, shift
@@ -49,10 +49,6 @@ def minimise(
     colours = principal_colours(start)
     for shift in range(_SHIFTS):
         A = _Synthesis(data, colours, shift)
-        # Coarse coefficients are large in any picture, so each level is penalised half as much.
-        weights = np.ones(A.in_shape)
-        for level in range(1, A.wavelet.levels + 1):
-            weights[(slice(None), *(slice(max(n >> level, 1)) for n in A.in_shape[1:]))] /= 2
         with warnings.catch_warnings():
             # The picture settles long before the duality gap closes.
             warnings.simplefilter("ignore", ConvergenceWarning)
@@ -64,9 +60,36 @@ def minimise(
                 tol=1e-3,
                 max_iter=steps,
                 x0=A.coefficients(start),
-                weights=weights,
+                weights=_weights(A.wavelet),
                 continuation=False,
             )
         total += A.image(result.x)
         progress((shift + 1) / _SHIFTS)
     return total / _SHIFTS
+
+
+class Shrinker:
+    """Soft thresholding of wavelet details, in a differently shifted basis at each call."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._wavelet = _basis(shape)
+        self._weights, self._axes = _weights(self._wavelet), tuple(range(1, len(shape)))
+        self._rng = np.random.default_rng(0)
+
+    def __call__(self, image: Array, deviation: float) -> Array:
+        shift, limit = self._rng.integers(16, size=len(self._axes)), deviation * self._weights
+        coefficients = self._wavelet.forward(np.roll(image, shift, self._axes))
+        removed = self._wavelet.adjoint(coefficients.clip(-limit, limit))
+        return image - np.roll(removed, -shift, self._axes).astype(np.float32)
+
+
+def _basis(shape: tuple[int, ...]) -> Wavelet:
+    return Wavelet(shape, "sym4", 4, channel_axis=0)
+
+
+def _weights(basis: Wavelet) -> Array:
+    """Coarse coefficients are large in any picture, so each level is penalised half as much."""
+    weights = np.ones(basis.out_shape)
+    for level in range(1, basis.levels + 1):
+        weights[(slice(None), *(slice(max(n >> level, 1)) for n in basis.out_shape[1:]))] /= 2
+    return weights

@@ -7,10 +7,10 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
+from csrecover.imaging.reconstruction.descent import Descent, dot
 from csrecover.operators import Blockwise, Operator
 
 _LEAST_DAMPING = 1e-6  # keeps the data step finite when rows depend on each other
-_CG_STEPS = 8  # at most, in each data step; they carry on from the last
 _MOST_GRAM_ROWS = 2000  # up to here, diagonalising a matrix's AAᴴ is cheaper than iterating
 
 
@@ -22,11 +22,12 @@ class Measurements:
     """
 
     guess: Array
+    left: Array  # y − Ax after the last iterative data step, in the held-out rows too
 
     def __init__(self, A: Operator, y: Array, shape: tuple[int, ...], channel_axis: int | None):
-        self._A, self._shape, self._channel_axis = A, shape, channel_axis
+        self._A, self.shape, self._channel_axis = A, shape, channel_axis
         is_complex = A.dtype.kind == "c" or y.dtype.kind == "c"
-        self._complex_image = is_complex and not A.real_input
+        self.is_complex = is_complex and not A.real_input
         probe = np.random.default_rng(0).choice([-1.0, 1.0], A.shape[0])
         if len(probe) > 8:
             probe -= probe.mean()  # or the light common to all 0/1 patterns would swamp the rest
@@ -34,14 +35,35 @@ class Measurements:
         if not back.any():  # the rows are all alike
             probe[0] += 1
             back = A.rmatvec(probe)
-        self.gain = math.sqrt(_dot(back, back) / _dot(probe, probe))
+        self.gain = math.sqrt(dot(back, back) / dot(probe, probe))
         if self.gain == 0:
             raise InputError("A is zero, so it measures nothing")
         # Rows that are orthonormal need not say so: one probe shows it.
-        self._orthonormal = np.allclose(A.matvec(back) / self.gain**2, probe, atol=1e-4)
-        self._inverse = None if self._orthonormal else _exact_inverse(A)
+        orthonormal = np.allclose(A.matvec(back) / self.gain**2, probe, atol=1e-4)
+        self._inverse = None if orthonormal else _exact_inverse(A)
+        # Single precision is enough beside a denoiser, but not for the squares of extreme units.
+        is_single = A.keeps_single and 1e-6 < self.gain < 1e6
+        self._real = np.dtype(np.float32 if is_single else float)
         self.y = y.astype(complex if is_complex else float) / self.gain
+        self._descent = None
+        if not orthonormal:
+            probe = np.tile(probe, (len(y), 1)).astype(self._real)
+            self._descent = Descent(self, probe + 0j if is_complex else probe)
         self.hold_out(None)
+
+    @property
+    def orthonormal(self) -> bool:
+        return self._descent is None
+
+    @property
+    def strength(self) -> float:
+        """A typical singular value of the scaled A: by this, noise is weaker in the image."""
+        return 1.0 if self._descent is None else math.sqrt(self._descent.typical)
+
+    def rescale(self, factor: float) -> None:
+        """Divide y, which is then near enough to 1 for the precision that A works in."""
+        kind = np.result_type(self._real, np.complex64 if self.y.dtype.kind == "c" else self._real)
+        self.y = (self.y / factor).astype(kind)
 
     def test_rows(self) -> Array | None:
         """A random share of the rows, for cross-validation; None if they are too few."""
@@ -57,58 +79,40 @@ class Measurements:
     def hold_out(self, rows: Array | None) -> None:
         """Leave the rows where this is true out of the data step, to judge its results by."""
         self._used = None if rows is None else ~rows
-        self._dual, self._correction = np.zeros_like(self.y), np.zeros_like(self.y)
 
     def image(self, x: Array) -> Array:
         """Planes in the caller's layout."""
-        if self._complex_image:
+        if self.is_complex:
             x = x[: len(x) // 2] + 1j * x[len(x) // 2 :]
         return x[0] if self._channel_axis is None else np.moveaxis(x, 0, self._channel_axis)
 
     def forward(self, x: Array) -> Array:
-        parts = self.image(x).reshape(-1, len(self.y)).T
+        parts = self.image(x.astype(self._real, copy=False)).reshape(-1, len(self.y)).T
         return np.stack([self._A.matvec(part) for part in parts]) / self.gain
 
     def adjoint(self, residual: Array) -> Array:
-        return self._planes([self._A.rmatvec(row) for row in residual / self.gain])
+        return self._gather([self._A.rmatvec(row) for row in residual / self.gain])
 
     def nearest(self, z: Array, coupling: float) -> Array:
         damping = max(coupling, _LEAST_DAMPING)
-        residual = self._keep(self.y - self.forward(z))
-        if self._orthonormal:
-            change = self.adjoint(residual / (1 + damping))
+        residual = self.y - self.forward(z)
+        if self._descent is None:
+            kept = residual if self._used is None else residual * self._used
+            change = self.adjoint(kept / (1 + damping))
         elif self._inverse is not None and self._used is None:
             rows = (residual * self.gain).reshape(-1, *self._A.out_shape)
-            change = self._planes([self._inverse(row, damping * self.gain**2) for row in rows])
+            change = self._gather([self._inverse(row, damping * self.gain**2) for row in rows])
         else:
-            change = self.adjoint(self._solve_dual(residual, damping))
+            change, self.left = self._descent.solve(residual, damping, self._used)
         return z + change.astype(np.float32)
 
-    def _solve_dual(self, residual: Array, damping: float) -> Array:
-        """(AAᴴ + damping·I)⁻¹·residual by conjugate gradients."""
-        # The best multiple of the last answer is a start that can do no harm.
-        dual, product = self._dual, self._correction + damping * self._dual
-        factor = _dot(dual, residual) / (_dot(dual, product) or 1)
-        dual, left = factor * dual, residual - factor * product
-        direction, size = left, _dot(left, left)
-        for _ in range(_CG_STEPS):
-            if size <= 1e-4 * _dot(residual, residual):
-                break
-            product = self._keep(self.forward(self.adjoint(direction))) + damping * direction
-            step = size / _dot(direction, product)
-            dual, left = dual + step * direction, left - step * product
-            previous, size = size, _dot(left, left)
-            direction = left + size / previous * direction
-        self._dual, self._correction = dual, residual - left - damping * dual
-        return dual
+    def _gather(self, parts: list[Array]) -> Array:
+        return self.planes(np.stack(parts, axis=-1).reshape(self.shape))
 
-    def _keep(self, values: Array) -> Array:
-        return values if self._used is None else values * self._used
-
-    def _planes(self, parts: list[Array]) -> Array:
-        image = np.stack(parts, axis=-1).reshape(self._shape)
+    def planes(self, image: Array) -> Array:
+        """The reverse of `image`."""
         x = image[None] if self._channel_axis is None else np.moveaxis(image, self._channel_axis, 0)
-        return np.concatenate([x.real, x.imag]) if self._complex_image else x.real
+        return np.concatenate([x.real, x.imag]) if self.is_complex else x.real
 
 
 def _exact_inverse(A: Operator) -> Callable[[Array, float], Array] | None:
@@ -119,7 +123,3 @@ def _exact_inverse(A: Operator) -> Callable[[Array, float], Array] | None:
     return lambda y, damping: A.adjoint(
         vectors @ ((y.conj() @ vectors).conj() / (values + damping))
     )
-
-
-def _dot(a: Array, b: Array) -> float:
-    return float((a.conj() * b).real.sum())

@@ -1,0 +1,81 @@
+"""One slice of k-space, checked."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csrecover._checks import Array, as_array, check_finite
+from csrecover.errors import InputError
+from csrecover.operators import NUFFT, Fourier
+
+
+class Scan(NamedTuple):
+    """Samples on the grid where `mask` is true, or else at `points`, of an image of `shape`."""
+
+    samples: Array  # (coil, sample)
+    shape: tuple[int, ...]
+    mask: Array | None = None
+    points: Array | None = None
+    density: Array | None = None  # the caller's weights
+
+    def sampling(self) -> Fourier | NUFFT:
+        if self.mask is not None:
+            return Fourier(self.mask, centered=True)
+        assert self.points is not None
+        return NUFFT(self.points, self.shape, threads=1)  # the coils take the threads
+
+    def cycles(self) -> Array:
+        """Each sample's place in cycles a field of view, as (sample, axis)."""
+        if self.mask is not None:
+            return np.argwhere(self.mask) - np.array(self.shape) // 2
+        assert self.points is not None
+        return self.points * self.shape
+
+
+def as_scan(
+    kspace: Any, mask: Any, trajectory: Array | None, density: Array | None, shape: tuple[int, ...]
+) -> Scan:
+    """From (coil, ...) or one coil's samples, whose shape the caller has checked."""
+    layout = shape if trajectory is None else trajectory.shape[:-1]
+    kspace = as_array(kspace, "kspace", allow_complex=True, finite=False).reshape(-1, *layout)
+    if mask is not None:
+        mask = np.broadcast_to(as_array(mask, "mask") != 0, kspace.shape)
+        if (mask != mask[0]).any():
+            raise InputError("mask differs between coils, but all must have the same samples")
+        if not mask.any():
+            raise InputError("mask is all false; it must be true where k-space was measured")
+        kspace = np.where(mask, kspace, 0)
+    check_finite(kspace, "kspace")
+    measured = kspace.any(axis=0)
+    if mask is not None and measured.any():
+        blank = 1 - measured.sum() / mask[0].sum()
+        if blank > 0.01:
+            warnings.warn(
+                f"{blank:.0%} of the samples in mask are exactly 0, and are taken as missing; "
+                "mask must be true where k-space was measured, and centred as it is",
+                stacklevel=2,
+            )
+        else:
+            measured = mask[0]
+    samples = kspace[:, measured].astype(complex)
+    if trajectory is None:
+        scan = Scan(samples, shape, measured)
+    else:
+        weights = None if density is None else density[measured]
+        scan = Scan(samples, shape, None, trajectory[measured], weights)
+    if samples.size:
+        _check_centring(scan)
+    return scan
+
+
+def _check_centring(scan: Scan) -> None:
+    power = np.square(np.abs(scan.samples)).sum(axis=0)
+    is_far = (np.abs(scan.cycles()) > np.array(scan.shape) / 4).any(axis=1)
+    if is_far.any() and not is_far.all() and power[is_far].mean() > 2 * power[~is_far].mean():
+        cure = (
+            "it must be in the middle, as after numpy.fft.fftshift"
+            if scan.points is None
+            else "the trajectory must be centred on 0, and in the order of the samples"
+        )
+        warnings.warn(f"k-space is strongest far from its centre; {cure}", stacklevel=2)

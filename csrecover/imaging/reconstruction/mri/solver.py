@@ -1,0 +1,82 @@
+"""One slice's image."""
+
+import math
+
+import numpy as np
+
+from csrecover._checks import Array, as_array
+from csrecover.errors import InputError
+from csrecover.imaging.data_term import Progress
+from csrecover.imaging.reconstruction.measurements import Measurements
+from csrecover.imaging.reconstruction.mri.calibration import Centre, find_centre
+from csrecover.imaging.reconstruction.mri.espirit import LEAST_EDGE, find_maps
+from csrecover.imaging.reconstruction.mri.scan import Scan
+from csrecover.imaging.reconstruction.schedule import FOR_MRI
+from csrecover.imaging.reconstruction.slices import Slice
+from csrecover.imaging.reconstruction.solver import Options, solve
+from csrecover.operators import Sense
+
+_MOST_COILS = 16  # more are mixed down to these, which hold nearly all of the signal
+
+
+def maps_of(scan: Scan, sets: int | None) -> Array:
+    """(set, coil, row, column), for the scan's own coils."""
+    if not scan.samples.any():
+        raise InputError("kspace is all zero, so it shows no coil maps")
+    mixing = _virtual_coils(scan)
+    centre = find_centre(scan._replace(samples=_mixed(mixing, scan.samples)))
+    return _mixed(mixing.conj().T, find_maps(centre, scan.shape, sets), 1)
+
+
+def solve_scan(
+    scan: Scan, maps: Array | None, sets: int | None, options: Options, progress: Progress
+) -> Slice:
+    if not scan.samples.any():
+        return Slice(np.zeros(scan.shape, complex), {"noise": 0.0, "sets": 1})
+    mixing = _virtual_coils(scan)
+    scan = scan._replace(samples=_mixed(mixing, scan.samples))
+    centre = find_centre(scan)
+    if maps is None:
+        maps = find_maps(centre, scan.shape, sets)
+    else:
+        maps = as_array(maps, "maps", allow_complex=True)
+        maps = _mixed(mixing, maps.reshape(-1, mixing.shape[1], *scan.shape), 1)
+    reach = np.linalg.norm(maps, axis=1)
+    if not reach.any():
+        raise InputError("the coil maps are zero everywhere")
+    # Without its smooth phase the image is nearly real, which the prior finds much simpler.
+    phase = _phase(centre, maps)
+    A = Sense(maps * phase[:, None], scan.sampling() if scan.mask is None else scan.mask)
+    data = Measurements(A, scan.samples.reshape(1, -1), A.in_shape, 0)
+    x, noise = solve(data, options, progress, schedule=FOR_MRI)
+    images = data.image(x) * phase / math.sqrt(math.prod(scan.shape))
+    return Slice(_combined(images, reach), {"noise": noise, "sets": len(maps)})
+
+
+def _virtual_coils(scan: Scan) -> Array:
+    """Orthonormal mixtures of the coils as rows, the strongest first."""
+    samples = scan.samples / np.abs(scan.samples).max()
+    mixing = np.linalg.eigh(samples @ samples.conj().T)[1].conj().T[::-1][:_MOST_COILS]
+    largest = mixing[np.arange(len(mixing)), np.abs(mixing).argmax(axis=1)]
+    return mixing * np.exp(-1j * np.angle(largest))[:, None]  # eigh leaves each one's phase open
+
+
+def _mixed(mixing: Array, values: Array, axis: int = 0) -> Array:
+    return np.moveaxis(np.tensordot(mixing, values, (1, axis)), 0, axis)
+
+
+def _phase(centre: Centre, maps: Array) -> Array:
+    phase = np.ones((len(maps), *maps.shape[2:]), complex)
+    if min(centre.values.shape[1:]) >= LEAST_EDGE:
+        seen = (maps[0].conj() * centre.images(maps.shape[2:])).sum(axis=0)
+        phase[0] = np.exp(1j * np.angle(seen))
+    return phase
+
+
+def _combined(images: Array, reach: Array) -> Array:
+    """The root sum of squares of what the sets explain, in the first one's phase."""
+    first = images[0] * (reach[0] > 0)
+    if len(images) == 1:
+        return first
+    others = images[1:] * reach[1:] / reach[0].max()
+    return np.linalg.norm([first, *others], axis=0) * np.exp(1j * np.angle(first))

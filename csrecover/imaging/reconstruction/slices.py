@@ -1,0 +1,68 @@
+"""The slices of a scan, which are independent problems."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csrecover._checks import Array, as_array
+from csrecover._missing import is_lazy, is_zarr
+from csrecover.errors import InputError
+from csrecover.imaging.data_term import Progress, part_of, silent
+
+
+class Slice(NamedTuple):
+    image: Array
+    findings: dict[str, float]  # such as the noise
+
+
+class Slices(NamedTuple):
+    """`solve(*arguments(number), progress)` gives each slice.
+
+    `slices` is None for one slice with no axis of slices. Lazy arguments are Dask's.
+    """
+
+    solve: Callable[..., Slice]
+    plain: Callable[..., Array]  # of the same arguments: the picture that no prior gives
+    arguments: Callable[[int], tuple[Any, ...]]
+    slices: int | None
+    shape: tuple[int, ...]
+    dtype: type
+    is_lazy: bool
+
+    @property
+    def whole_shape(self) -> tuple[int, ...]:
+        return self.shape if self.slices is None else (self.slices, *self.shape)
+
+    def tasks(self) -> Iterator[tuple[Any, ...]]:
+        return map(self.arguments, range(self.slices or 1))
+
+    def images(self, callback: Progress | None) -> Any:
+        if self.is_lazy:
+            return self._lazily()
+        count = self.slices or 1
+        images: Array = np.empty((count, *self.shape), self.dtype)
+        for number, task in enumerate(self.tasks()):
+            progress = part_of(callback or silent, number / count, (number + 1) / count)
+            try:
+                images[number] = self.solve(*task, progress).image
+            except InputError as error:
+                raise InputError(f"slice {number}: {error}") if count > 1 else error from None
+            progress(1.0)
+        return images.reshape(self.whole_shape)
+
+    def _lazily(self) -> Any:
+        import dask
+        import dask.array as da
+
+        solved = (dask.delayed(self.solve)(*task, silent).image for task in self.tasks())
+        images = [da.from_delayed(image, self.shape, self.dtype) for image in solved]
+        return images[0] if self.slices is None else da.stack(images)
+
+
+def as_stored(value: Any, name: str, *, allow_complex: bool = False) -> Any:
+    """An array that is neither loaded nor copied. Each slice's values are checked in their turn."""
+    if is_lazy(value) or is_zarr(value) or isinstance(value, np.ndarray):
+        if value.dtype.kind in "biuf" + "c" * allow_complex and value.size:
+            return value
+    return as_array(value, name, allow_complex=allow_complex, finite=False)
