@@ -23,7 +23,8 @@ class Scan(NamedTuple):
         if self.mask is not None:
             return Fourier(self.mask, centered=True)
         assert self.points is not None
-        return NUFFT(self.points, self.shape, threads=1)  # the coils take the threads
+        # Several coils take the threads themselves.
+        return NUFFT(self.points, self.shape, threads=1 if len(self.samples) > 1 else None)
 
     def cycles(self) -> Array:
         """Each sample's place in cycles a field of view, as (sample, axis)."""

@@ -14,9 +14,24 @@ from csrecover.imaging.reconstruction.mri.scan import Scan
 from csrecover.imaging.reconstruction.schedule import FOR_MRI
 from csrecover.imaging.reconstruction.slices import Slice
 from csrecover.imaging.reconstruction.solver import Options, solve
-from csrecover.operators import Sense
+from csrecover.operators import Operator, Sense
 
+_STRAY = 0.05
 _MOST_COILS = 16  # more are mixed down to these, which hold nearly all of the signal
+
+
+class _Weighted(Operator):
+    keeps_single = True
+
+    def __init__(self, inner: Operator, weights: Array) -> None:
+        super().__init__(inner.in_shape, inner.out_shape, complex)
+        self._inner, self._weights = inner, weights.astype(np.float32)
+
+    def _forward(self, x: Array) -> Array:
+        return self._weights * self._inner.forward(x)
+
+    def _adjoint(self, y: Array) -> Array:
+        return self._inner.adjoint(self._weights * y)
 
 
 def maps_of(scan: Scan, sets: int | None) -> Array:
@@ -46,11 +61,27 @@ def solve_scan(
         raise InputError("the coil maps are zero everywhere")
     # Without its smooth phase the image is nearly real, which the prior finds much simpler.
     phase = _phase(centre, maps)
-    A = Sense(maps * phase[:, None], scan.sampling() if scan.mask is None else scan.mask)
-    data = Measurements(A, scan.samples.reshape(1, -1), A.in_shape, 0)
+    A: Operator = Sense(maps * phase[:, None], scan.sampling() if scan.mask is None else scan.mask)
+    y = scan.samples
+    if scan.mask is None:
+        weights = _trust(scan)
+        A, y = _Weighted(A, weights), y * weights
+    data = Measurements(A, y.reshape(1, -1), A.in_shape, 0)
     x, noise = solve(data, options, progress, schedule=FOR_MRI)
     images = data.image(x) * phase / math.sqrt(math.prod(scan.shape))
     return Slice(_combined(images, reach), {"noise": noise, "sets": len(maps)})
+
+
+def _trust(scan: Scan) -> Array:
+    """Weights that even out each sample's error: the noise, and a share of the signal.
+
+    A scanner strays from its trajectory. Fitting the strong, crowded samples of the centre to
+    within the noise would draw streaks across the image.
+    """
+    rings = np.unique(np.linalg.norm(scan.cycles(), axis=1).round(), return_inverse=True)[1]
+    power = np.square(np.abs(scan.samples) / np.abs(scan.samples).max()).mean(axis=0)
+    power = (np.bincount(rings, power) / np.bincount(rings))[rings]
+    return (1 + _STRAY**2 * power / max(np.quantile(power, 0.1), 1e-12)) ** -0.5
 
 
 def _virtual_coils(scan: Scan) -> Array:
