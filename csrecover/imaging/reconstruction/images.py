@@ -105,5 +105,3 @@ def inpaint(
     data = Measurements(Mask(good), planes[good][None], planes.shape, 0)
     x = solve(data, options, callback or silent, start=fill_missing(planes)).x
     return undo(np.where(good, planes, x) if noise == 0 else x)
-
-

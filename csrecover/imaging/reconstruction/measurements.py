@@ -94,8 +94,10 @@ class Measurements:
         return self._gather([self._A.rmatvec(row) for row in residual / self.gain])
 
     def nearest(self, z: Array, coupling: float) -> Array:
+        return z + self._correction(self.y - self.forward(z), coupling)
+
+    def _correction(self, residual: Array, coupling: float) -> Array:
         damping = max(coupling, _LEAST_DAMPING)
-        residual = self.y - self.forward(z)
         if self._descent is None:
             kept = residual if self._used is None else residual * self._used
             change = self.adjoint(kept / (1 + damping))
@@ -104,7 +106,16 @@ class Measurements:
             change = self._gather([self._inverse(row, damping * self.gain**2) for row in rows])
         else:
             change, self.left = self._descent.solve(residual, damping, self._used)
-        return z + change.astype(np.float32)
+        return change.astype(np.float32)
+
+    def noise_gain(self, coupling: float) -> float:
+        """The deviation that a data step puts in the image, for noise of deviation 1 in y."""
+        rng = np.random.default_rng(0)
+        noise = rng.choice([-1, 1], self.y.shape).astype(self.y.dtype)
+        if noise.dtype.kind == "c":
+            noise *= rng.choice([1, 1j], noise.shape)
+        change = self._correction(noise, coupling)
+        return math.sqrt(dot(change, change) / change.size)
 
     def _gather(self, parts: list[Array]) -> Array:
         return self.planes(np.stack(parts, axis=-1).reshape(self.shape))

@@ -22,30 +22,31 @@ from csrecover.imaging.reconstruction.schedule import (
     coupling,
 )
 
-_ROUGH_LEVELS = np.geomspace(0.25, 0.015, 16).tolist()
 _CLEAR_RATIO = 3.0  # of the held-out error to the noise; above it, too few rows are redundant
 
 
 class Rough(NamedTuple):
     x: Array
-    noise: float | None  # None if this pass cannot tell
+    noise: float
+    is_clear: bool  # or else the noise is a guess, which is too high for exact data
 
 
 def rough_pass(
-    data: Measurements, denoise: Denoiser, x: Array, held: Array | None, noise: float
+    data: Measurements, denoise: Denoiser, x: Array, held: Array | None, noise: float, steps: int
 ) -> Rough:
     """A smooth image for any operator. With rows `held` out, each step revises the noise."""
     x = previous = data.nearest(x, 0.3 * data.strength**2)
     unseen = math.inf
     if held is not None:
         noise = 0.1 * span(x) * data.strength
-    for share in _ROUGH_LEVELS:
+    for share in np.geomspace(0.25, 0.015, steps).tolist():
         level = share * span(x)
         fitted = data.nearest(x + MOMENTUM * (x - previous), 1.3 * coupling(noise, level))
         previous, x = x, denoise(fitted, level)
         if held is not None:
             noise, unseen = _noise(data.left, held), deviation(data.left[:, held])
-    return Rough(x, noise if unseen < _CLEAR_RATIO * noise else None)
+    least = 0.0 if held is None else unseen / _CLEAR_RATIO
+    return Rough(x, max(noise, least), noise > least and held is not None)
 
 
 def cross_validate(
@@ -55,6 +56,8 @@ def cross_validate(
     shares = np.geomspace(0.1, 0.0015, 40)
     levels = np.maximum(shares, LAST_LEVEL)
     couplings = coupling(shares * data.strength / LEVEL_PER_NOISE, levels)
+    if not data.orthonormal:  # even a weak tie holds back what an exact fit would amplify
+        couplings[-3:] = 0
     least, best, noise = math.inf, 0.0, 0.0
     for step, estimate in enumerate(anneal(data, denoise, x, levels, couplings, MOMENTUM), 1):
         residual = data.y - data.forward(estimate)

@@ -9,12 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover.imaging.reconstruction.measurements import Measurements
 
 LAST_LEVEL = 0.006
 LEVEL_PER_NOISE = 0.35  # the last level, where the noise that reaches the image sets it
 MOMENTUM = 0.8
 _COUPLING = 0.15  # where the noise equals the level
 _EARLY_CAUTION = 3.5  # noise that once rises above the denoiser's threshold stays in the image
+# The noise that a data step may let into the image, as a share of the level. Orthonormal rows
+# spread it evenly, which the denoiser bears better.
+_MOST_PASSED = {True: 0.85, False: 0.6}
 
 
 def coupling(noise: Any, level: Any) -> Any:
@@ -24,16 +28,22 @@ def coupling(noise: Any, level: Any) -> Any:
 class Schedule(NamedTuple):
     first_level: float
     steps: int
+    rough_steps: int = 16
     ends_on_data: bool = False
+    trusts_rough_pass: bool = False  # for the noise, even where cross-validation would do better
 
-    def plan(self, noise: float, strength: float, weight: float) -> tuple[Array, Array]:
-        """The levels and the couplings, for an operator of typical singular value `strength`."""
-        last = math.sqrt(weight) * max(LAST_LEVEL, LEVEL_PER_NOISE * noise / strength)
+    def plan(self, data: Measurements, noise: float, weight: float) -> tuple[Array, Array]:
+        """The levels and the couplings."""
+        last = math.sqrt(weight) * max(LAST_LEVEL, LEVEL_PER_NOISE * noise / data.strength)
         levels = np.geomspace(max(self.first_level, 2 * last), last, self.steps)
-        return levels, coupling(noise, levels) * np.geomspace(_EARLY_CAUTION, 1, self.steps)
+        couplings = coupling(noise, levels) * np.geomspace(_EARLY_CAUTION, 1, self.steps)
+        if noise:
+            passed = noise * data.noise_gain(float(couplings[-1])) / last
+            couplings *= max(passed / _MOST_PASSED[data.orthonormal], 1) ** 2
+        return levels, couplings
 
 
 THOROUGH = Schedule(0.15, 78)
 # Scans sample low frequencies densely, so the rough image is close.
-FOR_MRI = Schedule(0.06, 36, ends_on_data=True)
-FOR_CT = Schedule(0.06, 36)
+FOR_MRI = Schedule(0.035, 18, 10, ends_on_data=True, trusts_rough_pass=True)
+FOR_CT = Schedule(0.04, 48)

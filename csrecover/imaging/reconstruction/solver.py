@@ -15,11 +15,14 @@ from csrecover.imaging.priors import total_variation, wavelet
 from csrecover.imaging.priors.denoising import Prior, anneal, as_prior, as_spacing, make_denoiser
 from csrecover.imaging.priors.total_variation import Smoother, Spacing
 from csrecover.imaging.reconstruction import noise_search
+from csrecover.imaging.reconstruction.descent import dot
 from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.imaging.reconstruction.schedule import MOMENTUM, THOROUGH, Schedule
 
 _MATCH_PERIOD = 3
-TVW, WVW = 0.25, 0.5
+# As shares of the range. Exact data show a little noise too, so that alone is no cause to warn.
+_PLAIN = 0.005  # noise that cannot be mistaken
+_WILD = 0.06  # a result so far from the rough image is full of amplified noise
 
 
 class Options(NamedTuple):
@@ -33,6 +36,33 @@ class Options(NamedTuple):
 class Solution(NamedTuple):
     x: Array
     noise: float  # as given or found, in y's units
+
+
+class _Units(NamedTuple):
+    """The caller's image is `offset + scale * x`, between `limits`."""
+
+    offset: float
+    scale: float
+    limits: list[Array] | None
+
+    def inward(self, image: Array) -> Array:
+        return ((image - self.offset) / self.scale).astype(np.float32)
+
+    def confinement(self) -> Callable[[Array], Array] | None:
+        if self.limits is None:
+            return None
+        with np.errstate(over="ignore"):  # a limit beyond single precision is none
+            lower, upper = map(self.inward, self.limits)
+        return lambda x: x.clip(lower, upper)
+
+    def denoiser(self, prior: Prior, shape: tuple[int, ...], spacing: Spacing) -> Denoiser:
+        denoise: Denoiser
+        if prior in ("tv", "wavelet"):
+            denoise = Smoother(shape, spacing) if prior == "tv" else wavelet.Shrinker(shape)
+        else:
+            denoise = make_denoiser(prior, _MATCH_PERIOD, self.offset, self.scale)
+        confine = self.confinement()
+        return denoise if confine is None else lambda x, level: confine(denoise(x, level))
 
 
 def as_options(
@@ -53,67 +83,72 @@ def solve(
     bounds: Any = None, schedule: Schedule = THOROUGH,
 ) -> Solution:  # fmt: skip
     """Solve in units where the image has mean 0 and range 1, which a rough pass has to find."""
-    prior, told, weight, spacing, method = options
     ones = np.ones(data.adjoint(data.y).shape)
-    limits = _limits(data, bounds)
-    flat = data.forward(ones)
-    energy = np.vdot(flat, flat).real
-    offset = float(np.vdot(flat, data.y).real / energy) if energy > 1e-12 * flat.size else 0.0
+    flat, limits = data.forward(ones), _limits(data, bounds)
+    energy = dot(flat, flat)
+    offset = dot(flat, data.y) / energy if energy > 1e-12 * flat.size else 0.0
     size, data.y = np.abs(data.y).max(), data.y - offset * flat
     if np.abs(data.y).max() <= 1e-13 * size:
-        return Solution(np.clip(offset * ones, *limits or (None, np.inf)), told or 0.0)
-    scale = 4 * math.sqrt(np.mean(np.abs(data.y) ** 2))
-    data.rescale(scale)
-    x = (0 * ones if start is None else (start - offset) / scale).astype(np.float32)
+        return Solution(np.clip(offset * ones, *limits or (None, np.inf)), options.noise or 0.0)
+    units = _Units(offset, 4 * math.sqrt(np.mean(np.abs(data.y) ** 2)), limits)
+    data.rescale(units.scale)
+    x = units.inward(offset * ones if start is None else start)
 
-    def confinement() -> Callable[[Array], Array] | None:
-        if limits is None:
-            return None
-        lower, upper = (((limit - offset) / scale).astype(np.float32) for limit in limits)
-        return lambda x: x.clip(lower, upper)
-
-    def denoiser(prior: Prior) -> Denoiser:
-        if prior in ("tv", "wavelet"):
-            denoise = Smoother(x.shape, spacing) if prior == "tv" else wavelet.Shrinker(x.shape)
-        else:
-            denoise = make_denoiser(prior, _MATCH_PERIOD, offset, scale)
-        confine = confinement()
-        return denoise if confine is None else lambda x, level: confine(denoise(x, level))
-
-    held = data.test_rows() if told is None or not data.orthonormal else None
+    held = data.test_rows() if options.noise is None or not data.orthonormal else None
     data.hold_out(held)
-    shown = None
+    smooth, shown = units.denoiser("tv", x.shape, options.spacing), None
     if not data.orthonormal:
-        guess = (told or 0) / data.gain / scale
-        x, shown = noise_search.rough_pass(data, denoiser("tv"), x, held, guess)
-        shown = shown and shown * data.gain * scale
+        guess = (options.noise or 0) / data.gain / units.scale
+        x, reading, is_clear = noise_search.rough_pass(
+            data, smooth, x, held, guess, schedule.rough_steps
+        )
+        if is_clear or (schedule.trusts_rough_pass and held is not None):
+            shown = reading * data.gain * units.scale
     elif start is None:
-        *_, x = anneal(data, denoiser("tv"), x, np.geomspace(0.5, 0.03, 40), 0, MOMENTUM)
+        *_, x = anneal(data, smooth, x, np.geomspace(0.5, 0.03, 40), 0, MOMENTUM)
     span = noise_search.span(x)
-    x, scale = x / span, scale * span
+    rough, units = x / span, units._replace(scale=units.scale * span)
     data.rescale(span)
 
-    noise = (shown or 0 if told is None else told) / data.gain / scale
-    if told is None and shown is None and held is not None:
-        judge = denoiser("tv" if prior == "wavelet" else prior)
-        noise = noise_search.cross_validate(data, judge, x, held, part_of(progress, 0, 0.3))
+    y_unit = data.gain * units.scale
+    noise = (shown or 0 if options.noise is None else options.noise) / y_unit
+    if options.noise is None and shown is None and held is not None:
+        prior = "tv" if options.prior == "wavelet" else options.prior
+        judge = units.denoiser(prior, x.shape, options.spacing)
+        noise = noise_search.cross_validate(data, judge, rough, held, part_of(progress, 0, 0.3))
         progress = part_of(progress, 0.3, 1)
     data.hold_out(None)
-    data.guess, pull = x, weight * noise * data.strength
+    x = _with_prior(data, rough, noise, options, units, schedule, progress)
+    is_understated = noise * y_unit < 0.7 * (shown or 0)
+    if shown and is_understated and (shown > _PLAIN * y_unit or np.std(x - rough) > _WILD):
+        warnings.warn(
+            f"noise is given as {options.noise:.3g} but the data show about {shown:.3g}, "
+            "which this operator amplifies in the image; leave noise unset",
+            stacklevel=3,
+        )
+    x = x.astype(float) * units.scale + offset
+    return Solution(x if limits is None else x.clip(*limits), noise * y_unit)
+
+
+def _with_prior(
+    data: Measurements, x: Array, noise: float, options: Options, units: _Units,
+    schedule: Schedule, progress: Progress,
+) -> Array:  # fmt: skip
+    prior, _, weight, spacing, method = options
+    # Uneven singular values damp much of the noise themselves, so the penalty can be lighter.
+    data.guess, pull = x, weight * noise * (1 if data.orthonormal else data.strength / 2)
     if prior == "tv":
-        x = total_variation.minimise(data, x, TVW * pull, spacing, progress, confinement())
-    elif prior == "wavelet" and limits is None:
-        x = wavelet.minimise(data, x, max(WVW * pull, 0.002 * weight), method, 100, progress)
-    else:
-        plan = schedule.plan(noise, data.strength, weight)
-        for step, estimate in enumerate(anneal(data, denoiser(prior), x, *plan, MOMENTUM), 1):
-            x = estimate
-            progress(step / schedule.steps)
-        if noise == 0 or schedule.ends_on_data:
-            x = data.nearest(x, plan[1][-1])
-    data.shown = shown
-    x = x.astype(float) * scale + offset
-    return Solution(x if limits is None else x.clip(*limits), noise * data.gain * scale)
+        return total_variation.minimise(
+            data, x, 0.25 * pull, spacing, progress, units.confinement()
+        )
+    if prior == "wavelet" and units.limits is None:
+        return wavelet.minimise(data, x, max(0.5 * pull, 0.002 * weight), method, 100, progress)
+    levels, couplings = schedule.plan(data, noise, weight)
+    denoise = units.denoiser(prior, x.shape, spacing)
+    for step, estimate in enumerate(anneal(data, denoise, x, levels, couplings, MOMENTUM), 1):
+        x = estimate
+        progress(step / schedule.steps)
+    return data.nearest(x, couplings[-1]) if noise == 0 or schedule.ends_on_data else x
 
 
 def _limits(data: Measurements, bounds: Any) -> list[Array] | None:
@@ -129,5 +164,6 @@ def _limits(data: Measurements, bounds: Any) -> list[Array] | None:
         return [data.planes(np.broadcast_to(limit, data.shape)) for limit in limits]
     except ValueError:
         raise InputError(
-            f"bounds have shapes {limits[0].shape} and {limits[1].shape}, but the image {data.shape}"
+            f"bounds have shapes {limits[0].shape} and {limits[1].shape}, "
+            f"but the image has {data.shape}"
         ) from None

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from csrecover._checks import Array
-from csrecover.imaging.reconstruction.ct.sinogram import ends, is_truncated
+from csrecover.imaging.reconstruction.ct.sinogram import is_truncated
 
 _MOST_MISMATCH = 3.0  # degrees by which two views may fail to be opposite
 
@@ -37,18 +37,15 @@ def find_axis(sinogram: Array, angles: Array, is_fan: bool) -> Axis:
 def _by_mass(sinogram: Array, angles: Array) -> Axis | None:
     """A view's centre of mass swings about the axis as a sinusoid of the angle."""
     columns = np.arange(sinogram.shape[1])
-    air = np.interp(columns, columns[[0, -1]], np.median(ends(sinogram), axis=1))
-    masses = sinogram - air
+    # Air is seldom exactly 0, and would draw the centre of mass to the middle of the detector.
+    peaks = np.quantile(sinogram, 0.98, axis=0)
+    is_air = peaks <= peaks.min() + 0.05 * np.ptp(peaks)
+    masses = sinogram - np.median(sinogram[:, is_air])
     totals, turns = masses.sum(axis=1), np.radians(angles)
     design = np.stack([np.ones_like(turns), np.cos(turns), np.sin(turns)], axis=1)
     if len(turns) < 4 or totals.min() <= 0 or np.linalg.matrix_rank(design) < 3:
         return None
-    # Air far from the object has great leverage, and nothing to tell.
-    seen = np.flatnonzero(np.quantile(masses, 0.98, axis=0) > 0.1 * np.quantile(masses, 0.995))
-    if seen.size:
-        margin = len(columns) // 20 + 2
-        masses *= (seen[0] - margin <= columns) & (columns <= seen[-1] + margin)
-    places, inverse = masses @ columns / masses.sum(axis=1), np.linalg.pinv(design)
+    places, inverse = masses @ columns / totals, np.linalg.pinv(design)
     fit = inverse @ places
     # Misfits are smooth in the angle, so more than a few views do not average them away.
     spread = np.std(places - design @ fit, ddof=3) * math.sqrt(max(len(turns) / 12, 1))

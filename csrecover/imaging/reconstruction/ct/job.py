@@ -58,7 +58,9 @@ class Job(NamedTuple):
         )  # fmt: skip
         spacing = geometry.ray_spacing
         pixel = spacing if pixel is None else as_number(pixel, "pixel", positive=True)
-        size = max(round(detectors * spacing / pixel), 1) if size is None else as_count(size, "size")
+        size = (
+            max(round(detectors * spacing / pixel), 1) if size is None else as_count(size, "size")
+        )
         if not 1 / 8 <= pixel / spacing <= detectors / 2:
             raise InputError(
                 f"pixel is {pixel:g} but the rays are {spacing:g} apart at the axis; "
@@ -89,7 +91,8 @@ def as_job(sinogram: Any, angles: Any, flat: Any, dark: Any) -> Job:
         raise InputError(
             f"sinogram has shape {shape} and there are {views} angles; it must be (view, "
             "detector), (slice, view, detector) or (view, slice, detector), with 4 columns or more"
-            + ". Transpose it" * (shape[1:] == (views,))
+            + ". Transpose it"
+            * (shape[1:] == (views,))
         )
     if views > 1 and np.abs(angles).max() <= 2 * np.pi + 1e-3:
         warnings.warn(
@@ -101,7 +104,9 @@ def as_job(sinogram: Any, angles: Any, flat: Any, dark: Any) -> Job:
         raise InputError("dark needs flat too: the counts with the beam on and no object")
     slice_axis = None if len(shape) == 2 else int(shape[1] != views)
     frame = (1 if slice_axis is None else shape[slice_axis], shape[-1])
-    flat, dark = (_as_field(*named, frame, len(shape)) for named in ((flat, "flat"), (dark, "dark")))
+    flat, dark = (
+        _as_field(*named, frame, len(shape)) for named in ((flat, "flat"), (dark, "dark"))
+    )
     return Job(sinogram, (flat, dark), angles.ravel(), slice_axis)
 
 

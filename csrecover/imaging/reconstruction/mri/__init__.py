@@ -67,7 +67,9 @@ def coil_maps(
     their number. Slices come first, as in `reconstruct`, whose other arguments these are.
     """
     job = as_job(kspace, mask, trajectory, shape, None, sets)
-    found = [maps_of(job.layout.scan(*job.part(n)), job.layout.sets) for n in range(job.slices or 1)]
+    found = [
+        maps_of(job.layout.scan(*job.part(n)), job.layout.sets) for n in range(job.slices or 1)
+    ]
     maps = np.zeros((len(found), max(map(len, found)), *found[0].shape[1:]), complex)
     for whole, own in zip(maps, found, strict=True):
         whole[: len(own)] = own
