@@ -7,7 +7,7 @@ def main() -> None:
 
     group = application(load("experiments.", experiments.NAMES), experiments.ABOUT)
     run(
-        *load("", ("deblur", "recover", "reconstruct", "inpaint")),
+        *load("", ("deblur", "recover", "reconstruct", "inpaint", "mri", "ct")),
         about="Restore blurred pictures, and recover signals from few measurements.",
         experiment=group,
     )

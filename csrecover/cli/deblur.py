@@ -9,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 from csrecover.cli.common import BAD_INPUT, INVERT, OUT, Json, Strip, as_json, progress, tell
+from csrecover.cli.options import Compare
 from csrecover.errors import InputError
 
 _MODEL, _PHOTONS, _LARGE = "The model", "Photon counts", "Large data"
@@ -36,7 +37,7 @@ def deblur(
             "wavelengths in nanometres; a Gaussian's size is its deviation, FWHM / 2.355."
         ),
     ] = None,
-    compare: Annotated[bool, Option("--compare", help="Also draw OUT_comparison.png.")] = False,
+    compare: Compare = False,
     truth: Annotated[
         Path | None, Option(help="The sharp original to score against, or a folder of them.")
     ] = None,

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from csrecover.cli.common import INVERT, Json, Strip, as_json, progress, say
-from csrecover.cli.reconstruct import Output, Prior, Weight
+from csrecover.cli.options import Output, Prior, Weight
 
 
 def inpaint(

@@ -49,6 +49,17 @@ def draw(
                 plotting.show_picture(axes, view - low, title, (high - low) or 1)
 
 
+def draw_pair(path: Path, images: list[Array], titles: list[str]) -> None:
+    """Two images of one scan, each from 0 to its own white. Complex ones show their magnitude."""
+    rows, columns = images[0].shape
+    with plotting.figure(path, 10, 0.4 + 5 * min(max(rows / columns, 0.2), 2)) as canvas:
+        for axes, image, title in zip(canvas.subplots(1, 2), images, titles, strict=True):
+            image = np.abs(image) if np.iscomplexobj(image) else image
+            low, high = np.quantile(image, [0.001, 0.999])
+            black = low if -low > high / 2 else 0  # streaks dip below 0 too, but not so far
+            plotting.show_picture(axes, image - black, title, (high - black) or 1)
+
+
 def _view(frame: Frame, window: Window) -> Array:
     if len(window) < 3:
         return frame.read(window).astype(np.float32)

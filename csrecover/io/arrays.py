@@ -1,4 +1,4 @@
-"""Matrices and vectors, to and from .npy, .npz, .mat, .mtx, CSV and text."""
+"""Matrices and vectors, to and from .npy, .npz, .mat, .mtx, .cfl, CSV and text."""
 
 import math
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.io.atomic import replacing
+from csrecover.io.formats.cfl import read_cfl, write_cfl
 from csrecover.io.formats.market import read_market
 from csrecover.io.formats.matlab import read_mat
 from csrecover.io.formats.npy import read_npy, read_npz
@@ -19,7 +20,7 @@ from csrecover.io.names import split_variable
 
 TEXT_DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
 TABLE_SUFFIXES = (".mtx", *TEXT_DELIMITERS)
-ARRAY_SUFFIXES = (".npy", ".npz", ".mat", *TABLE_SUFFIXES)
+ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".cfl", *TABLE_SUFFIXES)
 
 
 def read_array(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Any:
@@ -44,6 +45,8 @@ def read_array(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Any:
                 values = read_mat(path, choose)
             case ".mtx":
                 values = read_market(path)
+            case ".cfl":
+                values = read_cfl(path)
             case _:
                 values = read_table(path)
         if values.dtype.kind not in "biufc":
@@ -73,11 +76,14 @@ def check_array_suffix(path: Path) -> None:
 
 
 def write_array(path: Path, x: Array) -> None:
-    """Write x in the format of the path's extension, losing no digit. Variables are named x."""
+    """Write x in the format of the path's extension, whole but for .cfl. Variables are named x."""
     from scipy import io
 
     check_array_suffix(path)
     suffix = path.suffix.lower()
+    if suffix == ".cfl":
+        write_cfl(path, x)
+        return
     with replacing(path) as file:
         if suffix == ".npy":
             np.save(file, x)

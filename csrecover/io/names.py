@@ -1,5 +1,6 @@
 """What a file's name says, as in data.mat:A or x.ome.tif, and how any name is shown."""
 
+import os
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -17,7 +18,10 @@ def split_variable(name: str | Path) -> tuple[Path, str | None]:
     found = _PART.fullmatch(str(name))
     if found and not Path(name).exists():
         return Path(found[1]), found[2] or found[3] or ""
-    return Path(name), None
+    path = Path(name)
+    pair = Path(f"{str(name).removesuffix('.hdr')}.cfl")  # BART's files go by their stem
+    is_stem = path.suffix == ".hdr" or not os.path.exists(path)
+    return pair if is_stem and os.path.isfile(pair) else path, None
 
 
 def is_ome(path: Path) -> bool:

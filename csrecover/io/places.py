@@ -7,6 +7,7 @@ from pathlib import Path
 
 from csrecover.errors import InputError
 from csrecover.io.atomic import resolved, writing
+from csrecover.io.formats.cfl import header_of
 from csrecover.io.formats.tiff_parts import companions
 from csrecover.io.names import split_variable
 
@@ -14,11 +15,11 @@ from csrecover.io.names import split_variable
 def protect(outputs: Iterable[str | Path], inputs: Iterable[str | Path]) -> None:
     """Refuse an output that cannot be made, or that would harm an input or another output."""
     named = {split_variable(name)[0] for name in inputs}
-    sources = {resolved(part) for path in named for part in (path, *companions(path))}
+    sources = {resolved(part) for path in named for part in (*_pair(path), *companions(path))}
     sources = set(filter(os.path.exists, sources))
     files, folders = set(map(_identity, sources)), {f for one in sources for f in one.parents}
     taken: dict[Path, Path] = {}
-    for output in map(Path, outputs):
+    for output in (part for path in outputs for part in _pair(Path(path))):
         is_store = output.suffix.lower() == ".zarr"
         target = resolved(output)
         for place in (target, *[Path(f"{target}.partial")] * is_store):
@@ -36,6 +37,10 @@ def protect(outputs: Iterable[str | Path], inputs: Iterable[str | Path]) -> None
     for place, output in taken.items():
         if outer := taken.keys() & place.parents:
             raise InputError(f"{output}: lies inside another output, {taken[outer.pop()]}")
+
+
+def _pair(path: Path) -> list[Path]:
+    return [path, header_of(path)] if path.suffix.lower() == ".cfl" else [path]
 
 
 def _identity(path: Path) -> tuple[int, int]:

@@ -60,7 +60,7 @@ class NUFFT(Operator):
             plan = idle.pop()
         except IndexError:
             plan = self._plan(kind, dtype)
-        result = plan.execute(np.require(values, dtype, "CW"))
+        result = plan.execute(np.require(values, dtype, ["C", "W"]))
         idle.append(plan)
         result *= 1 / math.sqrt(self.shape[1])
         return result

@@ -48,7 +48,7 @@ class Descent:
         self.typical = math.sqrt(dot(twice, twice) / (dot(once, once) or 1)) or 1.0
         before, after = self._power(once), self._power(twice)
         spectrum = np.sqrt(after / (before + 1e-12 * before.max() + 1e-30))
-        spectrum = spectrum[..., : ones.shape[-1] // 2 + 1] + 1e-4 * self.typical
+        spectrum = spectrum[..., : before.shape[-1] // 2 + 1] + 1e-4 * self.typical
         self._spectrum = spectrum.astype(np.float32)
 
     def solve(self, residual: Array, damping: float, used: Array | None) -> tuple[Array, Array]:

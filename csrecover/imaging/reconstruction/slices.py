@@ -62,7 +62,7 @@ class Slices(NamedTuple):
 
 def as_stored(value: Any, name: str, *, allow_complex: bool = False) -> Any:
     """An array that is neither loaded nor copied. Each slice's values are checked in their turn."""
-    if is_lazy(value) or is_zarr(value) or isinstance(value, np.ndarray):
-        if value.dtype.kind in "biuf" + "c" * allow_complex and value.size:
-            return value
+    is_stored = is_lazy(value) or is_zarr(value) or type(value) in (np.ndarray, np.memmap)
+    if is_stored and value.dtype.kind in "biuf" + "c" * allow_complex and value.size:
+        return value
     return as_array(value, name, allow_complex=allow_complex, finite=False)

@@ -10,7 +10,6 @@ import numpy as np
 from csrecover._checks import Array, as_limits, as_number
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Denoiser, Progress, part_of
-from csrecover.imaging.layout import intensity_range
 from csrecover.imaging.priors import total_variation, wavelet
 from csrecover.imaging.priors.denoising import Prior, anneal, as_prior, as_spacing, make_denoiser
 from csrecover.imaging.priors.total_variation import Smoother, Spacing

@@ -20,6 +20,7 @@ def reconstruct(
     center: float | str | None = None,
     flat: ArrayLike | None = None,
     dark: ArrayLike | None = None,
+    view_axis: int | None = None,
     size: int | None = None,
     fan: tuple[float, float] | None = None,
     pixel: float | None = None,
@@ -37,8 +38,8 @@ def reconstruct(
     perhaps a `dark` one, the sinogram holds raw counts; each is a frame or several. `fan` and the
     spacings are as in `Radon`; by default a `pixel` is the rays' spacing at the axis, and `size`
     spans the detector. `noise` is that of a line integral. The rest is as in
-    `csrecover.reconstruct`. Several slices are (slice, view, detector) or (view, slice, detector),
-    and a Dask array gives a lazy one, with a task for each slice.
+    `csrecover.reconstruct`. Several slices are (slice, view, detector) or (view, slice, detector);
+    `view_axis` says which if the sizes do not. A Dask array gives a lazy one, a task a slice.
 
     >>> import numpy as np
     >>> from csrecover.operators import Radon
@@ -48,7 +49,7 @@ def reconstruct(
     array([1., 0.])
     """
     options = as_options(prior, noise, weight)
-    job = as_job(sinogram, angles, flat, dark)
+    job = as_job(sinogram, angles, flat, dark, view_axis)
     return job.plan(center, size, fan, pixel, detector_pixel, bounds, options).images(callback)
 
 
@@ -58,8 +59,9 @@ def find_center(
     *,
     flat: ArrayLike | None = None,
     dark: ArrayLike | None = None,
+    view_axis: int | None = None,
     fan: tuple[float, float] | None = None,
 ) -> float:
     """The detector column of the axis, as `reconstruct` finds it with `center="auto"`."""
-    job = as_job(sinogram, angles, flat, dark)
+    job = as_job(sinogram, angles, flat, dark, view_axis)
     return measured_center(job.samples(), job.angles, fan is not None)

@@ -82,7 +82,7 @@ class Job(NamedTuple):
         )  # fmt: skip
 
 
-def as_job(sinogram: Any, angles: Any, flat: Any, dark: Any) -> Job:
+def as_job(sinogram: Any, angles: Any, flat: Any, dark: Any, view_axis: int | None) -> Job:
     sinogram, angles = as_stored(sinogram, "sinogram"), as_array(angles, "angles")
     shape, views = sinogram.shape, angles.size
     if views not in (*angles.shape, 1):
@@ -102,7 +102,17 @@ def as_job(sinogram: Any, angles: Any, flat: Any, dark: Any) -> Job:
         )
     if dark is not None and flat is None:
         raise InputError("dark needs flat too: the counts with the beam on and no object")
-    slice_axis = None if len(shape) == 2 else int(shape[1] != views)
+    fitting = [axis for axis, size in enumerate(shape[:-1]) if size == views]
+    if view_axis is not None and view_axis not in fitting:
+        raise InputError(f"axis {view_axis} of shape {shape} does not hold the {views} views")
+    if view_axis is None and len(fitting) == 2 and views > 1:
+        warnings.warn(
+            f"either of the first two axes of shape {shape} could hold the views; the second is "
+            "taken. Give view_axis (--views-first) if it is the first",
+            stacklevel=3,
+        )
+    view_axis = fitting[-1] if view_axis is None else view_axis
+    slice_axis = None if len(shape) == 2 else 1 - view_axis
     frame = (1 if slice_axis is None else shape[slice_axis], shape[-1])
     flat, dark = (
         _as_field(*named, frame, len(shape)) for named in ((flat, "flat"), (dark, "dark"))

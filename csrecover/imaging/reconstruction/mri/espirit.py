@@ -52,7 +52,7 @@ def find_maps(centre: Centre, shape: tuple[int, ...], sets: int | None) -> Array
 
 
 def _correlation(centre: Array) -> Array:
-    """The projection, averaged over the windows that hold a sample, as (coil, coil, row, column)."""
+    """The projection, averaged over the windows around a sample: (coil, coil, row, column)."""
     coils, *edges = centre.shape
     rows, columns = (min(6, edge // 3 + 1) for edge in edges)
     windows = sliding_window_view(centre / np.abs(centre).max(), (rows, columns), (1, 2))

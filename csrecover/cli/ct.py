@@ -1,0 +1,84 @@
+"""`csrecover ct`: an image from a sinogram."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from csrecover.cli.common import Json, as_json, progress, say
+from csrecover.cli.options import Compare, Output, Prior, Scheduler, Weight, Workers
+from csrecover.errors import InputError
+
+
+def ct(
+    sinogram: Annotated[
+        str,
+        Argument(help="An array, TIFF or Zarr of (view, detector), or (slice, view, detector)."),
+    ],
+    angles: Annotated[
+        str, Option(help="A file of degrees, or START:STOP for even steps that leave out STOP.")
+    ],
+    output: Output,
+    center: Annotated[
+        str | None, Option(help="The detector column of the axis, or auto. Default: the middle.")
+    ] = None,
+    flat: Annotated[
+        str | None, Option(help="A file of frames with no object. SINOGRAM then holds raw counts.")
+    ] = None,
+    dark: Annotated[str | None, Option(help="A file of frames with no beam.")] = None,
+    views_first: Annotated[
+        bool, Option("--views-first", help="The file is (view, slice, detector), as cameras save.")
+    ] = False,
+    fan: Annotated[
+        str | None, Option(help="A fan beam's distances from the source, as AXIS,DETECTOR.")
+    ] = None,
+    detector_pixel: Annotated[float, Option(help="The spacing of the detector's columns.")] = 1.0,
+    pixel: Annotated[
+        float | None, Option(help="The image's spacing. Default: the rays' at the axis.")
+    ] = None,
+    size: Annotated[
+        int | None, Option(help="The image's edge in pixels. Default: the detector's width.")
+    ] = None,
+    signed: Annotated[bool, Option("--signed", help="Allow negative values.")] = False,
+    prior: Prior = "nonlocal",
+    noise: Annotated[
+        float | None, Option(help="Deviation of a line integral. Default: from the data.")
+    ] = None,
+    weight: Weight = None,
+    compare: Compare = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    json: Json = False,
+) -> None:
+    """Reconstruct a CT scan from its sinogram. For research, not diagnosis.
+
+    TIFF and array files keep the values. Other pictures are stretched from black to white.
+      csrecover ct sinogram.npy --angles 0:180 -o slice.png --compare
+      csrecover ct raw.tif --angles 0:180 --flat flat.tif --dark dark.tif --center auto -o slice.tif
+    """
+    from csrecover.imaging.reconstruction.solver import as_options
+    from csrecover.pipeline.ct import ct_file
+    from csrecover.pipeline.scans import Delivery
+
+    try:
+        column = center if center is None or center.lower() == "auto" else float(center)
+    except ValueError:
+        raise InputError(f"--center takes a column or auto; found {center!r}") from None
+    try:
+        distances = None if fan is None else [float(part) for part in fan.split(",")]
+    except ValueError:
+        raise InputError(f"--fan takes two distances such as 410,550; found {fan!r}") from None
+    with progress() as show:
+        report = ct_file(
+            sinogram, angles, Delivery(output, compare, workers, scheduler),
+            as_options(prior, noise, weight), lambda done: show(f"reconstructing: {done:.0%}"),
+            flat=flat, dark=dark, views_first=views_first, center=column, size=size, fan=distances,
+            pixel=pixel, detector_pixel=detector_pixel, bounds=None if signed else (0, None),
+        )  # fmt: skip
+    if json:
+        say(as_json(report))
+    else:
+        say(
+            f"{output}: {' x '.join(map(str, report['shape']))} from {report['views']} views, "
+            f"axis at column {report['center']:.1f}, noise {report['noise']:.3g}, "
+            f"in {report['seconds']:.1f} s"
+        )

@@ -1,0 +1,65 @@
+"""`csrecover mri`: an image from k-space."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from csrecover.cli.common import Json, as_json, progress, say
+from csrecover.cli.options import Compare, Output, Prior, Scheduler, Weight, Workers, as_sizes
+
+
+def mri(
+    kspace: Annotated[
+        str,
+        Argument(help="An array file of (coil, row, column), or BART's .cfl; a.npz:k names one."),
+    ],
+    output: Output,
+    mask: Annotated[
+        str | None, Option(help="A file that is non-zero where measured. Default: where KSPACE is.")
+    ] = None,
+    maps: Annotated[str | None, Option(help="A file of coil maps. Default: from the data.")] = None,
+    sets: Annotated[
+        int | None, Option(help="Sets of maps, 1 or 2. Default: 2 if the image folds over.")
+    ] = None,
+    trajectory: Annotated[
+        str | None, Option(help="A file of the samples' places, in cycles a pixel; or BART's .cfl.")
+    ] = None,
+    shape: Annotated[
+        str | None, Option(help="With --trajectory, the image's rows and columns, as H,W.")
+    ] = None,
+    density: Annotated[
+        str | None, Option(help="A file of density weights for --compare. Default: found.")
+    ] = None,
+    prior: Prior = "nonlocal",
+    noise: Annotated[
+        float | None, Option(help="Deviation of a sample's noise. Default: from the data.")
+    ] = None,
+    weight: Weight = None,
+    compare: Compare = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    json: Json = False,
+) -> None:
+    """Reconstruct an MRI scan from its k-space. For research, not diagnosis.
+
+    Array files keep the complex values, TIFF gets the magnitude, and pictures are stretched.
+      csrecover mri kspace.npy -o brain.png --compare
+      csrecover mri spiral.npz --trajectory spiral.npz:k --shape 256,256 -o image.npy
+    """
+    from csrecover.imaging.reconstruction.solver import as_options
+    from csrecover.pipeline.mri import mri_file
+    from csrecover.pipeline.scans import Delivery
+
+    with progress() as show:
+        report = mri_file(
+            kspace, Delivery(output, compare, workers, scheduler), as_options(prior, noise, weight),
+            lambda done: show(f"reconstructing: {done:.0%}"), mask=mask, maps=maps, sets=sets,
+            trajectory=trajectory, density=density,
+            shape=as_sizes(shape, "--shape") if shape else None,
+        )  # fmt: skip
+    if json:
+        say(as_json(report))
+    else:
+        size = " x ".join(map(str, report["shape"]))
+        folded = ", two sets of maps" * (report["sets"] > 1)
+        say(f"{output}: {size}, noise {report['noise']:.3g}{folded}, in {report['seconds']:.1f} s")

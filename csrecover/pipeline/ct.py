@@ -1,0 +1,58 @@
+"""From a sinogram in a file to an image in another."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.errors import InputError
+from csrecover.imaging.data_term import Progress
+from csrecover.imaging.reconstruction.ct.job import as_job
+from csrecover.imaging.reconstruction.solver import Options
+from csrecover.io.arrays import read_dense
+from csrecover.io.stacks import read_stack
+from csrecover.pipeline.scans import Delivery, deliver, naming
+
+
+def ct_file(
+    source: str, angles: str, delivery: Delivery, options: Options, progress: Progress, *,
+    flat: str | None, dark: str | None, views_first: bool, **geometry: Any,
+) -> dict[str, Any]:  # fmt: skip
+    span = _as_span(angles)
+    delivery.protect([source, None if span else angles, flat, dark])
+    sinogram = _read(source, ("counts", "projections") if flat else ("sinogram", "sino"))
+    view_axis = 0 if views_first or sinogram.ndim < 3 else 1 if span else None
+    degrees: Array
+    if span:
+        degrees = np.linspace(*span, sinogram.shape[view_axis], endpoint=False)
+    else:
+        degrees = read_dense(angles, prefer=("angles", "theta", "theta_deg"))
+    flats = _read(flat, ("flat", "flats", "white")) if flat else None
+    darks = _read(dark, ("dark", "darks")) if dark else None
+    with naming(source):
+        job = as_job(sinogram, degrees, flats, darks, view_axis)
+        slices = job.plan(options=options, **geometry)
+    report = deliver(source, slices, delivery, progress, command="ct", baseline="back-projected")
+    return report | {"views": len(job.angles)}
+
+
+def _read(name: str, prefer: tuple[str, ...]) -> Any:
+    stack = read_stack(name, prefer=prefer)
+    if stack.picture and stack.values.ndim == 3:
+        raise InputError(f"{name}: is a colour picture; a scan has one value for each ray")
+    return stack.values
+
+
+def _as_span(text: str) -> tuple[float, float] | None:
+    """START:STOP, or None for a file's name."""
+    try:
+        ends = [float(part) for part in text.split(":")]
+    except ValueError:
+        return None
+    if os.path.exists(text):
+        return None
+    if len(ends) != 2 or ends[0] == ends[1] or not all(map(math.isfinite, ends)):
+        raise InputError(f"--angles takes a file, or START:STOP such as 0:180; found {text!r}")
+    return ends[0], ends[1]

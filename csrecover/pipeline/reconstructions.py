@@ -1,0 +1,32 @@
+"""Writing an image that was reconstructed, and so has no input file to take after."""
+
+from pathlib import Path
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.io.arrays import ARRAY_SUFFIXES
+from csrecover.io.formats.images import INTEGER_SUFFIXES
+from csrecover.io.metadata import Picture, Stack, unlabelled
+from csrecover.io.outputs import check_writable
+from csrecover.io.stacks import write_stack
+
+
+def check_output(path: Path, shape: tuple[int, ...]) -> None:
+    check_writable(path, unlabelled(np.broadcast_to(0.0, shape)))
+
+
+def write_image(path: Path, x: Array, note: str) -> tuple[float, float]:
+    """Only array files stay complex, and pictures are stretched over the range that is returned."""
+    suffix = path.suffix.lower()
+    shown = np.abs(x) if np.iscomplexobj(x) else x
+    low, high = np.quantile(shown, [0.001, 0.999]).tolist()
+    x = x if suffix in ARRAY_SUFFIXES else shown
+    like: Stack = unlabelled(x)
+    if suffix in INTEGER_SUFFIXES:
+        low = min(low, 0)
+        x = (x - low) * (255 / (high - low or 1))
+        like = unlabelled(x, picture=Picture(np.zeros(x.shape, np.uint8)))
+    check_writable(path, like)
+    write_stack(path, x, like, note)
+    return low, high

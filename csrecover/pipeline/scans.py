@@ -1,0 +1,96 @@
+"""From a scan's slices to a file, in this process or on a cluster."""
+
+import contextlib
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover.errors import InputError
+from csrecover.experiments.before_after import draw_pair
+from csrecover.imaging.data_term import Progress, part_of, silent
+from csrecover.imaging.reconstruction.slices import Slice, Slices
+from csrecover.io.places import protect
+from csrecover.pipeline.cluster import connect, spread
+from csrecover.pipeline.reconstructions import check_output, write_image
+from csrecover.pipeline.request import figure_path
+
+
+class Delivery(NamedTuple):
+    """Where a scan's images go, and who computes them."""
+
+    output: Path
+    compare: bool
+    workers: int | None
+    scheduler: str | None
+
+    @property
+    def figure(self) -> Path | None:
+        return figure_path(self.output) if self.compare else None
+
+    def protect(self, inputs: Iterable[str | None]) -> None:
+        protect(filter(None, (self.output, self.figure)), filter(None, inputs))
+
+
+def deliver(
+    source: str, slices: Slices, delivery: Delivery, progress: Progress, *, command: str,
+    baseline: str, arrange: Callable[[Array], Array] = np.asarray,
+) -> dict[str, Any]:  # fmt: skip
+    """Solve, write and report. `arrange` lays the images out as the file wants them."""
+    check_output(delivery.output, slices.whole_shape)
+    count, started = slices.slices or 1, time.perf_counter()
+    images: Array = np.empty((count, *slices.shape), slices.dtype)
+    findings: list[dict[str, float]] = [{}] * count
+    doubts: dict[str, list[int]] = {}
+    with connect(delivery.workers, delivery.scheduler, warnings.warn) as client:
+
+        def tasks() -> Iterator[tuple[Any, ...]]:
+            for number, task in enumerate(slices.tasks()):
+                own = part_of(progress, number / count, (number + 1) / count)
+                name = f"{source}, slice {number}" if count > 1 else source
+                yield number, name, slices.solve, (*task, silent if client else own)
+
+        for done, (number, result, messages) in enumerate(spread(client, _solve, tasks()), 1):
+            images[number], findings[number] = result
+            for message in messages:
+                doubts.setdefault(message, []).append(number)
+            progress(done / count)
+    seconds = time.perf_counter() - started
+    for message, numbers in doubts.items():
+        where = f", slice {min(numbers)}" + f" and {len(numbers) - 1} more" * (len(numbers) > 1)
+        warnings.warn(f"{source}{where * (count > 1)}: {message}", stacklevel=2)
+
+    whole = images.reshape(slices.whole_shape)
+    low, high = write_image(delivery.output, arrange(whole), f"csrecover {command}")
+    if delivery.figure:
+        with warnings.catch_warnings(action="ignore"):  # the solve has given them
+            plain = slices.plain(*slices.arguments(count // 2))
+        where = f", slice {count // 2}" * (count > 1)
+        titles = [f"{Path(source).name}{where}, {baseline}", "reconstructed"]
+        draw_pair(delivery.figure, [plain, images[count // 2]], titles)
+    medians = {key: float(np.median([one[key] for one in findings])) for key in findings[0]}
+    return {
+        "output": delivery.output, "shape": whole.shape, "slices": count, **medians,
+        "range": [low, high], "seconds": seconds, "comparison": delivery.figure,
+    }  # fmt: skip
+
+
+@contextlib.contextmanager
+def naming(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _solve(
+    number: int, name: str, solve: Callable[..., Slice], task: tuple[Any, ...]
+) -> tuple[int, Slice, list[str]]:
+    """A worker's warnings would stay with it, so they travel with the result."""
+    with warnings.catch_warnings(record=True, action="always") as caught, naming(name):
+        result = solve(*task)
+    return number, result, list(dict.fromkeys(str(warning.message) for warning in caught or ()))
