@@ -70,7 +70,8 @@ def solve(
 
     report(f"{method}: starting")
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        recover(A, y, mu, method=method, **options | {"max_iter": 3})
+        brief: dict[str, Any] = options | {"max_iter": 3}
+        recover(A, y, mu, method=method, **brief)
     started = time.perf_counter()
     result = recover(A, y, mu, method=method, stop="objective", callback=tick, **options)
     return result, time.perf_counter() - started - aside

@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from statistics import median_high
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,7 +73,7 @@ def deliver(
         where = f", slice {count // 2}" * (count > 1)
         titles = [f"{Path(source).name}{where}, {baseline}", "reconstructed"]
         draw_pair(delivery.figure, [plain, images[count // 2]], titles)
-    medians = {key: float(np.median([one[key] for one in findings])) for key in findings[0]}
+    medians = {key: median_high(one[key] for one in findings) for key in findings[0]}
     return {
         "output": delivery.output, "shape": whole.shape, "slices": count, **medians,
         "range": [low, high], "seconds": seconds, "comparison": delivery.figure,

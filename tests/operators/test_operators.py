@@ -6,10 +6,21 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr
 
 from csrecover import InputError
-from csrecover.operators import Blur, Gaussian, Wavelet, as_operator, dot_test
+from csrecover.operators import (
+    NUFFT,
+    Blur,
+    Fourier,
+    Gaussian,
+    Radon,
+    Sense,
+    Wavelet,
+    as_operator,
+    dot_test,
+)
 
 rng = np.random.default_rng(0)
 M = rng.standard_normal((7, 12))
+MAPS = rng.standard_normal((2, 3, 5, 8)).view(complex)
 OPERATORS = {
     "array": lambda: as_operator(M),
     "complex": lambda: as_operator(M + 1j * M[::-1]),
@@ -32,6 +43,12 @@ OPERATORS = {
     "volume": lambda: Wavelet((3, 4, 5), "db2"),
     "product": lambda: M @ Blur(np.ones((2, 2)), (3, 4)) @ Wavelet((3, 4)).H,
     "multiple": lambda: (2 - 1j) * Gaussian(4, 6),
+    "centred fourier": lambda: Fourier(M > 0, centered=True),
+    "nufft": lambda: NUFFT(M[:, :2] / 8, (5, 4)),
+    "sense": lambda: Sense(MAPS[0], M[:5, :4] > 0),
+    "two sets on a trajectory": lambda: Sense(MAPS, NUFFT(M[:, :2] / 8, (5, 4))),
+    "radon": lambda: Radon((7, 5), [0, 30, 45, 90, 200], 9, center=3.3),
+    "fan": lambda: Radon(6, [0, 77, 135], 8, fan=(12, 20), pixel=0.7),
 }
 
 

@@ -19,6 +19,7 @@ from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.imaging.reconstruction.schedule import MOMENTUM, THOROUGH, Schedule
 
 _MATCH_PERIOD = 3
+_LEAST_PULL = 1e-4
 # As shares of the range. Exact data show a little noise too, so that alone is no cause to warn.
 _PLAIN = 0.005  # noise that cannot be mistaken
 _WILD = 0.06  # a result so far from the rough image is full of amplified noise
@@ -35,6 +36,19 @@ class Options(NamedTuple):
 class Solution(NamedTuple):
     x: Array
     noise: float  # as given or found, in y's units
+    misfit: float = 0.0  # the root mean square of y − Ax
+
+
+def warn_of_misfit(
+    solution: Solution, y: Array, most_noise: float, options: Options, causes: str
+) -> None:
+    """Say so if the model leaves much more of y unexplained than noise could."""
+    share = solution.misfit / (math.sqrt(np.mean(np.abs(y) ** 2)) or 1)
+    allowed = max(most_noise, 2 * (options.noise or 0)) * max(options.weight, 1)
+    if solution.misfit > allowed and share > 0.04:
+        warnings.warn(
+            f"no image fits: {share:.0%} of the data is left over; {causes}", stacklevel=2
+        )
 
 
 class _Units(NamedTuple):
@@ -125,8 +139,9 @@ def solve(
             "which this operator amplifies in the image; leave noise unset",
             stacklevel=3,
         )
+    misfit = math.sqrt(np.mean(np.abs(data.y - data.forward(x)) ** 2)) * y_unit
     x = x.astype(float) * units.scale + offset
-    return Solution(x if limits is None else x.clip(*limits), noise * y_unit)
+    return Solution(x if limits is None else x.clip(*limits), noise * y_unit, misfit)
 
 
 def _with_prior(
@@ -136,6 +151,8 @@ def _with_prior(
     prior, _, weight, spacing, method = options
     # Uneven singular values damp much of the noise themselves, so the penalty can be lighter.
     data.guess, pull = x, weight * noise * (1 if data.orthonormal else data.strength / 2)
+    if options.noise is None and not data.orthonormal:  # TV runs long enough to amplify any error
+        pull = max(pull, _LEAST_PULL * weight * data.strength**2)
     if prior == "tv":
         return total_variation.minimise(
             data, x, 0.25 * pull, spacing, progress, units.confinement()

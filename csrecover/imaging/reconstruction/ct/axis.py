@@ -21,6 +21,8 @@ def find_axis(sinogram: Array, angles: Array, is_fan: bool) -> Axis:
     unknown = Axis(sinogram.shape[1] // 2, math.inf)
     if np.ptp(sinogram) == 0:
         return unknown._replace(doubt=0.0)  # any axis will do
+    if sinogram.mean() < 0:  # as in a difference of two scans
+        sinogram = -sinogram
     turns = np.sort(angles % 360)
     gaps = np.diff(turns, append=turns[0] + 360)
     is_full_turn = len(turns) > 8 and gaps.max() < 2.5 * np.median(gaps[gaps > 0]) < 90

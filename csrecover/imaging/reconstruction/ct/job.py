@@ -166,7 +166,8 @@ def _centred(geometry: Geometry, center: float | str, parts: list[Part]) -> Geom
     if isinstance(center, str):
         return geometry._replace(center=measured_center(parts, geometry.angles, is_fan))
     column, doubt = find_axis(sinogram := summed(parts), geometry.angles, is_fan)
-    if np.ptp(sinogram) > 0 and abs(column - center) > 1 + 3 * doubt:
+    is_credible = np.ptp(sinogram) > 0 and 0 < column < geometry.detectors
+    if is_credible and abs(column - center) > 1 + 3 * doubt:
         warnings.warn(
             f"the data put the axis near column {column:.1f}, not {center:g}, "
             'which would blur or double the edges; try center "auto"',

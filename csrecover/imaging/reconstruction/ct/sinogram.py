@@ -35,7 +35,7 @@ def _mean_frame(frames: Any, name: str) -> Array:
 def bridged(sinogram: Array) -> Array:
     """With the unknown values interpolated along the detector."""
     result, columns = sinogram.copy(), np.arange(sinogram.shape[1])
-    for view in result[:]:
+    for view in result:
         good = ~np.isnan(view)
         if not good.all():
             view[:] = np.interp(columns, columns[good], view[good]) if good.any() else 0
@@ -48,15 +48,21 @@ def ends(sinogram: Array) -> Array:
     return np.stack([sinogram[:, :width].mean(axis=1), sinogram[:, -width:].mean(axis=1)])
 
 
+def roughness(sinogram: Array) -> float:
+    """The deviation of white noise that would be as rough along the detector."""
+    return float(np.median(np.abs(np.diff(sinogram, 2)))) / 1.65
+
+
 def is_truncated(sinogram: Array) -> bool:
-    noise = np.median(np.abs(np.diff(sinogram, 2))) / 1.65
+    noise = roughness(sinogram)
     edge = max(ends(sinogram).mean(axis=1).max(), np.quantile(ends(sinogram), 0.95) - 2 * noise)
     return bool(edge > _EDGE_SHARE * np.quantile(sinogram, 0.99) > 0)
 
 
 def is_transmission(sinogram: Array) -> bool:
     """Whether the object is darker than the air beside it."""
-    return bool(ends(sinogram).mean(axis=1).min() > sinogram.mean() + 0.5 * sinogram.std())
+    air = ends(sinogram).mean(axis=1).min()
+    return bool(air > sinogram.mean() + 0.5 * sinogram.std() and sinogram.mean() > 0)
 
 
 def warn_of_flaws(sinogram: Array, missing: float) -> None:

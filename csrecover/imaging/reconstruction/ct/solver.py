@@ -8,15 +8,21 @@ from scipy import ndimage
 from csrecover._checks import Array
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.ct.geometry import Geometry
-from csrecover.imaging.reconstruction.ct.sinogram import bridged, is_truncated, warn_of_flaws
+from csrecover.imaging.reconstruction.ct.sinogram import (
+    bridged,
+    is_transmission,
+    is_truncated,
+    roughness,
+    warn_of_flaws,
+)
 from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.imaging.reconstruction.schedule import FOR_CT
 from csrecover.imaging.reconstruction.slices import Slice
-from csrecover.imaging.reconstruction.solver import Options, solve
+from csrecover.imaging.reconstruction.solver import Options, solve, warn_of_misfit
 from csrecover.operators import Mask, Operator
 
 _WIDENING = 1.5  # of the grid, to hold what lies beyond the detector's reach
-_PIXEL_MEAN = [1 / 8, 6 / 8, 1 / 8]  # of values that are joined by straight lines
+_EXACT, _MEASURED = 0.001, 0.005  # noise, as shares of the sinogram
 
 
 def solve_sinogram(
@@ -50,10 +56,23 @@ def solve_sinogram(
     ]
     bounds = [np.where(inside, limit, 0) for limit in bounds]
     data = Measurements(A, y.reshape(1, -1), (grid, grid), None)
-    x, noise = solve(data, options, progress, bounds=bounds, schedule=FOR_CT)
-    image = data.image(x)
-    for axis in (0, 1):
-        image = ndimage.convolve1d(image, _PIXEL_MEAN, axis)
+    x, noise, _ = solution = solve(data, options, progress, bounds=bounds, schedule=FOR_CT)
+    if not is_transmission(whole):
+        causes = "check the angles, center, geometry and bounds"
+        warn_of_misfit(solution, y, 4 * roughness(whole), options, causes)
+    image = _pixel_means(data.image(x), noise / (math.sqrt(np.mean(y**2)) or 1))
     image = image[first:, first:][: geometry.size, : geometry.size]
     image = (image * geometry.within(geometry.size, radius)).clip(*limits)
     return Slice(image, {"noise": noise * math.sqrt(factor), "center": geometry.center})
+
+
+def _pixel_means(values: Array, noise: float) -> Array:
+    """The means of an image that runs straight between the values, as `Radon` takes it to.
+
+    The values themselves overshoot at a real object's edges. But a sinogram that they fit exactly
+    was computed from pixels, which are then the answer.
+    """
+    side = np.interp(noise, [_EXACT, _MEASURED], [0, 1 / 8])
+    for axis in (0, 1):
+        values = ndimage.convolve1d(values, [side, 1 - 2 * side, side], axis)
+    return values

@@ -40,7 +40,7 @@ def reconstruct(
     Dask array gives a lazy one, with a task for each slice.
 
     >>> from numpy.fft import fft2, fftshift, ifftshift
-    >>> square = np.pad(np.ones((12, 12)), 10)
+    >>> square = np.pad(np.ones((11, 11)), (10, 11))
     >>> mask = np.random.default_rng(0).random((32, 32)) < 0.5
     >>> mask[12:20, 12:20] = True
     >>> image = reconstruct(fftshift(fft2(ifftshift(square))), mask)

@@ -14,8 +14,8 @@ from csrecover.imaging.reconstruction.mri.calibration import Centre, waves
 LEAST_EDGE = 8
 _THRESHOLD = 0.02  # of the largest singular value
 _CROP = 0.8  # the eigenvalue below which a pixel is empty
-_SOFT = 0.8
-_FOLDED_SHARE = 0.01  # of the object, that must have a second eigenvalue near 1
+_SOFT = 0.8  # the eigenvalue from which the second set fades in
+_FOLDED_SHARE = 0.02  # of the object, that must have a second eigenvalue near 1
 _BAND_VALUES = 2**18  # of the matrices held at once, which then stay in the cache
 
 
@@ -43,7 +43,7 @@ def find_maps(centre: Centre, shape: tuple[int, ...], sets: int | None) -> Array
         maps[:, :, band], values[:, band] = _leading_two(down[band] @ kernel, images[:, band])
     if sets is None:
         brightness = np.linalg.norm(images, axis=0)
-        is_folded = values[1][brightness >= 0.1 * brightness.max()] > 0.9
+        is_folded = values[1][brightness >= 0.1 * brightness.max()] > 0.95
         sets = 1 + int(is_folded.mean() > _FOLDED_SHARE)
     # A soft edge, since the second image fades out and is cheap to explain noise with.
     rise = ((values[1] - _SOFT) / (1 - _SOFT)).clip(0, 1)

@@ -71,12 +71,18 @@ def as_scan(
 
 
 def _check_centring(scan: Scan) -> None:
-    power = np.square(np.abs(scan.samples)).sum(axis=0)
-    is_far = (np.abs(scan.cycles()) > np.array(scan.shape) / 4).any(axis=1)
-    if is_far.any() and not is_far.all() and power[is_far].mean() > 2 * power[~is_far].mean():
+    """An image's spectrum falls away from the centre, along each axis."""
+    power = np.square(np.abs(scan.samples) / np.abs(scan.samples).max()).sum(axis=0)
+    falls = [
+        power[~is_far].mean() / (power[is_far].mean() + 1e-30)
+        for is_far in (np.abs(scan.cycles()) > np.array(scan.shape) / 4).T
+        if is_far.any() and not is_far.all()
+    ]
+    if falls and min(falls) < 1.2 and (min(falls) < 0.5 or max(falls) > 10):
         cure = (
-            "it must be in the middle, as after numpy.fft.fftshift"
+            "it must be strongest in the middle, as after numpy.fft.fftshift, "
+            "and spokes or spirals need their trajectory"
             if scan.points is None
             else "the trajectory must be centred on 0, and in the order of the samples"
         )
-        warnings.warn(f"k-space is strongest far from its centre; {cure}", stacklevel=2)
+        warnings.warn(f"k-space does not fall away from its centre; {cure}", stacklevel=2)

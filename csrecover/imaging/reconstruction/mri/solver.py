@@ -13,7 +13,7 @@ from csrecover.imaging.reconstruction.mri.espirit import LEAST_EDGE, find_maps
 from csrecover.imaging.reconstruction.mri.scan import Scan
 from csrecover.imaging.reconstruction.schedule import FOR_MRI
 from csrecover.imaging.reconstruction.slices import Slice
-from csrecover.imaging.reconstruction.solver import Options, solve
+from csrecover.imaging.reconstruction.solver import Options, solve, warn_of_misfit
 from csrecover.operators import Operator, Sense
 
 _STRAY = 0.05
@@ -67,7 +67,10 @@ def solve_scan(
         weights = _trust(scan)
         A, y = _Weighted(A, weights), y * weights
     data = Measurements(A, y.reshape(1, -1), A.in_shape, 0)
-    x, noise = solve(data, options, progress, schedule=FOR_MRI)
+    x, noise, _ = solution = solve(data, options, progress, schedule=FOR_MRI)
+    faintest = math.sqrt(np.quantile(np.mean(np.abs(y) ** 2, axis=0), 0.2))
+    causes = "check the maps" + ", the trajectory and shape" * (scan.mask is None)
+    warn_of_misfit(solution, y, 2.5 * faintest, options, causes)
     images = data.image(x) * phase / math.sqrt(math.prod(scan.shape))
     return Slice(_combined(images, reach), {"noise": noise, "sets": len(maps)})
 

@@ -1,0 +1,109 @@
+"""MRI beside BART, which must be on the path. Usage: mri.py DATA [PART...]
+
+DATA is a folder whose scans/ holds brain, brain_folded and spiral as .npz files; docs/mri.md says
+what is in them. The parts are bart and noise.
+"""
+
+import subprocess
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from common import best_time, show
+from picture_data import run_parts
+from scipy import fft, ndimage
+
+import csrecover as cs
+from csrecover.io.formats.cfl import read_cfl, write_cfl
+
+ROWS = [("brain", "points", 1), ("brain", "lines", 1), ("brain_folded", "lines", 2)]
+SPIRAL = (260, 360)
+
+
+def sum_of_squares(kspace):
+    images = fft.fftshift(fft.ifft2(fft.ifftshift(kspace, (1, 2))), (1, 2))
+    return np.linalg.norm(images, axis=0)
+
+
+def score(truth, x):
+    """PSNR of the magnitude within the head, after a fit of the gain."""
+    head = ndimage.binary_fill_holes(truth > 0.08 * truth.max())
+    truth, x = truth[head], np.abs(x)[head].astype(float)
+    return cs.metrics.psnr(truth, x * (x @ truth) / (x @ x), truth.max())
+
+
+def race(name, truth, ours, files, commands, weights):
+    """BART's last command writes x, with its weight in the braces."""
+    with tempfile.TemporaryDirectory() as folder:
+        for stem, values in files.items():
+            write_cfl(Path(folder, f"{stem}.cfl"), values)
+
+        def peer(weight):
+            for command in commands:
+                words = ["bart", *command.format(weight).split()]
+                subprocess.run(words, cwd=folder, check=True, capture_output=True)
+            x = read_cfl(Path(folder, "x.cfl"))
+            return np.linalg.norm(x.reshape(*truth.shape, -1), axis=-1)
+
+        best, weight = max((score(truth, peer(weight)), weight) for weight in weights)
+        theirs, seconds = best_time(partial(peer, weight), 3), best_time(ours, 3)
+    return {
+        "scan": name, "ours, dB": score(truth, ours()), "BART, dB": best, "at": weight,
+        "ours, s": seconds, "BART, s": theirs, "time ratio": seconds / theirs,
+    }  # fmt: skip
+
+
+def bart(data):
+    rows = []
+    for name, mask, sets in ROWS:
+        scan = np.load(data / "scans" / f"{name}.npz")
+        kspace = scan["kspace"] * scan[mask]
+        commands = [f"ecalib -m{sets} k maps", "pics -S -e -i 60 -R W:3:0:{} k maps x"]
+        files = {"k": kspace.transpose(1, 2, 0)[:, :, None]}
+        rows.append(race(
+            f"{name}, {mask}", sum_of_squares(scan["kspace"]), partial(cs.mri.reconstruct, kspace),
+            files, commands, (0.001, 0.002, 0.003, 0.005, 0.01),
+        ))  # fmt: skip
+    scan = np.load(data / "scans" / "spiral.npz")
+    strongest = np.linalg.svd(scan["kspace"].reshape(8, -1), full_matrices=False)[0][:, 0]
+    kspace = np.tensordot(strongest.conj(), scan["kspace"], 1)
+    truth = np.abs(cs.operators.NUFFT(scan["k"], SPIRAL).adjoint(kspace * scan["dcf"]))
+    kspace, points, density = kspace[::3], scan["k"][::3], scan["dcf"][::3]
+    files = {
+        "k": kspace.T[None], "w": np.sqrt(density).T[None], "maps": np.ones(SPIRAL),
+        "t": np.stack([SPIRAL[0] * points.real.T, SPIRAL[1] * points.imag.T, 0 * points.real.T]),
+    }  # fmt: skip
+    ours = partial(cs.mri.reconstruct, kspace, trajectory=points, shape=SPIRAL)
+    commands = ["pics -S -e -i 60 -R W:3:0:{} -p w -t t k maps x"]
+    show([*rows, race("spiral", truth, ours, files, commands, (0.003, 0.01, 0.02, 0.03, 0.05))])
+
+
+def noise(data):
+    """The default against the best of seven hand-set levels."""
+    rng, rows = np.random.default_rng(1), []
+    for name in ("brain", "brain_folded"):
+        scan = np.load(data / "scans" / f"{name}.npz")
+        kspace, shape = scan["kspace"], scan["kspace"].shape[1:]
+        truth, corner = sum_of_squares(kspace), kspace[:, :12, :12].std()
+        masks = {key: scan[key] for key in ("points", "lines") if key in scan}
+        masks["every fourth"] = np.tile(np.arange(shape[1]) % 4 == 0, (shape[0], 1))
+        masks["a tenth"] = cs.operators.variable_density_mask(shape, 0.1)
+        for (label, mask), added in ((pair, added) for pair in masks.items() for added in (0, 3)):
+            if label not in scan:
+                mask[tuple(slice(size // 2 - 12, size // 2 + 12) for size in shape)] = True
+            extra = rng.normal(0, added * corner / 2**0.5, (*kspace.shape, 2)) @ [1, 1j]
+            levels = corner * np.hypot(1, added) * np.geomspace(0.45, 1.5, 7)
+            found, *told = (
+                score(truth, cs.mri.reconstruct(kspace + extra, mask, noise=level))
+                for level in (None, *levels)
+            )
+            rows.append({
+                "scan": f"{name}, {label}", "noise added, times its own": added,
+                "default, dB": found, "below the best by": max(told) - found,
+            })  # fmt: skip
+    show(rows)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, bart, noise)
