@@ -6,6 +6,7 @@ what is in them. The parts are bart and noise.
 
 import subprocess
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -81,6 +82,7 @@ def bart(data):
 
 def noise(data):
     """The default against the best of seven hand-set levels."""
+    warnings.filterwarnings("ignore", "noise is given as")
     rng, rows = np.random.default_rng(1), []
     for name in ("brain", "brain_folded"):
         scan = np.load(data / "scans" / f"{name}.npz")

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from csrecover.experiments.figures import equations, fixed_points, pictures, recovery
+from csrecover.experiments.figures import equations, fixed_points, pictures, recovery, scans
 
 MAKERS: dict[str, Callable[[Path, bool], None]] = {
     maker.__name__: maker
@@ -22,5 +22,7 @@ MAKERS: dict[str, Callable[[Path, bool], None]] = {
         fixed_points.shrinkage,
         pictures.before_after,
         pictures.sampling_rate,
+        scans.mri_example,
+        scans.ct_example,
     )
 }

@@ -19,6 +19,7 @@ _EARLY_CAUTION = 3.5  # noise that once rises above the denoiser's threshold sta
 # The noise that a data step may let into the image, as a share of the level. Orthonormal rows
 # spread it evenly, which the denoiser bears better.
 _MOST_PASSED = {True: 0.85, False: 0.6}
+_LEAST_PASSED = 0.52  # below this, the data can be followed more closely
 
 
 def coupling(noise: Any, level: Any) -> Any:
@@ -40,6 +41,8 @@ class Schedule(NamedTuple):
         if noise:
             passed = noise * data.noise_gain(float(couplings[-1])) / last
             couplings *= max(passed / _MOST_PASSED[data.orthonormal], 1) ** 2
+            if not data.orthonormal:
+                couplings *= np.clip((passed / _LEAST_PASSED) ** 1.5, 0.55, 1)
         return levels, couplings
 
 
