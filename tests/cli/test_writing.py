@@ -91,13 +91,14 @@ def test_a_write_that_fails_at_any_size_leaves_the_old_file_or_none(command, suf
     tifffile.imwrite("in.tif", GREY)
     words, out = ("deblur", "in.tif", *QUICK, "--noise", "9", "-o"), Path(f"o{suffix}")
     assert command(*words, out).status == 0
-    old = {path: data for path, data in contents().items() if path.parts[0] == out.name}
+    names = {out.name, "o.hdr"} if suffix == ".cfl" else {out.name}
+    old = {path: data for path, data in contents().items() if path.parts[0] in names}
     size = max(map(len, old.values()))
     for limit in [*np.linspace(0, size - 1, 7, dtype=int).tolist(), size - 40]:
         with files_up_to(limit):
             statuses = [command(*words, name).status for name in (out, f"n{suffix}")]
         assert statuses == [2, 2] and old.items() <= contents().items(), limit
-        assert {name for name in os.listdir() if "zarr.partial" not in name} == {"in.tif", out.name}
+        assert {name for name in os.listdir() if "zarr.partial" not in name} == {"in.tif", *names}
     for name in Path().glob("*.partial"):
         with pytest.raises(InputError, match="unfinished"):
             read_stack(name)

@@ -81,6 +81,7 @@ def test_doubtful_text_is_refused_with_its_cause(tmp_path, content, cause):
 @pytest.mark.parametrize("unit", [1, 1 - 2j])
 def test_writing_loses_no_digit(tmp_path, suffix, unit):
     x = np.random.default_rng(0).standard_normal((5, 2)) * unit
+    x = x.astype(np.complex64) if suffix == ".cfl" else x  # the format's only type
     write_array(tmp_path / f"x{suffix}", x)
     assert np.array_equal(read_array(tmp_path / f"x{suffix}"), x)
     assert len(list(tmp_path.iterdir())) == 1

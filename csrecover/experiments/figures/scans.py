@@ -29,11 +29,12 @@ def mri_example(out: Path, quick: bool) -> None:
 
 
 def ct_example(out: Path, quick: bool) -> None:
-    head = resize(shepp_logan_phantom(), (48, 48) if quick else (128, 128))
+    head = resize(shepp_logan_phantom(), (128, 128))
     angles = np.arange(0, 180, 7.5)
     sinogram = radon(head, angles).T
     sinogram += np.random.default_rng(0).normal(0, 0.3, sinogram.shape)
-    plain, image = iradon(sinogram.T, angles), ct.reconstruct(sinogram, angles)
+    plain = iradon(sinogram.T, angles)
+    image = ct.reconstruct(sinogram, angles, prior="tv" if quick else "nonlocal")
     _draw(out / "ct.png", head, {"back-projected": plain, "cs.ct.reconstruct": image})
 
 
