@@ -84,7 +84,7 @@ def test_writing_loses_no_digit(tmp_path, suffix, unit):
     x = x.astype(np.complex64) if suffix == ".cfl" else x  # the format's only type
     write_array(tmp_path / f"x{suffix}", x)
     assert np.array_equal(read_array(tmp_path / f"x{suffix}"), x)
-    assert len(list(tmp_path.iterdir())) == 1
+    assert len(list(tmp_path.iterdir())) == 1 + (suffix == ".cfl")
 
 
 def test_variables_are_chosen_by_name(tmp_path):

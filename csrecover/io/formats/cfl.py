@@ -50,7 +50,8 @@ def _read_shape(header: Path) -> list[int]:
 
 def write_cfl(path: Path, values: Array) -> None:
     sizes = " ".join(map(str, values.shape + (1,) * (AXES - values.ndim)))
-    with replacing(path) as file, replacing(header_of(path)) as header:
-        file.write(values.astype("<c8").tobytes("F"))
-        file.flush()
+    with replacing(header_of(path)) as header:
         header.write(f"# Dimensions\n{sizes}\n".encode())
+        header.seek(0)  # empties the buffer, so that a full disk shows before either is renamed
+        with replacing(path) as file:
+            file.write(values.astype("<c8").tobytes("F"))
