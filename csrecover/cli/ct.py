@@ -55,7 +55,7 @@ def ct(
       csrecover ct sinogram.npy --angles 0:180 -o slice.png --compare
       csrecover ct raw.tif --angles 0:180 --flat flat.tif --dark dark.tif --center auto -o slice.tif
     """
-    from csrecover.imaging.reconstruction.solver import as_options
+    from csrecover.imaging.reconstruction.options import as_options
     from csrecover.pipeline.ct import ct_file
     from csrecover.pipeline.scans import Delivery
 

@@ -46,7 +46,7 @@ def mri(
       csrecover mri kspace.npy -o brain.png --compare
       csrecover mri spiral.npz --trajectory spiral.npz:k --shape 256,256 -o image.npy
     """
-    from csrecover.imaging.reconstruction.solver import as_options
+    from csrecover.imaging.reconstruction.options import as_options
     from csrecover.pipeline.mri import mri_file
     from csrecover.pipeline.scans import Delivery
 

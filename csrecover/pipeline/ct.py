@@ -10,7 +10,7 @@ from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.ct.job import as_job
-from csrecover.imaging.reconstruction.solver import Options
+from csrecover.imaging.reconstruction.options import Options
 from csrecover.io.arrays import read_dense
 from csrecover.io.stacks import read_stack
 from csrecover.pipeline.scans import Delivery, deliver, naming

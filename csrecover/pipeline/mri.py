@@ -9,7 +9,7 @@ from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.mri.job import as_job
-from csrecover.imaging.reconstruction.solver import Options
+from csrecover.imaging.reconstruction.options import Options
 from csrecover.io.arrays import read_dense
 from csrecover.io.formats import cfl
 from csrecover.io.masks import read_mask

@@ -13,7 +13,8 @@ from csrecover.imaging.data_term import silent
 from csrecover.imaging.layout import fill_missing, to_planes
 from csrecover.imaging.priors.denoising import Prior
 from csrecover.imaging.reconstruction.measurements import Measurements
-from csrecover.imaging.reconstruction.solver import as_options, solve
+from csrecover.imaging.reconstruction.options import as_options
+from csrecover.imaging.reconstruction.solver import solve
 from csrecover.operators import Mask, as_operator
 from csrecover.operators.diagnostics import check_adjoint
 

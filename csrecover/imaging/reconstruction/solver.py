@@ -2,35 +2,25 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from csrecover._checks import Array, as_limits, as_number
-from csrecover.errors import InputError
-from csrecover.imaging.data_term import Denoiser, Progress, part_of
+from csrecover._checks import Array
+from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.priors import total_variation, wavelet
-from csrecover.imaging.priors.denoising import Prior, anneal, as_prior, as_spacing, make_denoiser
-from csrecover.imaging.priors.total_variation import Smoother, Spacing
+from csrecover.imaging.priors.denoising import anneal
 from csrecover.imaging.reconstruction import noise_search
 from csrecover.imaging.reconstruction.descent import dot
 from csrecover.imaging.reconstruction.measurements import Measurements
+from csrecover.imaging.reconstruction.options import Options
 from csrecover.imaging.reconstruction.schedule import MOMENTUM, THOROUGH, Schedule
+from csrecover.imaging.reconstruction.units import Units, planes_of_bounds
 
-_MATCH_PERIOD = 3
 _LEAST_PULL = 1e-4
 # As shares of the range. Exact data show a little noise too, so that alone is no cause to warn.
 _PLAIN = 0.005  # noise that cannot be mistaken
 _WILD = 0.06  # a result so far from the rough image is full of amplified noise
-
-
-class Options(NamedTuple):
-    prior: Prior
-    noise: float | None
-    weight: float
-    spacing: Spacing
-    method: Any
 
 
 class Solution(NamedTuple):
@@ -39,71 +29,19 @@ class Solution(NamedTuple):
     misfit: float = 0.0  # the root mean square of y − Ax
 
 
-def warn_of_misfit(
-    solution: Solution, y: Array, most_noise: float, options: Options, causes: str
-) -> None:
-    """Say so if the model leaves much more of y unexplained than noise could."""
-    share = solution.misfit / (math.sqrt(np.mean(np.abs(y) ** 2)) or 1)
-    allowed = max(most_noise, 2 * (options.noise or 0)) * max(options.weight, 1)
-    if solution.misfit > allowed and share > 0.04:
-        warnings.warn(
-            f"no image fits: {share:.0%} of the data is left over; {causes}", stacklevel=2
-        )
-
-
-class _Units(NamedTuple):
-    """The caller's image is `offset + scale * x`, between `limits`."""
-
-    offset: float
-    scale: float
-    limits: list[Array] | None
-
-    def inward(self, image: Array) -> Array:
-        return ((image - self.offset) / self.scale).astype(np.float32)
-
-    def confinement(self) -> Callable[[Array], Array] | None:
-        if self.limits is None:
-            return None
-        with np.errstate(over="ignore"):  # a limit beyond single precision is none
-            lower, upper = map(self.inward, self.limits)
-        return lambda x: x.clip(lower, upper)
-
-    def denoiser(self, prior: Prior, shape: tuple[int, ...], spacing: Spacing) -> Denoiser:
-        denoise: Denoiser
-        if prior in ("tv", "wavelet"):
-            denoise = Smoother(shape, spacing) if prior == "tv" else wavelet.Shrinker(shape)
-        else:
-            denoise = make_denoiser(prior, _MATCH_PERIOD, self.offset, self.scale)
-        confine = self.confinement()
-        return denoise if confine is None else lambda x, level: confine(denoise(x, level))
-
-
-def as_options(
-    prior: Prior, noise: float | None, weight: float | None, spacing: Any = None, ndim: int = 2,
-    method: Any = "auto",
-) -> Options:  # fmt: skip
-    return Options(
-        as_prior(prior, ndim),
-        None if noise is None else as_number(noise, "noise"),
-        1.0 if weight is None else as_number(weight, "weight", positive=True),
-        as_spacing(spacing, ndim),
-        method,
-    )
-
-
 def solve(
     data: Measurements, options: Options, progress: Progress, *, start: Array | None = None,
     bounds: Any = None, schedule: Schedule = THOROUGH,
 ) -> Solution:  # fmt: skip
     """Solve in units where the image has mean 0 and range 1, which a rough pass has to find."""
     ones = np.ones(data.adjoint(data.y).shape)
-    flat, limits = data.forward(ones), _limits(data, bounds)
+    flat, limits = data.forward(ones), planes_of_bounds(data, bounds)
     energy = dot(flat, flat)
     offset = dot(flat, data.y) / energy if energy > 1e-12 * flat.size else 0.0
     size, data.y = np.abs(data.y).max(), data.y - offset * flat
     if np.abs(data.y).max() <= 1e-13 * size:
         return Solution(np.clip(offset * ones, *limits or (None, np.inf)), options.noise or 0.0)
-    units = _Units(offset, 4 * math.sqrt(np.mean(np.abs(data.y) ** 2)), limits)
+    units = Units(offset, 4 * math.sqrt(np.mean(np.abs(data.y) ** 2)), limits)
     data.rescale(units.scale)
     x = units.inward(offset * ones if start is None else start)
 
@@ -144,8 +82,20 @@ def solve(
     return Solution(x if limits is None else x.clip(*limits), noise * y_unit, misfit)
 
 
+def warn_of_misfit(
+    solution: Solution, y: Array, most_noise: float, options: Options, causes: str
+) -> None:
+    """Say so if the model leaves much more of y unexplained than noise could."""
+    share = solution.misfit / (math.sqrt(np.mean(np.abs(y) ** 2)) or 1)
+    allowed = max(most_noise, 2 * (options.noise or 0)) * max(options.weight, 1)
+    if solution.misfit > allowed and share > 0.04:
+        warnings.warn(
+            f"no image fits: {share:.0%} of the data is left over; {causes}", stacklevel=2
+        )
+
+
 def _with_prior(
-    data: Measurements, x: Array, noise: float, options: Options, units: _Units,
+    data: Measurements, x: Array, noise: float, options: Options, units: Units,
     schedule: Schedule, progress: Progress,
 ) -> Array:  # fmt: skip
     prior, _, weight, spacing, method = options
@@ -165,21 +115,3 @@ def _with_prior(
         x = estimate
         progress(step / schedule.steps)
     return data.nearest(x, couplings[-1]) if noise == 0 or schedule.ends_on_data else x
-
-
-def _limits(data: Measurements, bounds: Any) -> list[Array] | None:
-    """The bounds as planes, or None if there are none."""
-    if bounds is None:
-        return None
-    limits = as_limits(bounds, "bounds")
-    if not any(np.isfinite(limit).any() for limit in limits):
-        return None
-    if data.is_complex:
-        raise InputError("bounds are for a real image, but A or y makes it complex")
-    try:
-        return [data.planes(np.broadcast_to(limit, data.shape)) for limit in limits]
-    except ValueError:
-        raise InputError(
-            f"bounds have shapes {limits[0].shape} and {limits[1].shape}, "
-            f"but the image has {data.shape}"
-        ) from None

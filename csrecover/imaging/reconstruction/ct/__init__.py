@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from csrecover._checks import Array
 from csrecover.imaging.priors.denoising import Prior
 from csrecover.imaging.reconstruction.ct.job import as_job, measured_center
-from csrecover.imaging.reconstruction.solver import as_options
+from csrecover.imaging.reconstruction.options import as_options
 
 __all__ = ["find_center", "reconstruct"]
 

@@ -13,8 +13,8 @@ from csrecover.imaging.reconstruction.ct.axis import find_axis
 from csrecover.imaging.reconstruction.ct.geometry import Geometry
 from csrecover.imaging.reconstruction.ct.sinogram import bridged, line_integrals
 from csrecover.imaging.reconstruction.ct.solver import solve_sinogram
+from csrecover.imaging.reconstruction.options import Options
 from csrecover.imaging.reconstruction.slices import Slice, Slices, as_stored
-from csrecover.imaging.reconstruction.solver import Options
 from csrecover.operators.radon import as_fan
 
 Part = tuple[Any, Any, Any]  # a slice's values, flat field and dark field

@@ -16,9 +16,10 @@ from csrecover.imaging.reconstruction.ct.sinogram import (
     warn_of_flaws,
 )
 from csrecover.imaging.reconstruction.measurements import Measurements
+from csrecover.imaging.reconstruction.options import Options
 from csrecover.imaging.reconstruction.schedule import FOR_CT
 from csrecover.imaging.reconstruction.slices import Slice
-from csrecover.imaging.reconstruction.solver import Options, solve, warn_of_misfit
+from csrecover.imaging.reconstruction.solver import solve, warn_of_misfit
 from csrecover.operators import Mask, Operator
 
 _WIDENING = 1.5  # of the grid, to hold what lies beyond the detector's reach

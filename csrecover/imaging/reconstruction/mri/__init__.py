@@ -10,7 +10,7 @@ from csrecover._checks import Array
 from csrecover.imaging.priors.denoising import Prior
 from csrecover.imaging.reconstruction.mri.job import as_job
 from csrecover.imaging.reconstruction.mri.solver import maps_of
-from csrecover.imaging.reconstruction.solver import as_options
+from csrecover.imaging.reconstruction.options import as_options
 
 __all__ = ["coil_maps", "reconstruct"]
 

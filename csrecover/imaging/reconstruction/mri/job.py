@@ -12,8 +12,8 @@ from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.mri.gridding import coil_images
 from csrecover.imaging.reconstruction.mri.scan import Scan, as_scan
 from csrecover.imaging.reconstruction.mri.solver import solve_scan
+from csrecover.imaging.reconstruction.options import Options
 from csrecover.imaging.reconstruction.slices import Slice, Slices, as_stored
-from csrecover.imaging.reconstruction.solver import Options
 from csrecover.operators.nufft import as_trajectory
 
 

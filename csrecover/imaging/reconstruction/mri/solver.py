@@ -11,9 +11,10 @@ from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.imaging.reconstruction.mri.calibration import Centre, find_centre
 from csrecover.imaging.reconstruction.mri.espirit import LEAST_EDGE, find_maps
 from csrecover.imaging.reconstruction.mri.scan import Scan
+from csrecover.imaging.reconstruction.options import Options
 from csrecover.imaging.reconstruction.schedule import FOR_MRI
 from csrecover.imaging.reconstruction.slices import Slice
-from csrecover.imaging.reconstruction.solver import Options, solve, warn_of_misfit
+from csrecover.imaging.reconstruction.solver import solve, warn_of_misfit
 from csrecover.operators import Operator, Sense
 
 _STRAY = 0.05

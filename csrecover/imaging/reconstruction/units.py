@@ -1,0 +1,61 @@
+"""Between the caller's units and the solver's, for images, bounds and priors."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csrecover._checks import Array, as_limits
+from csrecover.errors import InputError
+from csrecover.imaging.data_term import Denoiser
+from csrecover.imaging.priors import wavelet
+from csrecover.imaging.priors.denoising import Prior, make_denoiser
+from csrecover.imaging.priors.total_variation import Smoother, Spacing
+from csrecover.imaging.reconstruction.measurements import Measurements
+
+_MATCH_PERIOD = 3
+
+
+class Units(NamedTuple):
+    """The caller's image is `offset + scale * x`, between `limits`."""
+
+    offset: float
+    scale: float
+    limits: list[Array] | None
+
+    def inward(self, image: Array) -> Array:
+        return ((image - self.offset) / self.scale).astype(np.float32)
+
+    def confinement(self) -> Callable[[Array], Array] | None:
+        if self.limits is None:
+            return None
+        with np.errstate(over="ignore"):  # a limit beyond single precision is none
+            lower, upper = map(self.inward, self.limits)
+        return lambda x: x.clip(lower, upper)
+
+    def denoiser(self, prior: Prior, shape: tuple[int, ...], spacing: Spacing) -> Denoiser:
+        denoise: Denoiser
+        if prior in ("tv", "wavelet"):
+            denoise = Smoother(shape, spacing) if prior == "tv" else wavelet.Shrinker(shape)
+        else:
+            denoise = make_denoiser(prior, _MATCH_PERIOD, self.offset, self.scale)
+        confine = self.confinement()
+        return denoise if confine is None else lambda x, level: confine(denoise(x, level))
+
+
+def planes_of_bounds(data: Measurements, bounds: Any) -> list[Array] | None:
+    """The bounds as planes, or None if there are none."""
+    if bounds is None:
+        return None
+    limits = as_limits(bounds, "bounds")
+    if not any(np.isfinite(limit).any() for limit in limits):
+        return None
+    if data.is_complex:
+        raise InputError("bounds are for a real image, but A or y makes it complex")
+    try:
+        return [data.planes(np.broadcast_to(limit, data.shape)) for limit in limits]
+    except ValueError:
+        raise InputError(
+            f"bounds have shapes {limits[0].shape} and {limits[1].shape}, "
+            f"but the image has {data.shape}"
+        ) from None
