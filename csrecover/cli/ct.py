@@ -22,9 +22,10 @@ def ct(
         str | None, Option(help="The detector column of the axis, or auto. Default: the middle.")
     ] = None,
     flat: Annotated[
-        str | None, Option(help="A file of frames with no object. SINOGRAM then holds raw counts.")
+        str | None,
+        Option(help="Frames with no object, or a level. SINOGRAM then holds raw counts."),
     ] = None,
-    dark: Annotated[str | None, Option(help="A file of frames with no beam.")] = None,
+    dark: Annotated[str | None, Option(help="Frames with no beam, or a level.")] = None,
     views_first: Annotated[
         bool, Option("--views-first", help="The file is (view, slice, detector), as cameras save.")
     ] = False,
@@ -36,7 +37,7 @@ def ct(
         float | None, Option(help="The image's spacing. Default: the rays' at the axis.")
     ] = None,
     size: Annotated[
-        int | None, Option(help="The image's edge in pixels. Default: the detector's width.")
+        int | None, Option(help="Crop or pad the image to this edge; --pixel resamples it.")
     ] = None,
     signed: Annotated[bool, Option("--signed", help="Allow negative values.")] = False,
     prior: Prior = "nonlocal",

@@ -42,7 +42,7 @@ def mri(
 ) -> None:
     """Reconstruct an MRI scan from its k-space. For research, not diagnosis.
 
-    Array files keep the complex values, TIFF gets the magnitude, and pictures are stretched.
+    Array files keep the complex values. Other formats get the magnitude, and PNG is stretched.
       csrecover mri kspace.npy -o brain.png --compare
       csrecover mri spiral.npz --trajectory spiral.npz:k --shape 256,256 -o image.npy
     """

@@ -26,9 +26,12 @@ class Sense(Operator):
     keeps_single = True
 
     def __init__(self, maps: ArrayLike, sampling: Any) -> None:
+        maps = as_array(maps, "maps", allow_complex=True)
         if not isinstance(sampling, NUFFT):
+            if maps.ndim > 2 and np.shape(sampling) == maps.shape[-1:]:  # a flag for each column
+                sampling = np.broadcast_to(sampling, maps.shape[-2:])
             sampling = Fourier(sampling, centered=True)
-        maps, shape = as_array(maps, "maps", allow_complex=True), sampling.in_shape
+        shape = sampling.in_shape
         lead = maps.shape[: -len(shape)]
         if len(lead) not in (1, 2) or maps.shape != (*lead, *shape):
             raise InputError(

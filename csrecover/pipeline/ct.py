@@ -1,5 +1,6 @@
 """From a sinogram in a file to an image in another."""
 
+import contextlib
 import math
 import os
 from typing import Any
@@ -29,8 +30,7 @@ def ct_file(
         degrees = np.linspace(*span, sinogram.shape[view_axis], endpoint=False)
     else:
         degrees = read_dense(angles, prefer=("angles", "theta", "theta_deg"))
-    flats = _read(flat, ("flat", "flats", "white")) if flat else None
-    darks = _read(dark, ("dark", "darks")) if dark else None
+    flats, darks = _field(flat, ("flat", "flats", "white")), _field(dark, ("dark", "darks"))
     with naming(source):
         job = as_job(sinogram, degrees, flats, darks, view_axis)
         slices = job.plan(options=options, **geometry)
@@ -45,10 +45,18 @@ def _read(name: str, prefer: tuple[str, ...]) -> Any:
     return stack.values
 
 
+def _field(text: str | None, prefer: tuple[str, ...]) -> Any:
+    """A file's frames, or one level for every ray."""
+    if text and not os.path.exists(text):
+        with contextlib.suppress(ValueError):
+            return float(text)
+    return _read(text, prefer) if text else None
+
+
 def _as_span(text: str) -> tuple[float, float] | None:
     """START:STOP, or None for a file's name."""
     try:
-        ends = [float(part) for part in text.split(":")]
+        ends = [float(part) for part in text.replace(",", ":").split(":")]
     except ValueError:
         return None
     if os.path.exists(text):

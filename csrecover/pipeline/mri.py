@@ -10,10 +10,11 @@ from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.mri.job import as_job
 from csrecover.imaging.reconstruction.options import Options
-from csrecover.io.arrays import read_dense
+from csrecover.io.arrays import ARRAY_SUFFIXES, TABLE_SUFFIXES, read_dense
 from csrecover.io.formats import cfl
 from csrecover.io.masks import read_mask
 from csrecover.io.names import split_variable
+from csrecover.io.stacks import SUFFIXES
 from csrecover.pipeline.scans import Delivery, deliver, naming
 
 _COILS, _SETS, _SLICES = 3, 4, 13  # among BART's axes, of which the first three are space
@@ -25,6 +26,9 @@ def mri_file(
     sets: int | None,
 ) -> dict[str, Any]:  # fmt: skip
     delivery.protect([source, mask, maps, trajectory, density])
+    suffix = split_variable(source)[0].suffix.lower()
+    if suffix in SUFFIXES and suffix not in ARRAY_SUFFIXES:
+        raise InputError(f"{source}: k-space is read from {', '.join(ARRAY_SUFFIXES)}")
     kspace: Array = read_dense(source, prefer=("kspace", "k_space", "ksp"))
     space = [0, 1]
     if _is_cfl(source):
@@ -50,6 +54,8 @@ def mri_file(
             if kspace.ndim == 4 and sensitivities.ndim == 4:
                 sensitivities = sensitivities[None]  # the same for every slice
     measured = samples(mask, read_mask(mask, False)) if mask else None
+    if mask and measured is not None and _is_vector(mask, measured):
+        measured = measured.ravel()
     with naming(source):
         slices = as_job(kspace, measured, points, shape, weights, sets).plan(sensitivities, options)
 
@@ -67,6 +73,12 @@ def mri_file(
 
 def _is_cfl(name: str) -> bool:
     return split_variable(name)[0].suffix.lower() == ".cfl"
+
+
+def _is_vector(name: str, values: Array) -> bool:
+    """Tables and MATLAB's files cannot tell a row from a column."""
+    is_table = split_variable(name)[0].suffix.lower() in (".mat", *TABLE_SUFFIXES)
+    return is_table and values.ndim == 2 and 1 in values.shape
 
 
 def _with_all_axes(values: Array) -> Array:

@@ -1,6 +1,7 @@
 """From a scan's slices to a file, in this process or on a cluster."""
 
 import contextlib
+import re
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -46,7 +47,7 @@ def deliver(
     count, started = slices.slices or 1, time.perf_counter()
     images: Array = np.empty((count, *slices.shape), slices.dtype)
     findings: list[dict[str, float]] = [{}] * count
-    doubts: dict[str, list[int]] = {}
+    doubts: dict[str, dict[int, str]] = {}  # by kind, then by slice
     with connect(delivery.workers, delivery.scheduler, warnings.warn) as client:
 
         def tasks() -> Iterator[tuple[Any, ...]]:
@@ -58,11 +59,12 @@ def deliver(
         for done, (number, result, messages) in enumerate(spread(client, _solve, tasks()), 1):
             images[number], findings[number] = result
             for message in messages:
-                doubts.setdefault(message, []).append(number)
+                doubts.setdefault(re.sub(r"[\d.,]+", "", message), {})[number] = message
             progress(done / count)
     seconds = time.perf_counter() - started
-    for message, numbers in doubts.items():
-        where = f", slice {min(numbers)}" + f" and {len(numbers) - 1} more" * (len(numbers) > 1)
+    for kind in doubts.values():
+        number, message = min(kind.items())
+        where = f", slice {number}" + f" and {len(kind) - 1} more" * (len(kind) > 1)
         warnings.warn(f"{source}{where * (count > 1)}: {message}", stacklevel=2)
 
     whole = images.reshape(slices.whole_shape)

@@ -33,6 +33,14 @@ def test_mri_with_a_report_and_a_comparison(command):
     assert Path("x_comparison.png").stat().st_size
 
 
+def test_a_mask_in_a_table_is_of_columns_even_if_saved_as_one(command):
+    kspace, columns = KSPACE[:, 2:30], MASK[2:30, 0]
+    np.save("k.npy", kspace)
+    np.savetxt("mask.csv", columns)
+    assert command("mri", "k.npy", "--mask", "mask.csv", "-o", "x.npy").status == 0
+    assert np.allclose(np.load("x.npy"), cs.mri.reconstruct(kspace * columns), atol=1e-3)
+
+
 def test_barts_axes_of_space_coils_and_slices_are_kept(command):
     stack = np.stack([KSPACE, 2 * KSPACE], axis=-1).transpose(1, 2, 0, 3)
     save_as_bart("k", stack.reshape(1, 32, 28, 2, *[1] * 9, 2))
@@ -82,7 +90,7 @@ def test_ct_from_a_cameras_stack_on_workers(command):
         "ct", "raw.tif", "--angles", "0:180", "--views-first", "--flat", "fields.npz", "--dark",
         "fields.npz", "--center", "auto", "--workers", 1, "--compare", "-o", "x.tif", "--json",
     )  # fmt: skip
-    assert done.status == 0 and "raw.tif, slice 1: 0.17% of the rays are left out" in done.err
+    assert done.status == 0 and "raw.tif, slice 1: 1 of the rays are left out" in done.err
     assert done.json["center"] == pytest.approx(16, abs=0.1) and done.json["views"] == 18
     x = tifffile.imread("x.tif")[:, :, 2:30]
     assert cs.metrics.psnr(np.stack([IMAGE, 2 * IMAGE]) / 50, x) > 28
@@ -99,6 +107,7 @@ def test_ct_reads_angles_from_a_table(command):
     ("words", "message"),
     [
         ("mri thin.npy -o x.npy", "thin.npy: the calibration region"),
+        ("mri k.zarr -o x.npy", "k-space is read from .npy"),
         ("mri volume.cfl -o x.npy", "a slice has two"),
         ("mri volume -o volume.cfl", "also an input"),
         ("ct s.npy --angles 0:180:1 -o x.npy", "START:STOP"),

@@ -18,6 +18,7 @@ def test_centring_is_the_scanners_and_the_default_is_not(shape):
     x, maps, mask = noise(*shape), noise(3, *shape), noise(*shape, seed=1).real > 0
     kspace = fftshift(fft2(ifftshift(maps * x, (1, 2)), norm="ortho"), (1, 2))
     assert np.allclose(Sense(maps, mask) @ x, kspace[:, mask])
+    assert np.allclose(Sense(maps, mask[0]) @ x, kspace[..., mask[0]].reshape(3, -1))
     assert np.allclose(Fourier(mask, centered=True) @ (maps[0] * x), kspace[0, mask])
     assert np.allclose(Fourier(mask) @ x, fftshift(fft2(x, norm="ortho"))[mask])
 

@@ -1,6 +1,7 @@
 """Images from few measurements, and from few pixels."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -58,6 +59,12 @@ def reconstruct(
     channels = y.size // rows
     if y.size != rows and not (y.ndim > 1 and y.size == rows * y.shape[-1]):
         raise InputError(f"A gives {rows} measurements but y has {y.size}, in shape {y.shape}")
+    if y.ndim == 2 and min(y.shape) > 1 and y.shape == A.out_shape[::-1] != A.out_shape:
+        warnings.warn(
+            f"y has shape {y.shape} but A gives {A.out_shape}; it is read row by row as it "
+            "stands, so transpose it if its axes are swapped",
+            stacklevel=2,
+        )
     if shape is None and len(A.in_shape) == 1:
         raise InputError(f"give shape=(rows, columns), the layout of A's {pixels} pixels")
     shape = A.in_shape if shape is None else as_shape(shape, "shape")

@@ -19,6 +19,7 @@ from csrecover.imaging.reconstruction.schedule import (
     LAST_LEVEL,
     LEVEL_PER_NOISE,
     MOMENTUM,
+    Schedule,
     coupling,
 )
 
@@ -32,26 +33,28 @@ class Rough(NamedTuple):
 
 
 def rough_pass(
-    data: Measurements, denoise: Denoiser, x: Array, held: Array | None, noise: float, steps: int
-) -> Rough:
+    data: Measurements, denoise: Denoiser, x: Array, held: Array | None, noise: float,
+    schedule: Schedule,
+) -> Rough:  # fmt: skip
     """A smooth image for any operator. With rows `held` out, each step revises the noise."""
     x = previous = data.nearest(x, 0.3 * data.strength**2)
     unseen = math.inf
     if held is not None:
         noise = 0.1 * span(x) * data.strength
-    for share in np.geomspace(0.25, 0.015, steps).tolist():
+    for share in np.geomspace(0.25, 0.015, schedule.rough_steps).tolist():
         level = share * span(x)
         fitted = data.nearest(x + MOMENTUM * (x - previous), 1.3 * coupling(noise, level))
         previous, x = x, denoise(fitted, level)
         if held is not None:
-            noise, unseen = _noise(data.left, held), deviation(data.left[:, held])
+            noise, unseen = _reading(data.left, held, schedule)
     least = 0.0 if held is None else unseen / _CLEAR_RATIO
     return Rough(x, max(noise, least), noise > least and held is not None)
 
 
 def cross_validate(
-    data: Measurements, denoise: Denoiser, x: Array, held: Array, progress: Progress
-) -> float:
+    data: Measurements, denoise: Denoiser, x: Array, held: Array, schedule: Schedule,
+    progress: Progress,
+) -> float:  # fmt: skip
     """The noise, read where a prior that grows ever weaker predicts the held-out rows best."""
     shares = np.geomspace(0.1, 0.0015, 40)
     levels = np.maximum(shares, LAST_LEVEL)
@@ -63,7 +66,7 @@ def cross_validate(
         residual = data.y - data.forward(estimate)
         errors = np.abs(residual[:, held]).mean(axis=0)
         if errors.mean() < least:
-            least, best, noise = errors.mean(), errors, _noise(residual, held)
+            least, best, noise = errors.mean(), errors, _reading(residual, held, schedule)[0]
         progress(step / len(levels))
     excess = errors - best
     chance = excess.std() / math.sqrt(len(excess))
@@ -73,17 +76,24 @@ def cross_validate(
     return noise * float(excess.mean() / max(excess.mean(), 2.5 * chance)) ** 2
 
 
-def _noise(residual: Array, held: Array) -> float:
-    return math.sqrt(deviation(residual[:, held]) * deviation(residual[:, ~held]))
+def _reading(residual: Array, held: Array, schedule: Schedule) -> tuple[float, float]:
+    """The noise, and the error of the held-out rows."""
+    spread = root_mean_square if schedule.counts_outliers else _deviation
+    unseen = spread(residual[:, held])
+    return math.sqrt(unseen * spread(residual[:, ~held])), unseen
 
 
-def deviation(residual: Array) -> float:
+def _deviation(residual: Array) -> float:
     """That of Gaussian noise with the same mean logarithm, without the rows that are exactly 0."""
     sizes = np.abs(residual[residual != 0])
     if not sizes.size:
         return 0.0
     typical = math.exp(np.log(sizes).mean() + np.euler_gamma / 2)
     return typical if np.iscomplexobj(residual) else math.sqrt(2) * typical
+
+
+def root_mean_square(values: Array) -> float:
+    return math.sqrt(np.mean(np.abs(values) ** 2))
 
 
 def span(x: Array) -> float:

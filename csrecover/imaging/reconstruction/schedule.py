@@ -32,6 +32,7 @@ class Schedule(NamedTuple):
     rough_steps: int = 16
     ends_on_data: bool = False
     trusts_rough_pass: bool = False  # for the noise, even where cross-validation would do better
+    counts_outliers: bool = False  # as noise, since the model errs in a few rows and not in all
 
     def plan(self, data: Measurements, noise: float, weight: float) -> tuple[Array, Array]:
         """The levels and the couplings."""
@@ -49,4 +50,4 @@ class Schedule(NamedTuple):
 THOROUGH = Schedule(0.15, 78)
 # Scans sample low frequencies densely, so the rough image is close.
 FOR_MRI = Schedule(0.035, 18, 10, ends_on_data=True, trusts_rough_pass=True)
-FOR_CT = Schedule(0.04, 48)
+FOR_CT = Schedule(0.04, 48, counts_outliers=True)

@@ -1,6 +1,5 @@
 """From a data term to an image: its scale, its noise, then the prior."""
 
-import math
 import warnings
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ from csrecover.imaging.priors.denoising import anneal
 from csrecover.imaging.reconstruction import noise_search
 from csrecover.imaging.reconstruction.descent import dot
 from csrecover.imaging.reconstruction.measurements import Measurements
+from csrecover.imaging.reconstruction.noise_search import root_mean_square
 from csrecover.imaging.reconstruction.options import Options
 from csrecover.imaging.reconstruction.schedule import MOMENTUM, THOROUGH, Schedule
 from csrecover.imaging.reconstruction.units import Units, planes_of_bounds
@@ -26,7 +26,7 @@ _WILD = 0.06  # a result so far from the rough image is full of amplified noise
 class Solution(NamedTuple):
     x: Array
     noise: float  # as given or found, in y's units
-    misfit: float = 0.0  # the root mean square of y − Ax
+    residual: Array  # y − Ax
 
 
 def solve(
@@ -40,8 +40,10 @@ def solve(
     offset = dot(flat, data.y) / energy if energy > 1e-12 * flat.size else 0.0
     size, data.y = np.abs(data.y).max(), data.y - offset * flat
     if np.abs(data.y).max() <= 1e-13 * size:
-        return Solution(np.clip(offset * ones, *limits or (None, np.inf)), options.noise or 0.0)
-    units = Units(offset, 4 * math.sqrt(np.mean(np.abs(data.y) ** 2)), limits)
+        return Solution(
+            np.clip(offset * ones, *limits or (None, np.inf)), options.noise or 0.0, data.y
+        )
+    units = Units(offset, 4 * root_mean_square(data.y), limits)
     data.rescale(units.scale)
     x = units.inward(offset * ones if start is None else start)
 
@@ -50,9 +52,7 @@ def solve(
     smooth, shown = units.denoiser("tv", x.shape, options.spacing), None
     if not data.orthonormal:
         guess = (options.noise or 0) / data.gain / units.scale
-        x, reading, is_clear = noise_search.rough_pass(
-            data, smooth, x, held, guess, schedule.rough_steps
-        )
+        x, reading, is_clear = noise_search.rough_pass(data, smooth, x, held, guess, schedule)
         if is_clear or (schedule.trusts_rough_pass and held is not None):
             shown = reading * data.gain * units.scale
     elif start is None:
@@ -66,7 +66,9 @@ def solve(
     if options.noise is None and shown is None and held is not None:
         prior = "tv" if options.prior == "wavelet" else options.prior
         judge = units.denoiser(prior, x.shape, options.spacing)
-        noise = noise_search.cross_validate(data, judge, rough, held, part_of(progress, 0, 0.3))
+        noise = noise_search.cross_validate(
+            data, judge, rough, held, schedule, part_of(progress, 0, 0.3)
+        )
         progress = part_of(progress, 0.3, 1)
     data.hold_out(None)
     x = _with_prior(data, rough, noise, options, units, schedule, progress)
@@ -77,18 +79,19 @@ def solve(
             "which this operator amplifies in the image; leave noise unset",
             stacklevel=3,
         )
-    misfit = math.sqrt(np.mean(np.abs(data.y - data.forward(x)) ** 2)) * y_unit
+    residual = (data.y - data.forward(x)) * np.float64(y_unit)
     x = x.astype(float) * units.scale + offset
-    return Solution(x if limits is None else x.clip(*limits), noise * y_unit, misfit)
+    return Solution(x if limits is None else x.clip(*limits), noise * y_unit, residual)
 
 
 def warn_of_misfit(
     solution: Solution, y: Array, most_noise: float, options: Options, causes: str
 ) -> None:
     """Say so if the model leaves much more of y unexplained than noise could."""
-    share = solution.misfit / (math.sqrt(np.mean(np.abs(y) ** 2)) or 1)
+    misfit = root_mean_square(solution.residual)
+    share = misfit / (root_mean_square(y) or 1)
     allowed = max(most_noise, 2 * (options.noise or 0)) * max(options.weight, 1)
-    if solution.misfit > allowed and share > 0.04:
+    if misfit > allowed and share > 0.08:
         warnings.warn(
             f"no image fits: {share:.0%} of the data is left over; {causes}", stacklevel=2
         )

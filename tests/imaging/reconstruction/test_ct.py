@@ -61,12 +61,34 @@ def test_raw_counts_with_a_dead_column():
     beam, dark = rng.uniform(3e4, 5e4, 80), rng.uniform(90, 110, 80)
     beam[50] = 0
     counts = rng.poisson(beam * np.exp(-(Radon(64, ANGLES, 80, center=36.5) @ HEAD))) + dark
-    with pytest.warns(UserWarning, match="1.25% of the rays are left out"):
+    with pytest.warns(UserWarning, match="24 of the rays are left out"):
         x = cs.ct.reconstruct(
             counts.astype(np.uint16), ANGLES, flat=[beam + dark] * 3, dark=dark, center="auto",
             size=64,
         )  # fmt: skip
     assert psnr(HEAD, x) > 27
+
+
+def test_a_stuck_shutter_and_a_wild_ray_are_left_out():
+    counts = 1000 * np.exp(-SINOGRAM) + 50
+    counts[3], counts[7] = 1050, 50 + np.random.default_rng(0).normal(size=64)
+    counts[12, 30] = 51
+    assert cs.ct.find_center(counts, ANGLES, flat=1050, dark=50) == pytest.approx(32, abs=0.1)
+    with pytest.warns(UserWarning, match="2 of the views.*: 3, 7$|1 of the rays") as caught:
+        x = cs.ct.reconstruct(counts, ANGLES, flat=1050, dark=50)
+    assert len(caught) == 2 and psnr(HEAD, x) > 30
+
+
+def test_coarse_pixels_draw_no_stripes():
+    disk = (np.hypot(*np.ogrid[-48:48, -45:51]) < 35) * 0.1
+    angles = np.arange(0, 180, 3)
+    x = cs.ct.reconstruct(radon(disk, angles).T, angles, pixel=2)
+    assert x.shape == (48, 48) and np.abs(x[16:32, 16:32] - 0.1).max() < 0.001
+
+
+def test_pixels_under_gaussian_noise_come_back_sharp():
+    y = Radon(64, ANGLES) @ HEAD + np.random.default_rng(0).normal(0, 0.008, SINOGRAM.shape)
+    assert psnr(HEAD, cs.ct.reconstruct(y, ANGLES)) > 33
 
 
 def test_a_wide_object_is_named_and_its_middle_still_shown():
@@ -91,6 +113,7 @@ def test_slices_in_either_order_and_lazily_for_dask():
         (SINOGRAM.T, ANGLES, {}, "Transpose"),
         (SINOGRAM, ANGLES[1:], {}, "23 angles"),
         (SINOGRAM * np.nan, ANGLES, {}, "NaN"),
+        (np.ma.masked_equal(SINOGRAM, 0), ANGLES, {}, "masked"),
         (SINOGRAM, ANGLES, {"center": 70}, "column from 0 to 63"),
         (SINOGRAM, ANGLES, {"center": "middle"}, "auto"),
         (SINOGRAM, ANGLES, {"center": "auto", **FAN}, "whole turn"),
@@ -111,7 +134,7 @@ def test_bad_input_is_named(sinogram, angles, options, message):
         (SINOGRAM, np.radians(ANGLES), "radians"),
         (np.roll(SINOGRAM, 2, axis=1), ANGLES, "axis near column 34.0"),
         (np.exp(-SINOGRAM), ANGLES, "transmitted light"),
-        (radon(HEAD, np.arange(0, 180, 2)).T, np.arange(0, 360, 4), "check the angles"),
+        (radon(HEAD, np.arange(0, 180, 2)).T, np.arange(0, 360, 4), "no image fits"),
     ],
 )
 def test_doubtful_input_is_named(sinogram, angles, message):
@@ -141,4 +164,4 @@ def test_a_real_fan_over_sixty_degrees(shared_data):
     )  # fmt: skip
     # Our axis is on a pixel, and the segmentation's between two.
     truth = np.roll(scan["segmentation"], 2, (0, 1)).reshape(128, 4, 128, 4).mean(axis=(1, 3)) > 0.5
-    assert np.corrcoef((x > threshold_otsu(x)).ravel(), truth.ravel())[0, 1] > 0.72
+    assert np.corrcoef((x > threshold_otsu(x)).ravel(), truth.ravel())[0, 1] > 0.78

@@ -49,6 +49,12 @@ def test_too_low_a_noise_is_named_but_exact_data_are_not(recwarn):
         cs.reconstruct(A, y, noise=0)
 
 
+def test_a_transposed_y_is_named():
+    A = ops.Radon(16, [0, 60, 120])
+    with pytest.warns(UserWarning, match="transpose it"):
+        cs.reconstruct(A, (A @ PICTURE[:16, :16]).T, prior="tv")
+
+
 @pytest.mark.parametrize("prior", ["nonlocal", "tv", "wavelet"])
 def test_bounds_hold_and_help_more_than_clipping(prior):
     truth = 5.0 + 2 * (PICTURE[::2, ::2] > 120)

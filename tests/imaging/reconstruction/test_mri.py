@@ -59,6 +59,18 @@ def test_maps_are_found_and_serve_as_given_ones(count):
     assert error(x, cs.mri.reconstruct(kspace, maps=found)) < 0.01
 
 
+def test_a_dead_coil_and_masked_samples_are_missing():
+    kspace = np.ma.array(KSPACE * (np.arange(6) != 2)[:, None, None], mask=False)
+    kspace[:, ~LINES[:, 0]] = np.ma.masked
+    assert error(HEAD, cs.mri.reconstruct(kspace, maps=MAPS)) < 0.04
+
+
+def test_an_asymmetric_echo_without_its_zeros():
+    kspace = KSPACE[:, 18:]
+    truth = np.linalg.norm(centred(ifft2, kspace), axis=0)
+    assert error(truth, abs(cs.mri.reconstruct(kspace, LINES[18:, 0]))) < 0.08
+
+
 def test_a_folded_head_gets_a_second_set():
     whole = MAPS * HEAD
     folded = whole[:, 12:52].copy()

@@ -23,6 +23,8 @@ def find_axis(sinogram: Array, angles: Array, is_fan: bool) -> Axis:
         return unknown._replace(doubt=0.0)  # any axis will do
     if sinogram.mean() < 0:  # as in a difference of two scans
         sinogram = -sinogram
+    is_shown = sinogram.any(axis=1)  # views that were left out are blank
+    sinogram, angles = sinogram[is_shown], angles[is_shown]
     turns = np.sort(angles % 360)
     gaps = np.diff(turns, append=turns[0] + 360)
     is_full_turn = len(turns) > 8 and gaps.max() < 2.5 * np.median(gaps[gaps > 0]) < 90

@@ -30,6 +30,12 @@ class Geometry(NamedTuple):
         reach = max(self.center, self.detectors - 1 - self.center) * self.ray_spacing
         return reach / (math.hypot(1, reach / self.fan[0]) if self.fan else 1) / self.pixel
 
+    @property
+    def widest_gap(self) -> float:
+        """Between the directions of two views, in degrees."""
+        turns = np.sort(self.angles % 180)
+        return float(np.diff(turns, append=turns[0] + 180).max())
+
     def within(self, size: int, radius: float) -> Array:
         steps = np.arange(size) - size // 2
         return np.hypot(steps[:, None], steps) <= radius + 1e-9

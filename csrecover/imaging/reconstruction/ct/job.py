@@ -5,7 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csrecover._checks import Array, as_array, as_choice, as_count, as_limits, as_number
+from csrecover._checks import (
+    Array,
+    as_array,
+    as_choice,
+    as_count,
+    as_limits,
+    as_number,
+    refuse_masked,
+)
 from csrecover._missing import is_lazy
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
@@ -83,6 +91,7 @@ class Job(NamedTuple):
 
 
 def as_job(sinogram: Any, angles: Any, flat: Any, dark: Any, view_axis: int | None) -> Job:
+    refuse_masked(sinogram, "sinogram")
     sinogram, angles = as_stored(sinogram, "sinogram"), as_array(angles, "angles")
     shape, views = sinogram.shape, angles.size
     if views not in (*angles.shape, 1):

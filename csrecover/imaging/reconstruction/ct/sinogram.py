@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from csrecover._checks import Array, as_array
 from csrecover.errors import InputError
@@ -12,10 +13,12 @@ _EDGE_SHARE = 0.1  # of the peak; more at the detector's end, and the object pas
 
 
 def line_integrals(values: Any, flat: Any, dark: Any) -> Array:
-    """−log((counts − dark) / (flat − dark)) if there is a flat field; NaN where that is unknown."""
+    """−log((counts − dark) / (flat − dark)) if there is a flat field; NaN for the unusable."""
     values = as_array(values, "sinogram")
-    if flat is None:
-        return values
+    return _screened(values if flat is None else _from_counts(values, flat, dark))
+
+
+def _from_counts(values: Array, flat: Any, dark: Any) -> Array:
     dark = 0 if dark is None else _mean_frame(dark, "dark")
     light, beam = values - dark, _mean_frame(flat, "flat") - dark
     is_good = (light > 0) & (beam > 0.02 * np.quantile(beam, 0.9)) & (beam > 0)
@@ -26,6 +29,23 @@ def line_integrals(values: Any, flat: Any, dark: Any) -> Array:
         )
     with np.errstate(all="ignore"):
         return np.where(is_good, np.log(beam / light), np.nan)
+
+
+def _screened(sinogram: Array) -> Array:
+    """Without views that are unlike all others, as when a shutter sticks, or lone wild rays."""
+    whole, views = bridged(sinogram), len(sinogram)
+    if views < 8:
+        return sinogram
+    totals = whole.sum(axis=1)
+    offsets = np.abs(totals - np.median(totals))
+    is_odd = offsets > max(0.5 * abs(np.median(totals)), 12 * np.median(offsets))
+    is_odd |= np.isnan(sinogram).mean(axis=1) > 0.3 + np.median(np.isnan(sinogram).mean(axis=1))
+    spikes = np.abs(whole - ndimage.median_filter(whole, (1, 3), mode="nearest"))
+    is_wild = spikes > max(0.5 * np.quantile(np.abs(whole[~is_odd]), 0.99), 12 * roughness(whole))
+    is_wild[is_odd] = False
+    if is_wild.any(axis=1).sum() > views / 8:  # a wire shows in most views
+        is_wild[:] = False
+    return np.where(is_wild | is_odd[:, None], np.nan, sinogram)
 
 
 def _mean_frame(frames: Any, name: str) -> Array:
@@ -65,11 +85,18 @@ def is_transmission(sinogram: Array) -> bool:
     return bool(air > sinogram.mean() + 0.5 * sinogram.std() and sinogram.mean() > 0)
 
 
-def warn_of_flaws(sinogram: Array, missing: float) -> None:
-    if missing:
+def warn_of_flaws(sinogram: Array, missing: Array) -> None:
+    is_lost = missing.all(axis=1)
+    if is_lost.any():
+        numbers = ", ".join(map(str, np.flatnonzero(is_lost)[:10]))
         warnings.warn(
-            f"{missing:.2%} of the rays are left out, as their counts or their flat field "
-            "are not above the dark field",
+            f"{is_lost.sum()} of the views are left out, as blank or unlike the rest: {numbers}",
+            stacklevel=2,
+        )
+    if missing[~is_lost].any():
+        warnings.warn(
+            f"{missing[~is_lost].sum():,} of the rays are left out, being no brighter than the "
+            "dark field or far from their neighbours",
             stacklevel=2,
         )
     if is_transmission(sinogram):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csrecover._checks import Array
+from csrecover.errors import InputError
 from csrecover.imaging.priors.denoising import Prior
 from csrecover.imaging.reconstruction.mri.job import as_job
 from csrecover.imaging.reconstruction.mri.solver import maps_of
@@ -70,6 +71,8 @@ def coil_maps(
     found = [
         maps_of(job.layout.scan(*job.part(n)), job.layout.sets) for n in range(job.slices or 1)
     ]
+    if not any(own.any() for own in found):
+        raise InputError("kspace is all zero, so it shows no coil maps")
     maps = np.zeros((len(found), max(map(len, found)), *found[0].shape[1:]), complex)
     for whole, own in zip(maps, found, strict=True):
         whole[: len(own)] = own

@@ -12,7 +12,7 @@ from csrecover.imaging.reconstruction.mri.gridding import areas
 from csrecover.imaging.reconstruction.mri.scan import Scan
 from csrecover.operators import NUFFT
 
-EDGE = 24
+LEAST_EDGE, EDGE = 8, 24
 _GRID = 40  # on which a trajectory's centre is completed
 _LEAST_COVER = 0.25  # share of the cells that such a centre must sample
 
@@ -41,17 +41,28 @@ def find_centre(scan: Scan) -> Centre:
     """Up to EDGE × EDGE samples; none if the middle of k-space was not measured."""
     if scan.mask is None:
         return _completed(scan)
+    # An asymmetric echo that is stored without its zeros has its peak elsewhere.
     middle = np.array(scan.shape) // 2
-    first, last = middle.copy(), middle + scan.mask[tuple(middle)]
-    for _ in range(EDGE * scan.mask[tuple(middle)]):
+    peak = np.argwhere(scan.mask)[np.abs(scan.samples).sum(axis=0).argmax()]
+    if np.abs(peak - middle).max() > EDGE // 4:
+        centre = _around(peak, scan.samples, scan.mask)
+        if min(centre.values.shape[1:]) >= LEAST_EDGE:
+            return centre
+    return _around(middle, scan.samples, scan.mask)
+
+
+def _around(place: Array, samples: Array, mask: Array) -> Centre:
+    """A rectangle grown on all sides for as long as it holds no gap."""
+    first, last = place.copy(), place + mask[tuple(place)]
+    for _ in range(EDGE * mask[tuple(place)]):
         for axis in (0, 1):
-            for edge, step, bound in ((first, -1, 0), (last, 1, scan.shape[axis])):
+            for edge, step, bound in ((first, -1, 0), (last, 1, mask.shape[axis])):
                 if edge[axis] != bound and last[axis] - first[axis] < EDGE:
                     edge[axis] += step
-                    if not scan.mask[tuple(map(slice, first, last))].all():
+                    if not mask[tuple(map(slice, first, last))].all():
                         edge[axis] -= step
-    places = scan.mask.cumsum().reshape(scan.shape)[tuple(map(slice, first, last))] - 1
-    return Centre(scan.samples[:, places], tuple(first - middle))
+    numbers = mask.cumsum().reshape(mask.shape)[tuple(map(slice, first, last))] - 1
+    return Centre(samples[:, numbers], tuple(first - np.array(mask.shape) // 2))
 
 
 def _completed(scan: Scan) -> Centre:

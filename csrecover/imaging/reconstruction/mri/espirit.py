@@ -9,9 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.imaging.reconstruction.mri.calibration import Centre, waves
+from csrecover.imaging.reconstruction.mri.calibration import LEAST_EDGE, Centre, waves
 
-LEAST_EDGE = 8
 _THRESHOLD = 0.02  # of the largest singular value
 _CROP = 0.8  # the eigenvalue below which a pixel is empty
 _SOFT = 0.8  # the eigenvalue from which the second set fades in

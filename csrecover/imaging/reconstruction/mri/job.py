@@ -82,6 +82,8 @@ class Job(NamedTuple):
 
 
 def as_job(kspace: Any, mask: Any, trajectory: Any, shape: Any, density: Any, sets: Any) -> Job:
+    if np.ma.isMaskedArray(kspace):
+        kspace = kspace.filled(0)  # which is missing
     kspace = as_stored(kspace, "kspace", allow_complex=True)
     if sets not in (None, 1, 2):
         raise InputError(f"sets must be 1, 2, or None to choose; found {sets!r}")
@@ -96,7 +98,9 @@ def as_job(kspace: Any, mask: Any, trajectory: Any, shape: Any, density: Any, se
         _check_grid(kspace.shape)
     else:
         if shape is None or len(shape) != 2:
-            raise InputError(f"a trajectory needs shape=(rows, columns); found {shape}")
+            raise InputError(
+                f"a trajectory needs shape: the image's rows and columns; found {shape}"
+            )
         trajectory = as_trajectory(trajectory, 2)
         samples = trajectory.shape[:-1]
         if kspace.shape[-len(samples) :] != samples or kspace.ndim > len(samples) + 2:
@@ -118,7 +122,9 @@ def as_job(kspace: Any, mask: Any, trajectory: Any, shape: Any, density: Any, se
     slices = lead[0] if len(lead) == 2 else None
     if mask is not None:
         mask = as_array(mask, "mask")
-        if slices is not None and mask.ndim == len(samples) + 1:
+        if mask.shape == samples[:1] != samples[-1:]:
+            mask = mask[:, None]  # it fits only the rows
+        elif slices is not None and mask.ndim == len(samples) + 1:
             mask = mask[:, None]  # one for each slice
         mask = _broadcast(mask, kspace.shape, "mask")
     layout = Layout(shape, trajectory, density, None if sets is None else int(sets))

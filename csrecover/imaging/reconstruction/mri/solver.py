@@ -8,8 +8,8 @@ from csrecover._checks import Array, as_array
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.measurements import Measurements
-from csrecover.imaging.reconstruction.mri.calibration import Centre, find_centre
-from csrecover.imaging.reconstruction.mri.espirit import LEAST_EDGE, find_maps
+from csrecover.imaging.reconstruction.mri.calibration import LEAST_EDGE, Centre, find_centre
+from csrecover.imaging.reconstruction.mri.espirit import find_maps
 from csrecover.imaging.reconstruction.mri.scan import Scan
 from csrecover.imaging.reconstruction.options import Options
 from csrecover.imaging.reconstruction.schedule import FOR_MRI
@@ -38,7 +38,7 @@ class _Weighted(Operator):
 def maps_of(scan: Scan, sets: int | None) -> Array:
     """(set, coil, row, column), for the scan's own coils."""
     if not scan.samples.any():
-        raise InputError("kspace is all zero, so it shows no coil maps")
+        return np.zeros((1, len(scan.samples), *scan.shape))
     mixing = _virtual_coils(scan)
     centre = find_centre(scan._replace(samples=_mixed(mixing, scan.samples)))
     return _mixed(mixing.conj().T, find_maps(centre, scan.shape, sets), 1)
@@ -91,7 +91,9 @@ def _trust(scan: Scan) -> Array:
 def _virtual_coils(scan: Scan) -> Array:
     """Orthonormal mixtures of the coils as rows, the strongest first."""
     samples = scan.samples / np.abs(scan.samples).max()
-    mixing = np.linalg.eigh(samples @ samples.conj().T)[1].conj().T[::-1][:_MOST_COILS]
+    powers, vectors = np.linalg.eigh(samples @ samples.conj().T)
+    # A dead or repeated coil leaves a mixture that is blank, which is no measurement of 0.
+    mixing = vectors[:, powers > 1e-12 * powers[-1]].conj().T[::-1][:_MOST_COILS]
     largest = mixing[np.arange(len(mixing)), np.abs(mixing).argmax(axis=1)]
     return mixing * np.exp(-1j * np.angle(largest))[:, None]  # eigh leaves each one's phase open
 
