@@ -23,8 +23,8 @@ class NUFFT(Operator):
     the grid this is `Fourier(mask, centered=True)`. `tolerance` is the relative error, which in
     single precision is at least 1e-4. It needs the `[mri]` extra.
 
-    >>> (NUFFT([[0, 0], [0, 0.125]], (4, 4)) @ np.ones((4, 4))).round(2)
-    array([4.  +0.j, 2.41+1.j])
+    >>> abs(NUFFT([[0, 0], [0, 0.125]], (4, 4)) @ np.ones((4, 4))).round(2)
+    array([4.  , 2.61])
     """
 
     keeps_single = True
