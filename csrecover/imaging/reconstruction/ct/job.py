@@ -97,11 +97,11 @@ def as_job(sinogram: Any, angles: Any, flat: Any, dark: Any, view_axis: int | No
     if views not in (*angles.shape, 1):
         raise InputError(f"angles must be a list, in degrees; found shape {angles.shape}")
     if len(shape) not in (2, 3) or views not in shape[:-1] or shape[-1] < 4:
+        hint = ". Transpose it" * (shape[1:] == (views,))
         raise InputError(
             f"sinogram has shape {shape} and there are {views} angles; it must be (view, "
             "detector), (slice, view, detector) or (view, slice, detector), with 4 columns or more"
-            + ". Transpose it"
-            * (shape[1:] == (views,))
+            + hint
         )
     if views > 1 and np.abs(angles).max() <= 2 * np.pi + 1e-3:
         warnings.warn(

@@ -17,7 +17,7 @@ from csrecover.imaging.reconstruction.slices import Slice
 from csrecover.imaging.reconstruction.solver import solve, warn_of_misfit
 from csrecover.operators import Operator, Sense
 
-_STRAY = 0.05
+_STRAY = 0.05  # the error of a sample off the grid, as a share of the signal there
 _MOST_COILS = 16  # more are mixed down to these, which hold nearly all of the signal
 
 
