@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from csrecover.cli.common import Json, as_json, progress, say
 from csrecover.cli.options import Output, Prior, Weight, as_sizes
-from csrecover.errors import InputError
+from csrecover.errors import naming
 
 
 def reconstruct(
@@ -42,7 +42,7 @@ def reconstruct(
     A = read_matrix(matrix, prefer=("a", "phi", "matrix"))
     y = read_dense(measurements, prefer=("y", "b", "measurements"))
     started = time.perf_counter()
-    try:
+    with naming(f"{matrix} with {measurements}"):
         if block:
             A = Blockwise(A, sizes[:2], as_sizes(block, "--block"))
             if y.shape == A.out_shape[::-1] != A.out_shape:
@@ -52,8 +52,6 @@ def reconstruct(
                 A, y, shape=sizes, prior=prior, noise=noise, weight=weight,
                 callback=lambda done: show(f"reconstructing: {done:.0%}"),
             )  # fmt: skip
-    except InputError as error:
-        raise InputError(f"{matrix} with {measurements}: {error}") from None
     seconds = time.perf_counter() - started
 
     low, high = write_image(output, x, "csrecover reconstruct")

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol
 
+import numpy as np
+
 from csrecover._checks import Array
 
 Denoiser = Callable[[Array, float], Array]
@@ -25,6 +27,11 @@ class DataTerm(Protocol):
 
     def nearest(self, z: Array, coupling: float) -> Array:
         """The x that minimises ‖Ax − y‖² + coupling·‖x − z‖²."""
+
+
+def dot(a: Array, b: Array) -> float:
+    """The real inner product. BLAS would leave its threads spinning against the denoiser's."""
+    return float((a.conj() * b).real.sum()) if np.iscomplexobj(a) else float((a * b).sum())
 
 
 def part_of(progress: Progress, start: float, end: float) -> Progress:

@@ -85,10 +85,11 @@ class Frame:
         return self.axes if self.channel_axis is None else (self.channel_axis, *self.axes)
 
 
-def as_sliceable(value: Any, name: str) -> Any:
-    """An array of real numbers with its mask, neither loaded nor copied if it is one already."""
+def as_sliceable(value: Any, name: str, *, allow_complex: bool = False) -> Any:
+    """An array of numbers with its mask, neither loaded nor copied if it is one already."""
     is_stored = is_lazy(value) or is_zarr(value)
     value = value if is_stored else with_mask(value)
-    if (is_stored or isinstance(value, np.ndarray)) and value.dtype.kind in "biuf" and value.size:
+    kinds = "biufc" if allow_complex else "biuf"
+    if (is_stored or isinstance(value, np.ndarray)) and value.dtype.kind in kinds and value.size:
         return value if is_stored or np.ma.is_masked(value) else np.asarray(value)
-    return as_array(value, name, finite=False)
+    return as_array(value, name, allow_complex=allow_complex, finite=False)

@@ -70,6 +70,13 @@ def read_dense(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Array:
         return values.toarray()
 
 
+def is_vector(name: str | Path, values: Array) -> bool:
+    """Whether this is one row or column, from an array file that cannot say which was meant."""
+    suffix = split_variable(name)[0].suffix.lower()
+    is_vague = suffix in ARRAY_SUFFIXES and suffix not in (".npy", ".npz")
+    return is_vague and values.ndim == 2 and 1 in values.shape
+
+
 def check_array_suffix(path: Path) -> None:
     if path.suffix.lower() not in ARRAY_SUFFIXES:
         raise InputError(f"{path}: the name must end in one of {', '.join(ARRAY_SUFFIXES)}")

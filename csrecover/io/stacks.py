@@ -9,7 +9,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._missing import filled
 from csrecover.errors import InputError
-from csrecover.io.arrays import ARRAY_SUFFIXES, read_dense, write_array
+from csrecover.io.arrays import ARRAY_SUFFIXES, is_vector, read_dense, write_array
 from csrecover.io.formats import cameras, images, tiffs, zarrs
 from csrecover.io.formats.fits import FITS_SUFFIXES, read_fits, write_fits
 from csrecover.io.formats.images import INTEGER_SUFFIXES, TIFF_SUFFIXES
@@ -28,8 +28,7 @@ def read_stack(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Stack:
     suffix = path.suffix.lower()
     if suffix in ARRAY_SUFFIXES:
         values = read_dense(name, prefer=prefer)
-        is_vector = values.ndim == 2 and 1 in values.shape and suffix not in (".npy", ".npz")
-        stack = unlabelled(values.ravel() if is_vector else values)
+        stack = unlabelled(values.ravel() if is_vector(name, values) else values)
     else:
         with reading(path):
             stack = _read_by_content(path, part)

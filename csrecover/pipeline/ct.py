@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.errors import InputError
+from csrecover.errors import InputError, naming
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.ct.job import as_job
 from csrecover.imaging.reconstruction.options import Options
 from csrecover.io.arrays import read_dense
 from csrecover.io.stacks import read_stack
-from csrecover.pipeline.scans import Delivery, deliver, naming
+from csrecover.pipeline.scans import Delivery, deliver
 
 
 def ct_file(

@@ -9,7 +9,7 @@ import numpy as np
 from csrecover import __version__
 from csrecover._checks import Array
 from csrecover._missing import filled
-from csrecover.errors import InputError
+from csrecover.errors import InputError, naming
 from csrecover.imaging import reconstruction
 from csrecover.imaging.layout import fill_missing
 from csrecover.io.formats import images
@@ -45,12 +45,10 @@ def inpaint_file(
     frames, known = (np.moveaxis(a, apart, range(len(apart))) for a in (values, good & ~unused))
     channel_axis = None if colour < 0 else colour - sum(place < colour for place in apart)
     for place in np.ndindex(frames.shape[: len(apart)]):
-        try:
+        with naming(source):
             frames[place] = reconstruction.inpaint(
                 frames[place], known[place], channel_axis=channel_axis, **options
             )
-        except InputError as error:
-            raise InputError(f"{source}: {error}") from None
     if unused.any():
         values[unused] = stack.values[unused]
     if target.suffix.lower() in images.SUFFIXES:

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.errors import InputError
+from csrecover.errors import InputError, naming
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.mri.job import as_job
 from csrecover.imaging.reconstruction.options import Options
-from csrecover.io.arrays import ARRAY_SUFFIXES, TABLE_SUFFIXES, read_dense
+from csrecover.io.arrays import ARRAY_SUFFIXES, is_vector, read_dense
 from csrecover.io.formats import cfl
 from csrecover.io.masks import read_mask
 from csrecover.io.names import split_variable
 from csrecover.io.stacks import SUFFIXES
-from csrecover.pipeline.scans import Delivery, deliver, naming
+from csrecover.pipeline.scans import Delivery, deliver
 
 _COILS, _SETS, _SLICES = 3, 4, 13  # among BART's axes, of which the first three are space
 
@@ -32,14 +32,14 @@ def mri_file(
     kspace: Array = read_dense(source, prefer=("kspace", "k_space", "ksp"))
     space = [0, 1]
     if _is_cfl(source):
-        kspace = _with_all_axes(kspace)
+        kspace = cfl.with_all_axes(kspace)
         space = [1, 2] if trajectory else _space_of(kspace, source)
         kspace = _reordered(kspace, source, [_COILS, *space])
 
     def samples(name: str, values: Array) -> Array:
         return _reordered(values, name, space) if _is_cfl(name) and _is_cfl(source) else values
 
-    points = weights = sensitivities = None
+    points = weights = sensitivities = measured = None
     if trajectory:
         points = read_dense(trajectory, prefer=("trajectory", "traj", "k"))
         if _is_cfl(trajectory):
@@ -49,13 +49,16 @@ def mri_file(
     if maps:
         sensitivities = read_dense(maps, prefer=("maps", "sens"))
         if _is_cfl(maps):
-            axes = [_SETS, _COILS, *_space_of(_with_all_axes(sensitivities), maps)]
+            axes = [_SETS, _COILS, *_space_of(cfl.with_all_axes(sensitivities), maps)]
             sensitivities = _reordered(sensitivities, maps, axes)
             if kspace.ndim == 4 and sensitivities.ndim == 4:
                 sensitivities = sensitivities[None]  # the same for every slice
-    measured = samples(mask, read_mask(mask, False)) if mask else None
-    if mask and measured is not None and _is_vector(mask, measured):
-        measured = measured.ravel()
+    if mask:
+        measured = read_mask(mask, False)
+        if _is_cfl(mask):
+            measured = samples(mask, measured)
+        elif is_vector(mask, measured):
+            measured = measured.ravel()
     with naming(source):
         slices = as_job(kspace, measured, points, shape, weights, sets).plan(sensitivities, options)
 
@@ -75,16 +78,6 @@ def _is_cfl(name: str) -> bool:
     return split_variable(name)[0].suffix.lower() == ".cfl"
 
 
-def _is_vector(name: str, values: Array) -> bool:
-    """Tables and MATLAB's files cannot tell a row from a column."""
-    is_table = split_variable(name)[0].suffix.lower() in (".mat", *TABLE_SUFFIXES)
-    return is_table and values.ndim == 2 and 1 in values.shape
-
-
-def _with_all_axes(values: Array) -> Array:
-    return values.reshape(values.shape + (1,) * (cfl.AXES - values.ndim))
-
-
 def _space_of(values: Array, name: str) -> list[int]:
     space = [axis for axis in range(3) if values.shape[axis] > 1]
     if len(space) != 2:
@@ -98,7 +91,7 @@ def _space_of(values: Array, name: str) -> list[int]:
 
 def _reordered(values: Array, name: str, axes: list[int]) -> Array:
     """With these of BART's axes, after one of slices or frames if it has such an axis."""
-    values = _with_all_axes(values)
+    values = cfl.with_all_axes(values)
     others = [axis for axis, size in enumerate(values.shape) if size > 1 and axis not in axes]
     if len(others) > 1 or min(others, default=_SLICES) <= _SETS:
         found = ", ".join(f"{values.shape[axis]} along axis {axis}" for axis in others)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.errors import InputError
+from csrecover.errors import InputError, naming
 from csrecover.imaging import psf as shapes
 from csrecover.imaging.deblurring.blur import Blur
 from csrecover.imaging.psf.measured import displacement, pedestal, prepare_psf, resampled
@@ -66,7 +66,7 @@ def read_psf(
     kernel = source.values
     if source.picture and source.picture.alpha is not None:  # drawn on a transparent layer
         kernel = (kernel if np.ptp(kernel) else 1) * (source.picture.alpha / source.white)
-    try:
+    with naming(text):
         if (
             kernel.ndim == 4
             and ndim == 2
@@ -81,8 +81,6 @@ def read_psf(
         if data is not None:
             kernel, notes = _on_grid(kernel, source, data)
             doubts += notes
-    except InputError as error:
-        raise InputError(f"{text}: {error}") from None
     for doubt in doubts:
         warnings.warn(f"{text}: {doubt}", stacklevel=2)
     return kernel

@@ -1,6 +1,5 @@
 """From a scan's slices to a file, in this process or on a cluster."""
 
-import contextlib
 import re
 import time
 import warnings
@@ -12,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.errors import InputError
+from csrecover.errors import naming
 from csrecover.experiments.before_after import draw_pair
 from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.reconstruction.slices import Slice, Slices
@@ -80,14 +79,6 @@ def deliver(
         "output": delivery.output, "shape": whole.shape, "slices": count, **medians,
         "range": [low, high], "seconds": seconds, "comparison": delivery.figure,
     }  # fmt: skip
-
-
-@contextlib.contextmanager
-def naming(source: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def _solve(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
+from csrecover.imaging.data_term import dot
 
 _MOST_STEPS = 8
 _LEAST_GAIN = 0.1  # a step that takes less than this share off the objective is the last
@@ -31,10 +32,10 @@ class Descent:
     found by a probe: the ramp filter for projections, the density weights for a trajectory.
     """
 
-    def __init__(self, A: Products, probe: Array) -> None:
+    def __init__(self, A: Products, ones: Array, probe: Array) -> None:
         self._A = A
         self._last: _Direction | None = None
-        ones = np.ones(A.adjoint(probe).shape, np.float32)
+        ones = ones.astype(np.float32)
         self._flat = _Direction(ones, A.forward(ones))
         self._axes = tuple(range(1, ones.ndim))
 
@@ -96,8 +97,3 @@ class Descent:
     def _power(self, x: Array) -> Array:
         power = np.square(np.abs(fft.fftn(x.astype(float), axes=self._axes))).sum(axis=0)
         return ndimage.gaussian_filter(power, 1.5, mode="wrap")
-
-
-def dot(a: Array, b: Array) -> float:
-    """The real inner product. BLAS would leave its threads spinning against the denoiser's."""
-    return float((a.conj() * b).real.sum()) if np.iscomplexobj(a) else float((a * b).sum())

@@ -7,7 +7,8 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.imaging.reconstruction.descent import Descent, dot
+from csrecover.imaging.data_term import dot
+from csrecover.imaging.reconstruction.descent import Descent
 from csrecover.operators import Blockwise, Operator
 
 _LEAST_DAMPING = 1e-6  # keeps the data step finite when rows depend on each other
@@ -48,7 +49,7 @@ class Measurements:
         self._descent = None
         if not orthonormal:
             probe = np.tile(probe, (len(y), 1)).astype(self._real)
-            self._descent = Descent(self, probe + 0j if is_complex else probe)
+            self._descent = Descent(self, self.ones(), probe + 0j if is_complex else probe)
         self.hold_out(None)
 
     @property
@@ -59,6 +60,10 @@ class Measurements:
     def strength(self) -> float:
         """A typical singular value of the scaled A: by this, noise is weaker in the image."""
         return 1.0 if self._descent is None else math.sqrt(self._descent.typical)
+
+    def ones(self) -> Array:
+        """Planes that are 1 everywhere."""
+        return np.ones(self.planes(np.zeros(self.shape)).shape)
 
     def rescale(self, factor: float) -> None:
         """Divide y, which is then near enough to 1 for the precision that A works in."""

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csrecover._checks import Array, as_array
-from csrecover._missing import is_lazy, is_zarr
+from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, part_of, silent
 
@@ -58,11 +57,3 @@ class Slices(NamedTuple):
         solved = (dask.delayed(self.solve)(*task, silent).image for task in self.tasks())
         images = [da.from_delayed(image, self.shape, self.dtype) for image in solved]
         return images[0] if self.slices is None else da.stack(images)
-
-
-def as_stored(value: Any, name: str, *, allow_complex: bool = False) -> Any:
-    """An array that is neither loaded nor copied. Each slice's values are checked in their turn."""
-    is_stored = is_lazy(value) or is_zarr(value) or type(value) in (np.ndarray, np.memmap)
-    if is_stored and value.dtype.kind in "biuf" + "c" * allow_complex and value.size:
-        return value
-    return as_array(value, name, allow_complex=allow_complex, finite=False)

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.data_term import Progress, part_of
+from csrecover.imaging.data_term import Progress, dot, part_of
 from csrecover.imaging.priors import total_variation, wavelet
 from csrecover.imaging.priors.denoising import anneal
 from csrecover.imaging.reconstruction import noise_search
-from csrecover.imaging.reconstruction.descent import dot
 from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.imaging.reconstruction.noise_search import root_mean_square
 from csrecover.imaging.reconstruction.options import Options
@@ -34,7 +33,7 @@ def solve(
     bounds: Any = None, schedule: Schedule = THOROUGH,
 ) -> Solution:  # fmt: skip
     """Solve in units where the image has mean 0 and range 1, which a rough pass has to find."""
-    ones = np.ones(data.adjoint(data.y).shape)
+    ones = data.ones()
     flat, limits = data.forward(ones), planes_of_bounds(data, bounds)
     energy = dot(flat, flat)
     offset = dot(flat, data.y) / energy if energy > 1e-12 * flat.size else 0.0

@@ -18,6 +18,10 @@ def header_of(path: Path) -> Path:
     return path.with_suffix(".hdr")
 
 
+def with_all_axes(values: Array) -> Array:
+    return values.reshape(values.shape + (1,) * (AXES - values.ndim))
+
+
 def read_cfl(path: Path) -> Array:
     """Without its last axes of length 1, and real if no value has an imaginary part."""
     shape = _read_shape(header_of(path))
@@ -49,7 +53,7 @@ def _read_shape(header: Path) -> list[int]:
 
 
 def write_cfl(path: Path, values: Array) -> None:
-    sizes = " ".join(map(str, values.shape + (1,) * (AXES - values.ndim)))
+    sizes = " ".join(map(str, with_all_axes(values).shape))
     with replacing(header_of(path)) as header:
         header.write(f"# Dimensions\n{sizes}\n".encode())
         header.seek(0)  # empties the buffer, so that a full disk shows before either is renamed

@@ -5,6 +5,7 @@ from scipy import fft, ndimage
 
 from csrecover._checks import Array
 from csrecover._threads import by_rows
+from csrecover.imaging.data_term import dot
 from csrecover.imaging.deblurring.gaussian import _steps
 from csrecover.imaging.deblurring.gaussian._steps import CLIPPED, SEEN, UNSEEN
 from csrecover.imaging.layout import bridge_edges, fill_missing
@@ -165,13 +166,13 @@ class BlurredData:
         direction, previous = np.zeros((), np.float32), 1.0
         for remaining in reversed(range(steps)):
             smoothed = self._filter(pull, covariance) * unseen
-            size = _dot(pull, smoothed)
+            size = dot(pull, smoothed)
             if size < 1e-20:
                 return
             direction = smoothed + size / previous * direction
             change = self.spectrum(direction)
             response = self.image(change * precision) * unseen
-            step, previous = size / _dot(direction, response), size
+            step, previous = size / dot(direction, response), size
             filled += step * change
             if remaining:
                 pull -= step * response
@@ -189,10 +190,6 @@ def local_energy(planes: Array) -> Array:
 def as_rows(planes: Array) -> Array:
     """A view as (channel, row, column), for the compiled loops."""
     return planes.reshape(len(planes), -1, planes.shape[-1])
-
-
-def _dot(a: Array, b: Array) -> float:
-    return float((a * b).sum())  # not BLAS, whose idle threads would spin against the denoiser's
 
 
 def _is_symmetric(psf: Array) -> bool:

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from csrecover._checks import Array
 from csrecover.imaging.reconstruction.ct.sinogram import is_truncated
@@ -61,7 +60,7 @@ def _by_mirror(view: Array, opposite: Array) -> Axis:
     ones, size = np.ones_like(view), len(view)
 
     def mean(a: Array, b: Array) -> Array:  # over the overlap, at each sum of the two columns
-        return (signal.convolve(a, b) / signal.convolve(ones, ones))[size // 4 : -(size // 4)]
+        return (np.convolve(a, b) / np.convolve(ones, ones))[size // 4 : -(size // 4)]
 
     means = mean(view, ones), mean(ones, opposite)
     spread = mean(view**2, ones) + mean(ones, opposite**2) - means[0] ** 2 - means[1] ** 2

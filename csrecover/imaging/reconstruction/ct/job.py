@@ -17,12 +17,13 @@ from csrecover._checks import (
 from csrecover._missing import is_lazy
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
+from csrecover.imaging.frames import as_sliceable
 from csrecover.imaging.reconstruction.ct.axis import find_axis
 from csrecover.imaging.reconstruction.ct.geometry import Geometry
 from csrecover.imaging.reconstruction.ct.sinogram import bridged, line_integrals
 from csrecover.imaging.reconstruction.ct.solver import solve_sinogram
 from csrecover.imaging.reconstruction.options import Options
-from csrecover.imaging.reconstruction.slices import Slice, Slices, as_stored
+from csrecover.imaging.reconstruction.slices import Slice, Slices
 from csrecover.operators.radon import as_fan
 
 Part = tuple[Any, Any, Any]  # a slice's values, flat field and dark field
@@ -92,7 +93,7 @@ class Job(NamedTuple):
 
 def as_job(sinogram: Any, angles: Any, flat: Any, dark: Any, view_axis: int | None) -> Job:
     refuse_masked(sinogram, "sinogram")
-    sinogram, angles = as_stored(sinogram, "sinogram"), as_array(angles, "angles")
+    sinogram, angles = as_sliceable(sinogram, "sinogram"), as_array(angles, "angles")
     shape, views = sinogram.shape, angles.size
     if views not in (*angles.shape, 1):
         raise InputError(f"angles must be a list, in degrees; found shape {angles.shape}")
@@ -132,7 +133,7 @@ def as_job(sinogram: Any, angles: Any, flat: Any, dark: Any, view_axis: int | No
 def _as_field(values: Any, name: str, frame: tuple[int, int], ndim: int) -> Any:
     if values is None:
         return None
-    values = as_stored(values, name)
+    values = as_sliceable(values, name)
     found = values.shape
     if len(found) < 3:
         values = as_array(values, name)

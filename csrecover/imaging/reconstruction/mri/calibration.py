@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from csrecover._checks import Array
-from csrecover.imaging.reconstruction.descent import dot
+from csrecover.imaging.data_term import dot
 from csrecover.imaging.reconstruction.mri.gridding import areas
 from csrecover.imaging.reconstruction.mri.scan import Scan
 from csrecover.operators import NUFFT

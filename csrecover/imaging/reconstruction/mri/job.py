@@ -9,11 +9,12 @@ from csrecover._checks import Array, as_array, as_shape
 from csrecover._missing import is_lazy
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
+from csrecover.imaging.frames import as_sliceable
 from csrecover.imaging.reconstruction.mri.gridding import coil_images
 from csrecover.imaging.reconstruction.mri.scan import Scan, as_scan
 from csrecover.imaging.reconstruction.mri.solver import solve_scan
 from csrecover.imaging.reconstruction.options import Options
-from csrecover.imaging.reconstruction.slices import Slice, Slices, as_stored
+from csrecover.imaging.reconstruction.slices import Slice, Slices
 from csrecover.operators.nufft import as_trajectory
 
 
@@ -67,7 +68,7 @@ class Job(NamedTuple):
 
     def _as_maps(self, maps: Any) -> Any:
         """With a first axis of slices, which may have length 1."""
-        maps, shape = as_stored(maps, "maps", allow_complex=True), self.layout.shape
+        maps, shape = as_sliceable(maps, "maps", allow_complex=True), self.layout.shape
         found, wanted = maps.shape, (self.coils, *shape)
         maps = maps[None] if maps.shape == shape else maps
         lead = maps.shape[:-3]
@@ -84,7 +85,7 @@ class Job(NamedTuple):
 def as_job(kspace: Any, mask: Any, trajectory: Any, shape: Any, density: Any, sets: Any) -> Job:
     if np.ma.isMaskedArray(kspace):
         kspace = kspace.filled(0)  # which is missing
-    kspace = as_stored(kspace, "kspace", allow_complex=True)
+    kspace = as_sliceable(kspace, "kspace", allow_complex=True)
     if sets not in (None, 1, 2):
         raise InputError(f"sets must be 1, 2, or None to choose; found {sets!r}")
     shape = None if shape is None else as_shape(shape, "shape")
