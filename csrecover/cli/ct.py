@@ -20,8 +20,14 @@ def ct(
     output: Output,
     center: Annotated[
         str | None,
-        Option(help="The centre of rotation, as a detector column, or auto. Default: the middle."),
+        Option(
+            help="The centre of rotation, as a detector column, or auto. Default: the middle, "
+            "unless the data clearly put it elsewhere."
+        ),
     ] = None,
+    rings: Annotated[
+        str, Option(help="auto removes a detector's stripes if it has any; off leaves them.")
+    ] = "auto",
     flat: Annotated[
         str | None,
         Option(
@@ -89,6 +95,7 @@ def ct(
             dark=dark,
             views_first=views_first,
             center=column,
+            rings=rings,
             size=size,
             fan=distances,
             pixel=pixel,

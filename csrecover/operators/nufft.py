@@ -115,7 +115,8 @@ class NUFFT(Operator):
     def _plan(self, kind: int, dtype: np.dtype[Any]) -> Any:
         import finufft
 
-        tolerance = max(self._tolerance, _ACCURACY.single * (dtype == np.complex64))
+        rounding = float(np.finfo(dtype).eps) * max(self.in_shape)  # of the points' phases
+        tolerance = max(self._tolerance, _ACCURACY.single * (dtype == np.complex64), rounding)
         # Both directions must have the same grid and kernel, to be each other's adjoints.
         plan = finufft.Plan(
             kind,

@@ -13,7 +13,7 @@ from csrecover.operators.base import Operator
 
 _DECIMALS = 15  # of a sine or cosine, so that a ray along an axis has a slope of exactly 0
 _EDGE_MARGIN = 1e-4  # pixels that a ray keeps inside the padding, safe from fixed-point rounding
-_SAMPLES_A_VALUE = 4  # samples along rays that count as one array value, in choosing threads
+_SAMPLES_A_VALUE = 24  # samples along rays that count as one array value, in choosing threads
 
 
 class _Bundle(NamedTuple):

@@ -16,7 +16,6 @@ class _Stopping:
     """A data step need not be exact: it is warm-started, and a denoising follows it."""
 
     max_steps: int = 8  # each costs one product with A and one with its adjoint
-    least_decrease: float = 0.1  # share of the objective; a step that removes less is the last
     tolerance: float = 1e-4  # share of the first objective at which the fit counts as exact
 
 
@@ -85,8 +84,8 @@ class ConjugateDirections:
     filter, and for a k-space trajectory as the density compensation.
     """
 
-    def __init__(self, A: Products, ones: Array, probe: Array) -> None:
-        self._A = A
+    def __init__(self, A: Products, ones: Array, probe: Array, least_decrease: float) -> None:
+        self._A, self._least_decrease = A, least_decrease
         self._last: _Direction | None = None
         ones = ones.astype(np.float32)
         self._constant = _Direction(ones, A.forward(ones))
@@ -110,7 +109,7 @@ class ConjugateDirections:
             back_projected = self._A.adjoint(search.masked(search.residual)).astype(np.float32)
             image = self._preconditioned(back_projected - damping * search.change, damping)
             decrease = search.advance(image, self._A.forward(image))
-            if decrease < _STOPPING.least_decrease * objective:
+            if decrease < self._least_decrease * objective:
                 break
             objective -= decrease
         self._last = _Direction(search.change, residual - search.residual)

@@ -45,6 +45,8 @@ class Measurements:
     channels, followed by their imaginary parts if it is complex.
     """
 
+    least_decrease = 0.1  # share of a data step's objective; a step that removes less is the last
+    least_noise = 0.0  # that an estimate may give, in the caller's units of y
     guess: Array
     last_residual: Array  # y − Ax after the last iterative data step, in the held-out rows too
 
@@ -68,7 +70,7 @@ class Measurements:
         if not orthonormal:
             probe = np.tile(probe, (len(y), 1)).astype(self._real)
             self._iterative = ConjugateDirections(
-                self, self.ones(), probe + 0j if is_complex else probe
+                self, self.ones(), probe + 0j if is_complex else probe, self.least_decrease
             )
         self.hold_out(None)
 

@@ -5,7 +5,7 @@ a data step to the denoiser's result z. Levels are shares of the image's range.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from csrecover.imaging.reconstruction.measurements import Measurements
 
 LAST_LEVEL = 0.006  # the denoiser's last level, for exact data
 LEVEL_PER_NOISE = 0.35  # for noisy data, the last level over the noise that reaches the image
+_NOISY_LEVEL = 0.008  # a last level from which the noise, and not the prior, limits the resolution
 MOMENTUM = 0.8  # share of the last change by which each iterate is extrapolated
 
 
@@ -51,9 +52,18 @@ class Schedule:
     first_level: float
     steps: int
     initial_steps: int = 16  # of the initial TV estimate, where A's rows are not orthonormal
+    momentum: float = MOMENTUM
     ends_on_data: bool = False  # whether a last data step restores consistency with noisy data
     trusts_initial_noise: bool = False  # even where cross-validation would estimate it better
     counts_outliers: bool = False  # as noise, since the model errs in a few rows and not in all
+    # The image edges from which a noisy scan is denoised at a further, coarser scale. Projections
+    # pass mostly coarse noise into the image, which small blocks would keep as texture.
+    coarser_from: tuple[int, ...] = ()
+
+    def scales(self, last_level: float, edge: int) -> int:
+        """At how many scales the denoiser works."""
+        is_noisy = last_level > _NOISY_LEVEL
+        return 1 + is_noisy * sum(edge >= least for least in self.coarser_from)
 
     def plan(self, data: Measurements, noise: float, weight: float) -> tuple[Array, Array]:
         """The denoiser's level and the coupling, for each step."""
@@ -75,4 +85,6 @@ GENERAL = Schedule(first_level=0.15, steps=78)
 FOR_MRI = Schedule(
     first_level=0.035, steps=18, initial_steps=10, ends_on_data=True, trusts_initial_noise=True
 )
-FOR_CT = Schedule(first_level=0.04, steps=48, counts_outliers=True)
+FOR_SPARSE_CT = Schedule(first_level=0.04, steps=48, counts_outliers=True, coarser_from=(96, 500))
+# Close views leave no wide gaps for momentum to cross, and it would only overshoot.
+FOR_DENSE_CT = replace(FOR_SPARSE_CT, steps=15, initial_steps=8, momentum=0.5)

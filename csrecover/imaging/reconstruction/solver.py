@@ -14,7 +14,7 @@ from csrecover.imaging.reconstruction.initial import InitialEstimate, initial_es
 from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.imaging.reconstruction.noise_level import cross_validate, root_mean_square
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
-from csrecover.imaging.reconstruction.schedule import GENERAL, MOMENTUM, Schedule
+from csrecover.imaging.reconstruction.schedule import GENERAL, Schedule
 from csrecover.imaging.reconstruction.units import Units, planes_of_bounds
 
 
@@ -88,6 +88,8 @@ def solve(
     data.hold_out(held_out)
     initial = initial_estimate(data, guessed_units, start, held_out, options, schedule)
     noise, progress = _noise_level(data, initial, held_out, options, schedule, progress)
+    if options.noise is None:
+        noise = max(noise, data.least_noise / (data.gain * initial.units.scale))
     data.hold_out(None)
 
     x = _regularised(data, initial, noise, options, schedule, progress)
@@ -163,8 +165,9 @@ def _regularised(
         weight = max(_PENALTIES.wavelet * penalty, _PENALTIES.least_wavelet * options.weight)
         return wavelet.minimise(data, x, weight, options.method, _PENALTIES.wavelet_steps, progress)
     levels, couplings = schedule.plan(data, noise, options.weight)
-    denoise = units.denoiser(options.prior, x.shape, options.spacing)
-    iterates = plug_and_play(data, denoise, x, levels, couplings, MOMENTUM)
+    scales = schedule.scales(levels[-1], min(x.shape[1:]))
+    denoise = units.denoiser(options.prior, x.shape, options.spacing, scales)
+    iterates = plug_and_play(data, denoise, x, levels, couplings, schedule.momentum)
     for step, iterate in enumerate(iterates, 1):
         x = iterate
         progress(step / schedule.steps)

@@ -10,6 +10,7 @@ from csrecover.errors import InputError
 from csrecover.imaging.data_term import Denoiser
 from csrecover.imaging.priors import wavelet
 from csrecover.imaging.priors.denoising import Prior, make_denoiser
+from csrecover.imaging.priors.pyramid import pyramid
 from csrecover.imaging.priors.total_variation import Smoother, Spacing
 from csrecover.imaging.reconstruction.measurements import Measurements
 
@@ -34,13 +35,20 @@ class Units(NamedTuple):
             lower, upper = map(self.normalised, self.limits)
         return lambda x: x.clip(lower, upper)
 
-    def denoiser(self, prior: Prior, shape: tuple[int, ...], spacing: Spacing) -> Denoiser:
-        """The prior's denoiser, followed by the projection on the bounds."""
+    def denoiser(
+        self, prior: Prior, shape: tuple[int, ...], spacing: Spacing, scales: int = 1
+    ) -> Denoiser:
+        """The prior's denoiser, followed by the projection on the bounds.
+
+        The non-local one works at so many `scales`.
+        """
         denoise: Denoiser
         if prior in ("tv", "wavelet"):
             denoise = Smoother(shape, spacing) if prior == "tv" else wavelet.Shrinker(shape)
         else:
-            denoise = make_denoiser(prior, _MATCH_PERIOD, self.offset, self.scale)
+            arguments = prior, _MATCH_PERIOD, self.offset, self.scale
+            count = 1 if callable(prior) else scales
+            denoise = pyramid([make_denoiser(*arguments) for _ in range(count)])
         project = self.projection()
         return denoise if project is None else lambda x, level: project(denoise(x, level))
 

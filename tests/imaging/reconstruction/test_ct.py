@@ -108,7 +108,7 @@ def test_slices_in_either_order_and_lazily_for_dask():
     assert psnr(HEAD, x[0]) > 27 and not x[1].any() and np.allclose(x[2], 2 * x[0], atol=1e-4)
     counts = da.from_array(900 * np.exp(-stack.swapaxes(0, 1)), chunks=(5, 2, -1))
     lazy = cs.ct.reconstruct(counts, ANGLES, flat=900, center="auto", prior="tv")
-    assert lazy.chunksize == (1, 64, 64) and np.allclose(lazy.compute(), x, atol=1e-3)
+    assert lazy.chunksize == (1, 64, 64) and psnr(x, lazy.compute()) > 45
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from csrecover._checks import Array
 from csrecover.imaging.priors.denoising import Prior
 from csrecover.imaging.reconstruction.ct.center import measured_center
+from csrecover.imaging.reconstruction.ct.geometry import as_geometry
 from csrecover.imaging.reconstruction.ct.sinogram_stack import as_sinogram_stack
 from csrecover.imaging.reconstruction.options import as_options
 
@@ -19,6 +20,7 @@ def reconstruct(
     angles: ArrayLike,
     *,
     center: float | str | None = None,
+    rings: str | bool | None = "auto",
     flat: ArrayLike | None = None,
     dark: ArrayLike | None = None,
     view_axis: int | None = None,
@@ -125,7 +127,8 @@ def reconstruct(
     """
     options = as_options(prior, noise, weight)
     stack = as_sinogram_stack(sinogram, angles, flat, dark, view_axis)
-    return stack.plan(center, size, fan, pixel, detector_pixel, bounds, options).images(callback)
+    slices = stack.plan(center, size, fan, pixel, detector_pixel, bounds, rings, options)
+    return slices.images(callback)
 
 
 def find_center(
@@ -136,6 +139,7 @@ def find_center(
     dark: ArrayLike | None = None,
     view_axis: int | None = None,
     fan: tuple[float, float] | None = None,
+    detector_pixel: float = 1.0,
 ) -> float:
     """Estimate the centre of rotation of a CT scan, as a detector column.
 
@@ -189,4 +193,5 @@ def find_center(
     18.5
     """
     stack = as_sinogram_stack(sinogram, angles, flat, dark, view_axis)
-    return measured_center(stack.sample_slices(), stack.angles, fan is not None)
+    geometry = as_geometry(stack.angles, stack.sinogram.shape[-1], None, fan, None, detector_pixel)
+    return measured_center(stack.sample_slices(), geometry)

@@ -1,31 +1,34 @@
-"""The centre of rotation: the detector column on which the axis falls."""
+"""The geometry that the data show: the centre of rotation, and the way that a fan turns."""
 
 import math
 import warnings
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.reconstruction.ct.geometry import Geometry
+from csrecover.imaging.reconstruction.ct.opposite_rays import (
+    CenterEstimate,
+    match_ends,
+    match_opposite_rays,
+)
 from csrecover.imaging.reconstruction.ct.sinogram import (
     RawSlice,
     interpolated,
-    is_truncated,
     line_integrals,
+    truncated_ends,
 )
 
 
 @dataclass(frozen=True)
 class _Coverage:
-    """Which views count as a whole turn, or as opposite."""
-
-    least_views: int = 9  # fewer are too sparse to stand for a whole turn
-    widest_gap: float = 2.5  # times the median gap between views, so one view may be missing
-    widest_angle: float = 90  # degrees; that allowance must itself stay under a quarter turn
+    least_turn: float = 200  # degrees of views, from which enough lines are measured twice
     most_mismatch: float = 3.0  # degrees by which two views may fail to be opposite
+    # A fan turns the other way if the mismatch of opposite rays then falls below this share.
+    reversed_share: float = 0.8
 
 
 @dataclass(frozen=True)
@@ -35,44 +38,71 @@ class _CentreOfMass:
     least_views: int = 4  # three for the sinusoid, and one to judge its fit by
     # Misfits are smooth in the angle, so more views than this do not average them away.
     independent_views: int = 12
+    known_share: float = 0.5  # a bias that is measured, and not random, counts for less
 
 
 @dataclass(frozen=True)
-class _Mirroring:
-    variance_floor: float = 1e-3  # share of the largest; keeps an overlap of air from matching
-    least_correlation: float = 0.5  # below it, the views are not taken for mirror images
-    rounding: float = 1e-12  # by which the peak correlation may fall short of a neighbour
-    uncertainty: float = 0.5  # columns; the step between the centres that are tried
+class _Evidence:
+    """When an estimate counts against the centre that was given, or the default one."""
 
-
-@dataclass(frozen=True)
-class _Warnings:
     uncertainty: float = 1  # columns; an estimate that is less certain draws a warning
-    # A given centre is questioned if the estimate differs by more than the sum of these.
-    offset: float = 1  # columns
-    deviations: float = 3  # times the estimate's uncertainty
+    settled: float = 0.25  # columns; opposite rays this certain need no centre of mass
+    deviations: float = 3  # times the estimate's uncertainty, and with it one of these offsets:
+    from_given: float = 1  # columns
+    from_default: float = 0.15  # columns; less does no visible harm
 
 
-_COVERAGE, _MASS, _MIRRORING, _WARNINGS = _Coverage(), _CentreOfMass(), _Mirroring(), _Warnings()
-_TINY = 1e-300  # keeps 0 / 0 out of the correlation of constant views
+_COVERAGE, _MASS, _EVIDENCE = _Coverage(), _CentreOfMass(), _Evidence()
 
 
-class CenterEstimate(NamedTuple):
-    column: float
-    uncertainty: float  # in columns; infinite if the views cannot tell
-
-
-def measured_center(slices: list[RawSlice], angles: Array, is_fan: bool) -> float:
+def measured_center(slices: list[RawSlice], geometry: Geometry) -> float:
     """The centre that the data show. Raises if they show none, and warns if it is uncertain."""
+    return _required(_estimate(_summed(slices), geometry)[0], geometry)
+
+
+def fitted_geometry(
+    geometry: Geometry, center: float | str | None, slices: list[RawSlice], keeps_size: bool
+) -> Geometry:
+    """The geometry about `center`, with what the data clearly show to be otherwise.
+
+    `center` is a column, "auto", or None for the middle. Unless `keeps_size`, a half acquisition
+    gets an image that holds its whole disk.
+    """
     sinogram = _summed(slices)
-    column, uncertainty = estimate_center(sinogram, angles, is_fan)
-    if not 0 <= column <= sinogram.shape[1] - 1 or np.isinf(uncertainty):
+    estimate, is_reversed = _estimate(sinogram, geometry)
+    if is_reversed:
+        geometry = geometry._replace(angles=-geometry.angles)
+        warnings.warn(
+            "the fan turns the other way than its angles say, so their signs are reversed. If the "
+            "detector's columns were reversed instead, the image is mirrored",
+            stacklevel=2,
+        )
+    if isinstance(center, str):
+        center = _required(estimate, geometry)
+    elif center is None:
+        center = _default_or_shown(geometry, estimate)
+    elif _contradicts(estimate, center, _EVIDENCE.from_given, geometry):
+        warnings.warn(
+            f"the data put the axis near column {estimate.column:.1f}, not {center:g}, "
+            'which would blur or double the edges; try center "auto"',
+            stacklevel=2,
+        )
+    geometry = geometry._replace(center=center)
+    short_end = geometry.overlapping_end
+    if keeps_size or short_end is None or not truncated_ends(sinogram)[short_end]:
+        return geometry
+    return geometry._replace(size=2 * math.ceil(geometry.radius) + 1)
+
+
+def _required(estimate: CenterEstimate, geometry: Geometry) -> float:
+    column, uncertainty, _ = estimate
+    if not 0 <= column <= geometry.detectors - 1 or np.isinf(uncertainty):
         raise InputError(
             "these views do not show the axis of rotation; give center as a column. Finding it "
             "needs a whole turn, or for parallel rays an object inside the detector or two "
             "opposite views"
         )
-    if uncertainty > _WARNINGS.uncertainty:
+    if uncertainty > _EVIDENCE.uncertainty:
         warnings.warn(
             f"the axis, at column {column:.1f}, is known only to about {uncertainty:.0f} columns; "
             "the views span too small an angle, are noisy, or do not match the angles",
@@ -81,55 +111,55 @@ def measured_center(slices: list[RawSlice], angles: Array, is_fan: bool) -> floa
     return column
 
 
-def with_center(geometry: Geometry, center: float | str, slices: list[RawSlice]) -> Geometry:
-    """The geometry about `center`, which is "auto" or a column that is checked against the data."""
-    is_fan = geometry.fan is not None
-    if isinstance(center, str):
-        return geometry._replace(center=measured_center(slices, geometry.angles, is_fan))
-    sinogram = _summed(slices)
-    column, uncertainty = estimate_center(sinogram, geometry.angles, is_fan)
-    is_credible = np.ptp(sinogram) > 0 and 0 < column < geometry.detectors
-    if is_credible and abs(column - center) > _WARNINGS.offset + _WARNINGS.deviations * uncertainty:
-        warnings.warn(
-            f"the data put the axis near column {column:.1f}, not {center:g}, "
-            'which would blur or double the edges; try center "auto"',
-            stacklevel=2,
-        )
-    return geometry._replace(center=center)
+def _contradicts(
+    estimate: CenterEstimate, center: float, offset: float, geometry: Geometry
+) -> bool:
+    least = offset + _EVIDENCE.deviations * estimate.uncertainty
+    return 0 < estimate.column < geometry.detectors - 1 and abs(estimate.column - center) > least
 
 
-def estimate_center(sinogram: Array, angles: Array, is_fan: bool) -> CenterEstimate:
-    """From the views' centres of mass where they hold the whole object, else by mirror symmetry."""
-    unknown = CenterEstimate(sinogram.shape[1] // 2, math.inf)
+def _default_or_shown(geometry: Geometry, estimate: CenterEstimate) -> float:
+    """The middle column, unless the estimate clearly differs."""
+    middle, shown = geometry.detectors // 2, estimate.column
+    if not _contradicts(estimate, middle, _EVIDENCE.from_default, geometry):
+        return middle
+    warnings.warn(
+        f"the data put the axis near column {shown:.1f}, not {middle}, so that is used; "
+        "give center to set it yourself",
+        stacklevel=2,
+    )
+    return shown
+
+
+def _estimate(sinogram: Array, geometry: Geometry) -> tuple[CenterEstimate, bool]:
+    """The surest estimate that these views allow, and whether a fan turns the other way."""
+    unknown = CenterEstimate(geometry.detectors // 2, math.inf)
     if np.ptp(sinogram) == 0:
-        return unknown._replace(uncertainty=0.0)  # any centre will do
+        return unknown._replace(uncertainty=0.0), False  # any centre will do
     if sinogram.mean() < 0:  # as in a difference of two scans
         sinogram = -sinogram
     has_data = sinogram.any(axis=1)  # views that were left out are blank
-    sinogram, angles = sinogram[has_data], angles[has_data]
-    is_whole_turn = _is_whole_turn(angles)
-    if not is_truncated(sinogram) and (is_whole_turn or not is_fan):
-        return _by_centre_of_mass(sinogram, angles) or unknown
-    if is_whole_turn:  # every ray is met again from the other side
-        return _by_mirror_symmetry(sinogram.mean(axis=0), sinogram.mean(axis=0))
-    mismatch = np.abs(np.subtract.outer(angles, angles) % 360 - 180)
-    if is_fan or mismatch.min() > _COVERAGE.most_mismatch:
-        return unknown
-    view, opposite = np.unravel_index(mismatch.argmin(), mismatch.shape)
-    return _by_mirror_symmetry(sinogram[view], sinogram[opposite])
+    sinogram, geometry = sinogram[has_data], geometry._replace(angles=geometry.angles[has_data])
+    angles, estimates, is_reversed = geometry.angles, [unknown], False
+    is_whole = not any(truncated_ends(sinogram))
+    if geometry.turn >= _COVERAGE.least_turn:
+        estimates.append(match_opposite_rays(sinogram, geometry))
+        if geometry.fan:
+            other = match_opposite_rays(sinogram, geometry._replace(angles=-angles))
+            is_better = other.mismatch < _COVERAGE.reversed_share * estimates[-1].mismatch
+            if is_reversed := is_better and math.isfinite(other.uncertainty):
+                estimates[-1] = other
+    elif not geometry.fan and not is_whole:
+        estimates.append(match_ends(sinogram, angles, _COVERAGE.most_mismatch))
+    is_settled = estimates[-1].uncertainty < _EVIDENCE.settled
+    if is_whole and not is_settled and (not geometry.fan or geometry.is_whole_turn):
+        estimates.append(_by_centre_of_mass(sinogram, angles) or unknown)
+    return min(estimates, key=lambda estimate: estimate.uncertainty), is_reversed
 
 
 def _summed(slices: list[RawSlice]) -> Array:
     """The sum of slices' sinograms is a sinogram about the same axis."""
-    return np.sum([interpolated(line_integrals(*raw)) for raw in slices], axis=0)
-
-
-def _is_whole_turn(angles: Array) -> bool:
-    turns = np.sort(angles % 360)
-    gaps = np.diff(turns, append=turns[0] + 360)
-    if len(turns) < _COVERAGE.least_views:
-        return False
-    return gaps.max() < _COVERAGE.widest_gap * np.median(gaps[gaps > 0]) < _COVERAGE.widest_angle
+    return np.sum([interpolated(line_integrals(*raw).integrals) for raw in slices], axis=0)
 
 
 def _by_centre_of_mass(sinogram: Array, angles: Array) -> CenterEstimate | None:
@@ -147,30 +177,15 @@ def _by_centre_of_mass(sinogram: Array, angles: Array) -> CenterEstimate | None:
     fit = inverse @ centroids
     inflation = math.sqrt(max(len(turns) / _MASS.independent_views, 1))
     spread = np.std(centroids - design @ fit, ddof=3) * inflation
-    return CenterEstimate(float(fit[0]), float(spread * np.linalg.norm(inverse[0])))
+    bias = _flat_field_bias(np.median(masses, axis=0), is_air, columns - fit[0]) / totals.mean()
+    return CenterEstimate(float(fit[0]), math.hypot(spread * np.linalg.norm(inverse[0]), bias))
 
 
-def _by_mirror_symmetry(view: Array, opposite: Array) -> CenterEstimate:
-    """Opposite views are mirror images about the axis. They must overlap by a quarter."""
-    least_overlap = len(view) // 4
-    correlation = _mirrored_correlation(view, opposite, least_overlap)
-    best = int(correlation[1:-1].argmax()) + 1
-    before, peak, after = correlation[best - 1 : best + 2]
-    is_no_peak = peak <= max(before, after) - _MIRRORING.rounding or before + after >= 2 * peak
-    if peak < _MIRRORING.least_correlation or is_no_peak:
-        return CenterEstimate(len(view) // 2, math.inf)
-    shift = (after - before) / (2 * (2 * peak - before - after))  # to the parabola's vertex
-    return CenterEstimate(float(least_overlap + best + shift) / 2, _MIRRORING.uncertainty)
-
-
-def _mirrored_correlation(view: Array, opposite: Array, least_overlap: int) -> Array:
-    """Twice the covariance over the sum of the variances, at each sum of the two columns."""
-    ones = np.ones_like(view)
-
-    def mean(a: Array, b: Array) -> Array:  # over the overlap
-        return (np.convolve(a, b) / np.convolve(ones, ones))[least_overlap:-least_overlap]
-
-    means = mean(view, ones), mean(ones, opposite)
-    variances = mean(view**2, ones) + mean(ones, opposite**2) - means[0] ** 2 - means[1] ** 2
-    covariance = mean(view, opposite) - means[0] * means[1]
-    return 2 * covariance / (variances + _MIRRORING.variance_floor * variances.max() + _TINY)
+def _flat_field_bias(profile: Array, is_air: Array, across: Array) -> float:
+    """The moment that stripes and a tilt would give every view."""
+    places = across[is_air] - across[is_air].mean()
+    tilt = places @ profile[is_air] / max(places @ places, 1)
+    length = np.linalg.norm(across)
+    spikes = profile - ndimage.median_filter(profile, 5, mode="nearest")
+    known = _MASS.known_share * (abs(tilt) * length**2 + abs(spikes @ across))
+    return math.hypot(profile[is_air].std() * length, known)

@@ -1,6 +1,7 @@
 """The geometry of a parallel-beam or fan-beam scan, and its filtered back-projection (FBP)."""
 
 import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,17 @@ from csrecover.errors import InputError
 from csrecover.operators import Radon
 from csrecover.operators.radon import as_fan
 
+
+@dataclass(frozen=True)
+class _Coverage:
+    """Which gaps between views count as scanned, and which scans as half acquisitions."""
+
+    widest_gap: float = 2.5  # times the median gap between views, so one view may be missing
+    widest_angle: float = 45  # degrees; views further apart are too sparse to stand for a turn
+    most_overlap: float = 0.5  # the short side of the detector over the long one
+
+
+_COVERAGE = _Coverage()
 _FINEST_PIXEL = 1 / 8  # of the rays' spacing; a finer pixel suggests lengths in different units
 _ROUNDING = 1e-9  # pixels; keeps a pixel that lies exactly on a disk's rim inside it
 
@@ -41,6 +53,23 @@ class Geometry(NamedTuple):
         turns = np.sort(self.angles % 180)
         return float(np.diff(turns, append=turns[0] + 180).max())
 
+    @property
+    def turn(self) -> float:
+        """How many degrees of the circle the views cover."""
+        turns = np.sort(self.angles % 360)
+        return float(np.diff(turns, append=turns[0] + 360)[covered(turns)].sum())
+
+    @property
+    def is_whole_turn(self) -> bool:
+        return bool(covered(np.sort(self.angles % 360)).all())
+
+    @property
+    def overlapping_end(self) -> int | None:
+        """In a half acquisition, the end of the detector that is near the axis: 0 or 1."""
+        sides = [self.center, self.detectors - 1 - self.center]
+        is_half = self.is_whole_turn and min(sides) < _COVERAGE.most_overlap * max(sides)
+        return int(np.argmin(sides)) if is_half else None
+
     def within(self, size: int, radius: float) -> Array:
         """True within `radius` pixels of the axis, on a square grid."""
         steps = np.arange(size) - size // 2
@@ -67,6 +96,8 @@ class Geometry(NamedTuple):
 
     def filtered_back_projection(self, sinogram: Array) -> Array:
         """FBP (Kak and Slaney, 1988), for views spread evenly over a half or a whole turn."""
+        if self.overlapping_end is not None:
+            return self._widened(sinogram)
         across = (np.arange(self.detectors) - self.center) * self.ray_spacing
         source = self.fan[0] if self.fan else math.inf
         filtered = _ramp_filtered(sinogram / np.hypot(1, across / source)) / self.ray_spacing
@@ -77,6 +108,28 @@ class Geometry(NamedTuple):
             depth = 1 + (y * cos - x * sin) / source
             image += np.interp((x * cos + y * sin) / depth, across, view, 0, 0) / depth**2
         return image * self.within(self.size, self.radius) * np.pi / len(filtered)
+
+    def _widened(self, sinogram: Array) -> Array:
+        """FBP of a half acquisition, whose two sides fade into each other (Wang, 2002)."""
+        across = np.arange(self.detectors) - self.center
+        short, long = sorted([-across[0], across[-1]])
+        towards = 1 if self.overlapping_end == 0 else -1
+        weights = 1 + np.sin(np.pi / 2 * np.clip(towards * across / max(short, 1), -1, 1))
+        extra = [math.ceil(long - short), 0][::towards]
+        whole = self._replace(detectors=self.detectors + sum(extra), center=self.center + extra[0])
+        return whole.filtered_back_projection(np.pad(sinogram * weights, [(0, 0), extra]))
+
+
+def binned_columns(values: Array, factor: int) -> Array:
+    """The means of so many detector columns, from the first."""
+    columns = values.shape[-1] // factor
+    return values[..., : columns * factor].reshape(*values.shape[:-1], columns, factor).mean(-1)
+
+
+def covered(turns: Array) -> Array:
+    """For sorted angles from 0 to 360°, whether the gap after each is an ordinary one."""
+    gaps = np.diff(turns, append=turns[0] + 360)
+    return gaps < min(_COVERAGE.widest_gap * np.median(gaps[gaps > 0]), _COVERAGE.widest_angle)
 
 
 def as_geometry(

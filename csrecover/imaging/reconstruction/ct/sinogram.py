@@ -2,15 +2,23 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array, as_array
 from csrecover.errors import InputError
+from csrecover.imaging.reconstruction.ct.ray_noise import expected_counts, photon_size
 
 RawSlice = tuple[Any, Any, Any]  # a slice's values, flat field and dark field
+
+
+class Rays(NamedTuple):
+    """One slice's measurements, as (view, detector)."""
+
+    integrals: Array  # NaN for a ray that is left out
+    photons: Array | None  # expected in each ray, if the sinogram held counts
 
 
 @dataclass(frozen=True)
@@ -18,6 +26,8 @@ class _FlatField:
     beam_quantile: float = 0.9  # over the detector: the beam's level, short of any hot columns
     dead_share: float = 0.02  # of that level; a column with less is dead or in shadow
     least_usable: float = 0.5  # share of the rays; with fewer, these cannot be raw counts
+    few_photons: float = 12  # where its neighbours have fewer, a ray with none is no fault
+    around: int = 5  # views and columns that count as its neighbours
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,12 @@ class _Outliers:
     signal_share: float = 0.5  # it must also be off by this share of the median total, or the peak
     missing_share: float = 0.3  # of its rays that a view may lack, beyond what the median view does
     wire_share: float = 1 / 8  # of the views; spikes in more are a thin, dense object
+    around: int = 9  # views and columns, whose mean spike is the typical one there
+    column_quantile: float = 0.85  # of a column's spikes; an edge may graze it in a few views
+    column_factor: float = (
+        4  # times the roughness of the columns beside it, from which one is faulty
+    )
+    column_share: float = 0.005  # of the mean ray; smaller spikes, or the noise's, count as this
 
 
 @dataclass(frozen=True)
@@ -47,24 +63,32 @@ _PEAK_QUANTILE = 0.99  # the sinogram's peak, short of any outliers
 _LISTED_VIEWS = 10  # that a warning names, to keep it to a line
 
 
-def line_integrals(values: Any, flat: Any, dark: Any) -> Array:
+def line_integrals(values: Any, flat: Any, dark: Any) -> Rays:
     """−log((counts − dark) / (flat − dark)) if there is a flat field; NaN for the unusable."""
     values = as_array(values, "sinogram")
-    return _without_outliers(values if flat is None else _flat_field_corrected(values, flat, dark))
+    rays = Rays(values, None) if flat is None else _flat_field_corrected(values, flat, dark)
+    return rays._replace(integrals=_without_outliers(rays.integrals))
 
 
-def _flat_field_corrected(values: Array, flat: Any, dark: Any) -> Array:
-    dark = 0 if dark is None else _mean_frame(dark, "dark")
-    light, beam = values - dark, _mean_frame(flat, "flat") - dark
+def _flat_field_corrected(values: Array, flat: Any, dark: Any) -> Rays:
+    dark = 0 if dark is None else _field(dark, "dark", values.shape)
+    light, beam = values - dark, _field(flat, "flat", values.shape) - dark
     least_beam = _FLAT_FIELD.dead_share * np.quantile(beam, _FLAT_FIELD.beam_quantile)
-    is_good = (light > 0) & (beam > least_beam) & (beam > 0)
+    is_live = (beam > max(least_beam, 0)) & (light > 0).any(axis=0)
+    beam = np.where(is_live, beam, beam.max() if is_live.any() else 1)
+    counts = beam * interpolated(np.where(is_live, light.clip(0) / beam, np.nan))
+    photon = photon_size(counts)
+    is_dim = ndimage.uniform_filter(counts, _FLAT_FIELD.around) < _FLAT_FIELD.few_photons * photon
+    is_good = is_live & ((light > 0) | is_dim)
     if is_good.mean() < _FLAT_FIELD.least_usable:
         raise InputError(
             f"counts and flat must lie above dark, but {1 - is_good.mean():.0%} do not; "
             "with flat and dark, the sinogram must hold raw counts"
         )
-    with np.errstate(all="ignore"):
-        return np.where(is_good, np.log(beam / light), np.nan)
+    # Half a photon takes the bias out of the logarithm of a Poisson count (Anscombe, 1956).
+    integrals = np.log(beam / np.where(is_good, counts + photon / 2, np.nan))
+    photons = expected_counts(counts, beam, photon) / photon + 0.5 if photon else None
+    return Rays(integrals, photons)
 
 
 def _without_outliers(sinogram: Array) -> Array:
@@ -73,7 +97,31 @@ def _without_outliers(sinogram: Array) -> Array:
         return sinogram
     filled = interpolated(sinogram)
     is_bad_view = _outlier_views(filled, np.isnan(sinogram))
-    return np.where(_zingers(filled, is_bad_view) | is_bad_view[:, None], np.nan, sinogram)
+    is_faulty = _faulty_columns(filled[~is_bad_view])
+    filled = interpolated(np.where(is_faulty, np.nan, filled))
+    is_outlier = _zingers(filled, is_bad_view) | is_bad_view[:, None] | is_faulty
+    return np.where(is_outlier, np.nan, sinogram)
+
+
+def _faulty_columns(sinogram: Array) -> Array:
+    """The columns that are stuck, or whose response is off by more than a constant.
+
+    A thin object near the axis also makes spikes, but it moves, and so shares them with others.
+    """
+    spikes = sinogram - ndimage.median_filter(sinogram, (1, 5), mode="nearest")
+    spikes -= np.median(spikes, axis=0)
+    bends = ndimage.convolve1d(sinogram, [0.5, -1, 0.5], axis=1, mode="nearest")
+    bends -= np.median(bends, axis=0)
+    spread, roughness = np.quantile(np.abs([spikes, bends]), _OUTLIERS.column_quantile, axis=1)
+    beside = np.maximum(
+        ndimage.maximum_filter(spread, footprint=[1, 0, 1], mode="mirror"),
+        ndimage.maximum_filter(roughness, footprint=[1, 0, 0, 0, 1], mode="mirror"),
+    )
+    least = max(noise_level(sinogram), _OUTLIERS.column_share * np.abs(sinogram).mean())
+    is_erratic = spread > _OUTLIERS.column_factor * np.maximum(beside, least)
+    swing = np.ptp(sinogram, axis=0)
+    between = ndimage.minimum_filter(swing, footprint=[1, 0, 0, 0, 0, 0, 1], mode="constant")
+    return is_erratic | ((swing == 0) & (between > least))
 
 
 def _outlier_views(sinogram: Array, missing: Array) -> Array:
@@ -92,15 +140,18 @@ def _zingers(sinogram: Array, is_bad_view: Array) -> Array:
     spikes = np.abs(sinogram - ndimage.median_filter(sinogram, (1, 3), mode="nearest"))
     peak = np.quantile(np.abs(sinogram[~is_bad_view]), _PEAK_QUANTILE)
     limit = max(_OUTLIERS.signal_share * peak, _OUTLIERS.deviations * noise_level(sinogram))
-    is_zinger = spikes > limit
+    around = ndimage.uniform_filter(spikes, _OUTLIERS.around)  # higher where photons are few
+    is_zinger = spikes > np.maximum(limit, _OUTLIERS.deviations * around)
     is_zinger[is_bad_view] = False
     if is_zinger.any(axis=1).sum() > _OUTLIERS.wire_share * len(sinogram):
         is_zinger[:] = False
     return is_zinger
 
 
-def _mean_frame(frames: Any, name: str) -> Array:
-    return np.atleast_2d(as_array(frames, name)).mean(axis=0)
+def _field(frames: Any, name: str, shape: tuple[int, ...]) -> Array:
+    """A flat or dark field for each ray: its own if there is a frame for each view, or the mean."""
+    frames = np.atleast_2d(as_array(frames, name))
+    return np.broadcast_to(frames if frames.shape == shape else frames.mean(axis=0), shape)
 
 
 def interpolated(sinogram: Array) -> Array:
@@ -124,11 +175,12 @@ def noise_level(sinogram: Array) -> float:
     return float(np.median(np.abs(np.diff(sinogram, 2)))) / 1.65
 
 
-def is_truncated(sinogram: Array) -> bool:
-    """Whether the object is wider than the detector, in all views or in some."""
+def truncated_ends(sinogram: Array) -> tuple[bool, bool]:
+    """Whether the object passes beyond each end of the detector, in all views or in some."""
     ends, allowance = _ends(sinogram), _AIR.noise_deviations * noise_level(sinogram)
-    edge = max(ends.mean(axis=1).max(), np.quantile(ends, _AIR.view_quantile) - allowance)
-    return bool(edge > _AIR.truncated_share * np.quantile(sinogram, _PEAK_QUANTILE) > 0)
+    edges = np.maximum(ends.mean(axis=1), np.quantile(ends, _AIR.view_quantile, axis=1) - allowance)
+    least = _AIR.truncated_share * np.quantile(sinogram, _PEAK_QUANTILE)
+    return bool(edges[0] > least > 0), bool(edges[1] > least > 0)
 
 
 def is_transmission(sinogram: Array) -> bool:
@@ -138,7 +190,7 @@ def is_transmission(sinogram: Array) -> bool:
     return bool(air > sinogram.mean() + margin and sinogram.mean() > 0)
 
 
-def warn_of_flaws(sinogram: Array, missing: Array) -> None:
+def warn_of_flaws(sinogram: Array, missing: Array, is_truncated: bool) -> None:
     is_lost = missing.all(axis=1)
     if is_lost.any():
         numbers = ", ".join(map(str, np.flatnonzero(is_lost)[:_LISTED_VIEWS]))
@@ -149,7 +201,7 @@ def warn_of_flaws(sinogram: Array, missing: Array) -> None:
     if missing[~is_lost].any():
         warnings.warn(
             f"{missing[~is_lost].sum():,} of the rays are left out, being no brighter than the "
-            "dark field, or outliers among their neighbours",
+            "dark field, in a faulty column, or outliers among their neighbours",
             stacklevel=2,
         )
     if is_transmission(sinogram):
@@ -158,7 +210,7 @@ def warn_of_flaws(sinogram: Array, missing: Array) -> None:
             "and not line integrals; give flat and dark, or take -log",
             stacklevel=2,
         )
-    elif is_truncated(sinogram):
+    elif is_truncated:
         warnings.warn(
             "the sinogram does not fall to 0 at the detector's ends: the object is wider than the "
             "detector (truncated projections), or air has an offset. Shapes hold, but values may "

@@ -10,7 +10,7 @@ from csrecover._missing import is_lazy
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.frames import as_sliceable
-from csrecover.imaging.reconstruction.ct.center import with_center
+from csrecover.imaging.reconstruction.ct.center import fitted_geometry
 from csrecover.imaging.reconstruction.ct.geometry import Geometry, as_geometry
 from csrecover.imaging.reconstruction.ct.sinogram import RawSlice, interpolated, line_integrals
 from csrecover.imaging.reconstruction.ct.solver import Limits, solve_sinogram
@@ -26,7 +26,7 @@ class SinogramStack(NamedTuple):
     """The sinograms of one or more slices, with their angles and their flat and dark fields."""
 
     sinogram: Any
-    fields: tuple[Any, Any]  # flat and dark, as (frame, slice, detector)
+    fields: tuple[Any, Any]  # flat and dark, as (frame, slice, detector) or ray by ray
     angles: Array
     slice_axis: int | None
 
@@ -36,7 +36,11 @@ class SinogramStack(NamedTuple):
 
     def part(self, number: int) -> RawSlice:
         index = ... if self.slice_axis is None else (*[slice(None)] * self.slice_axis, number)
-        flat, dark = (None if field is None else field[:, number] for field in self.fields)
+        whole = self.sinogram.shape
+        flat, dark = (
+            None if field is None else field[index if field.shape == whole else np.s_[:, number]]
+            for field in self.fields
+        )
         return self.sinogram[index], flat, dark
 
     def sample_slices(self) -> list[RawSlice]:
@@ -53,24 +57,29 @@ class SinogramStack(NamedTuple):
         pixel: Any,
         detector_pixel: Any,
         bounds: Any,
+        rings: Any,
         options: ReconstructionOptions,
     ) -> Slices:
         """Check the geometry, find the centre of rotation, and lay out a task for each slice."""
         detectors, lazy = self.sinogram.shape[-1], is_lazy(self.sinogram)
         center = _as_center(center, detectors)
         geometry = as_geometry(self.angles, detectors, size, fan, pixel, detector_pixel)
-        shape = (geometry.size, geometry.size)
-        limits = _as_bounds(bounds, shape)
-        centred: Any = with_center
-        if lazy:
+        removes_rings = _as_rings(rings)
+        fitting = (geometry, center, self.sample_slices(), size is not None)
+        fitted: Any
+        # Only a whole turn can be a half acquisition, whose image's size the data decide.
+        if lazy and (size is not None or not geometry.is_whole_turn):
             import dask
 
-            centred = dask.delayed(with_center)
-        geometry = centred(geometry, center, self.sample_slices())
+            fitted = dask.delayed(fitted_geometry)(*fitting)
+        else:
+            geometry = fitted = fitted_geometry(*fitting)
+        shape = (geometry.size, geometry.size)
+        limits = _as_bounds(bounds, shape)
         return Slices(
             solve=_solve,
             baseline=_filtered_back_projection,
-            arguments=lambda number: (*self.part(number), geometry, limits, options),
+            arguments=lambda number: (*self.part(number), fitted, removes_rings, limits, options),
             slices=self.slices,
             shape=shape,
             dtype=float,
@@ -89,8 +98,8 @@ def as_sinogram_stack(
         raise InputError("dark needs flat too: the counts with the beam on and no object")
     slice_axis = _slice_axis(shape, angles.size, view_axis)
     frame = (1 if slice_axis is None else shape[slice_axis], shape[-1])
-    flat = _as_field(flat, "flat", frame, len(shape))
-    dark = _as_field(dark, "dark", frame, len(shape))
+    flat = _as_field(flat, "flat", frame, shape)
+    dark = _as_field(dark, "dark", frame, shape)
     return SinogramStack(sinogram, (flat, dark), angles.ravel(), slice_axis)
 
 
@@ -128,13 +137,22 @@ def _slice_axis(shape: tuple[int, ...], views: int, view_axis: int | None) -> in
     return None if len(shape) == 2 else 1 - view_axis
 
 
-def _as_center(center: Any, detectors: int) -> float | str:
+def _as_center(center: Any, detectors: int) -> float | str | None:
+    if center is None:
+        return None
     if isinstance(center, str):
         return as_choice(center, "center", ["auto"])
-    column = detectors // 2 if center is None else as_number(center, "center")
+    column = as_number(center, "center")
     if column > detectors - 1:
         raise InputError(f"center must be a column from 0 to {detectors - 1}; found {column}")
     return column
+
+
+def _as_rings(rings: Any) -> bool:
+    """Whether stripes are looked for."""
+    if rings is None or isinstance(rings, bool | np.bool_):
+        return bool(rings)
+    return as_choice(rings, "rings", ["auto", "off"]) == "auto"
 
 
 def _as_bounds(bounds: Any, shape: tuple[int, int]) -> Limits:
@@ -144,12 +162,14 @@ def _as_bounds(bounds: Any, shape: tuple[int, int]) -> Limits:
     return limits
 
 
-def _as_field(values: Any, name: str, frame: tuple[int, int], ndim: int) -> Any:
-    """A flat or dark field as (frame, slice, detector), for a sinogram of `ndim` axes."""
+def _as_field(values: Any, name: str, frame: tuple[int, int], shape: tuple[int, ...]) -> Any:
+    """A flat or dark field as (frame, slice, detector), or else in the sinogram's own `shape`."""
     if values is None:
         return None
     values = as_sliceable(values, name)
-    found = values.shape
+    found, ndim = values.shape, len(shape)
+    if found == shape and ndim == 3:
+        return values
     if len(found) < 3:
         values = as_array(values, name)
         values = values[:, None] if len(found) == ndim == 2 else values.reshape(1, *found)
@@ -170,14 +190,17 @@ def _solve(
     flat: Any,
     dark: Any,
     geometry: Geometry,
+    removes_rings: bool,
     limits: Limits,
     options: ReconstructionOptions,
     progress: Progress,
 ) -> Slice:
-    return solve_sinogram(line_integrals(values, flat, dark), geometry, limits, options, progress)
+    rays = line_integrals(values, flat, dark)
+    return solve_sinogram(rays, geometry, removes_rings, limits, options, progress)
 
 
 def _filtered_back_projection(
     values: Any, flat: Any, dark: Any, geometry: Geometry, *_: Any
 ) -> Array:
-    return geometry.filtered_back_projection(interpolated(line_integrals(values, flat, dark)))
+    integrals = line_integrals(values, flat, dark).integrals
+    return geometry.filtered_back_projection(interpolated(integrals))

@@ -1,28 +1,32 @@
 """The iterative reconstruction of one CT slice."""
 
 import math
+import warnings
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from csrecover._checks import Array
 from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.reconstruction.ct.geometry import Geometry
+from csrecover.imaging.reconstruction.ct.projections import Projections, Sinogram
+from csrecover.imaging.reconstruction.ct.ray_noise import ray_variances
 from csrecover.imaging.reconstruction.ct.sinogram import (
+    Rays,
     interpolated,
     is_transmission,
-    is_truncated,
     noise_level,
+    truncated_ends,
     warn_of_flaws,
 )
-from csrecover.imaging.reconstruction.measurements import Measurements
+from csrecover.imaging.reconstruction.ct.stripes import find_stripes
 from csrecover.imaging.reconstruction.noise_level import root_mean_square
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
-from csrecover.imaging.reconstruction.schedule import FOR_CT
+from csrecover.imaging.reconstruction.schedule import FOR_DENSE_CT, FOR_SPARSE_CT
 from csrecover.imaging.reconstruction.slices import Slice
 from csrecover.imaging.reconstruction.solver import Solution, solve, warn_of_misfit
-from csrecover.operators import Mask, Operator
 
 Limits = tuple[Array, Array]  # the lower and the upper bound
 
@@ -37,8 +41,6 @@ class _Grid:
     # source's distance, a little under 1/√2, less a margin for rounding up.
     source_share: float = 0.69
     source_margin: int = 2  # pixels
-    binning_slack: float = 0.01  # ray spacings by which a pixel may fall short of a whole number
-    least_columns: int = 4  # that binning leaves on the detector
 
 
 @dataclass(frozen=True)
@@ -65,24 +67,40 @@ class _PixelMeans:
 
 
 _GRID, _COARSE_TO_FINE, _PIXEL_MEANS = _Grid(), _CoarseToFine(), _PixelMeans()
+# Few steps will do if neighbouring views are no further apart than both of these.
+_DENSE_DEGREES, _DENSE_PIXELS = 5, 10  # the latter at the rim
 _MISFIT_PER_NOISE = 4  # times the sinogram's noise level; a larger residual suggests a wrong model
 
 
 def solve_sinogram(
-    sinogram: Array,
+    rays: Rays,
     geometry: Geometry,
+    removes_rings: bool,
     limits: Limits,
     options: ReconstructionOptions,
     progress: Progress,
 ) -> Slice:
-    """The image of a sinogram of line integrals, in which NaN marks the rays to leave out."""
+    """The image of one slice."""
+    filled = interpolated(rays.integrals)
+    variances = ray_variances(filled, rays.photons)
+    stripes = np.zeros(geometry.detectors)
+    if removes_rings:
+        stripes = find_stripes(filled, variances, geometry)
+    if stripes.any():
+        warnings.warn(
+            "the detector has stripes, which would show as rings, so they are removed. Faint "
+            "detail that is round about the axis may go with them; to keep both, turn rings off",
+            stacklevel=2,
+        )
+    sinogram = Sinogram(rays.integrals, variances, stripes)
     is_coarse = geometry.pixel >= _GRID.coarse_pixel * geometry.ray_spacing
     solve_slice = _solve_oversampled if is_coarse else _solve
-    return solve_slice(sinogram, geometry, limits, options, progress)
+    image, diagnostics = solve_slice(sinogram, geometry, limits, options, progress)
+    return Slice(image, diagnostics | {"stripes": math.sqrt(stripes.mean())})
 
 
 def _solve_oversampled(
-    sinogram: Array,
+    sinogram: Sinogram,
     geometry: Geometry,
     limits: Limits,
     options: ReconstructionOptions,
@@ -100,26 +118,30 @@ def _solve_oversampled(
 
 
 def _solve(
-    sinogram: Array,
+    sinogram: Sinogram,
     geometry: Geometry,
     limits: Limits,
     options: ReconstructionOptions,
     progress: Progress,
 ) -> Slice:
-    filled = interpolated(sinogram)
-    warn_of_flaws(filled, np.isnan(sinogram))
-    values, solution, y = _fit(sinogram, geometry, limits, is_truncated(filled), options, progress)
+    filled = interpolated(sinogram.integrals)
+    # Beyond the short end of a half acquisition, the opposite views take over.
+    truncated = any(
+        is_cut and end != geometry.overlapping_end
+        for end, is_cut in enumerate(truncated_ends(filled))
+    )
+    warn_of_flaws(filled, np.isnan(sinogram.integrals), truncated)
+    values, solution, y = _fit(sinogram, geometry, limits, truncated, options, progress)
     if not is_transmission(filled):
         causes = "check which axis holds the views, and the angles, center, geometry and bounds"
         warn_of_misfit(solution, y, _MISFIT_PER_NOISE * noise_level(filled), options, causes)
     image = _pixel_means(values, solution, root_mean_square(filled) or 1)
-    first = len(image) // 2 - geometry.size // 2
-    image = _field_of_view(image[first:, first:], geometry, limits)
+    image = _field_of_view(_centred(image, geometry.size, "constant"), geometry, limits)
     return Slice(image, {"noise": solution.noise, "center": geometry.center})
 
 
 def _fit(
-    sinogram: Array,
+    sinogram: Sinogram,
     geometry: Geometry,
     limits: Limits,
     truncated: bool,
@@ -128,18 +150,22 @@ def _fit(
 ) -> tuple[Array, Solution, Array]:
     """The values on a grid that holds the whole object, their solution, and the rays fitted."""
     radius = _support_radius(geometry, truncated)
-    grid, start = max(2 * math.ceil(radius) + 1, geometry.size), None
+    grid, start = _grid_size(geometry, radius), None
     if geometry.widest_gap > _COARSE_TO_FINE.wedge and radius > _COARSE_TO_FINE.least_radius:
         coarse = geometry._replace(pixel=2 * geometry.pixel, size=1)
         loosest, share = (limits[0].min(), limits[1].max()), _COARSE_TO_FINE.progress_share
         image, *_ = _fit(sinogram, coarse, loosest, truncated, options, part_of(progress, 0, share))
         start, progress = _upsampled(image, grid)[None], part_of(progress, share, 1)
 
-    A, y = _forward_model(sinogram, geometry, grid)
     bounds = _bounds_on_grid(limits, geometry, grid, radius)
-    data = Measurements(A, y.reshape(1, -1), (grid, grid), None)
-    solution = solve(data, options, progress, start=start, bounds=bounds, schedule=FOR_CT)
-    return data.image(solution.x), solution, y
+    data = Projections(sinogram, geometry, grid)
+    is_dense = geometry.widest_gap <= min(
+        _DENSE_DEGREES, math.degrees(_DENSE_PIXELS / geometry.radius)
+    )
+    schedule = FOR_DENSE_CT if is_dense else FOR_SPARSE_CT
+    solution = solve(data, options, progress, start=start, bounds=bounds, schedule=schedule)
+    solution = solution._replace(residual=data.unweighted(solution.residual))
+    return data.image(solution.x), solution, data.rays
 
 
 def _support_radius(geometry: Geometry, truncated: bool) -> float:
@@ -158,29 +184,28 @@ def _upsampled(image: Array, size: int) -> Array:
     return ndimage.map_coordinates(image, places, order=1)
 
 
-def _forward_model(sinogram: Array, geometry: Geometry, grid: int) -> tuple[Operator, Array]:
-    """The projector and its data, without the missing rays.
-
-    Rays finer than the pixels hold detail that the image cannot fit, so they are binned. Both sides
-    are then scaled so that the noise level stays as it was.
-    """
-    rays_per_pixel = int(geometry.pixel / geometry.ray_spacing + _GRID.binning_slack)
-    factor = min(max(rays_per_pixel, 1), geometry.detectors // _GRID.least_columns)
-    binned = geometry.binned(factor)
-    y = sinogram[:, : binned.detectors * factor].reshape(len(sinogram), -1, factor).mean(axis=2)
-    A, y = math.sqrt(factor) * binned.radon(grid), math.sqrt(factor) * y
-    good = ~np.isnan(y)
-    return (A, y) if good.all() else (Mask(good) @ A, y[good])
+def _grid_size(geometry: Geometry, radius: float) -> int:
+    """The edge of a grid that holds the support. On a large one, the FFTs must be quick."""
+    size = 2 * math.ceil(radius) + 1
+    quick = fft.next_fast_len(size, real=True)
+    holds_source = geometry.fan and quick * geometry.pixel >= math.sqrt(2) * geometry.fan[0]
+    return size if holds_source else quick
 
 
 def _bounds_on_grid(limits: Limits, geometry: Geometry, grid: int, radius: float) -> list[Array]:
     """The caller's bounds extended to the grid, and both 0 outside the object's support."""
-    first, inside = grid // 2 - geometry.size // 2, geometry.within(grid, radius + 1)
-    margins = (first, grid - geometry.size - first)
+    inside = geometry.within(grid, radius + 1)
     return [
-        np.where(inside, np.pad(limit, margins, "edge") if limit.ndim else limit, 0)
+        np.where(inside, _centred(limit, grid, "edge") if limit.ndim else limit, 0)
         for limit in limits
     ]
+
+
+def _centred(image: Array, size: int, padding: Literal["constant", "edge"]) -> Array:
+    """Cropped or padded to this edge, with the axis at its pixel `size // 2`."""
+    first = len(image) // 2 - size // 2
+    image = np.pad(image, (max(-first, 0), max(first + size - len(image), 0)), padding)
+    return image[max(first, 0) :, max(first, 0) :][:size, :size]
 
 
 def _field_of_view(image: Array, geometry: Geometry, limits: Limits) -> Array:
