@@ -1,7 +1,7 @@
 """MRI beside BART, which must be on the path. Usage: mri.py DATA [PART...]
 
-DATA is a folder whose scans/ holds brain, brain_folded and spiral as .npz files; docs/mri.md says
-what is in them. The parts are bart and noise.
+DATA is a folder whose scans/ holds the .npz files that docs/mri.md lists. The parts are bart,
+dynamic and noise.
 """
 
 import subprocess
@@ -29,8 +29,9 @@ def sum_of_squares(kspace):
 
 def score(truth, x):
     """PSNR of the magnitude within the head, after a fit of the gain."""
-    head = ndimage.binary_fill_holes(truth > 0.08 * truth.max())
-    truth, x = truth[head], np.abs(x)[head].astype(float)
+    mean = truth.reshape(-1, *truth.shape[-2:]).mean(axis=0)  # over any frames
+    head = ndimage.binary_fill_holes(mean > 0.08 * truth.max())
+    truth, x = truth[..., head].ravel(), np.abs(x)[..., head].ravel().astype(float)
     return cs.metrics.psnr(truth, x * (x @ truth) / (x @ x), truth.max())
 
 
@@ -42,10 +43,11 @@ def compare(name, truth, ours, files, commands, weights):
 
         def peer(weight):
             for command in commands:
-                words = ["bart", *command.format(weight).split()]
+                words = ["bart", *command.format(*np.ravel(weight)).split()]
                 subprocess.run(words, cwd=folder, check=True, capture_output=True)
             x = read_cfl(Path(folder, "x.cfl"))
-            return np.linalg.norm(x.reshape(*truth.shape, -1), axis=-1)
+            x = x.reshape(*truth.shape[-2:], -1)
+            return np.moveaxis(x, -1, 0) if truth.ndim == 3 else np.linalg.norm(x, axis=-1)
 
         best, weight = max((score(truth, peer(weight)), weight) for weight in weights)
         theirs, seconds = best_time(partial(peer, weight), 3), best_time(ours, 3)
@@ -53,7 +55,7 @@ def compare(name, truth, ours, files, commands, weights):
         "scan": name,
         "ours, dB": score(truth, ours()),
         "BART, dB": best,
-        "at": weight,
+        "at": str(weight),
         "ours, s": seconds,
         "BART, s": theirs,
         "time ratio": seconds / theirs,
@@ -93,6 +95,18 @@ def bart(data):
     show([*rows, compare("spiral", truth, ours, files, commands, (0.003, 0.01, 0.02, 0.03, 0.05))])
 
 
+def dynamic(data):
+    scan = np.load(data / "scans" / "cine.npz")
+    kspace, truth = scan["kspace"], scan["frames"]
+    frames, _, *shape = kspace.shape
+    files = {"k": kspace[:, 0].transpose(1, 2, 0).reshape(*shape, *[1] * 8, frames)}
+    commands = ["pics -S -i 100 -R T:3:0:{} -R T:1024:0:{} k maps x"]
+    weights = [(space, time) for space in (0.002, 0.004, 0.008) for time in (0.005, 0.01, 0.02)]
+    ours = partial(cs.mri.reconstruct, kspace, dynamic=True)
+    row = compare("cine", truth, ours, files | {"maps": np.ones(shape)}, commands, weights)
+    show([row | {"frame by frame, dB": score(truth, cs.mri.reconstruct(kspace))}])
+
+
 def noise(data):
     """The default against the best of seven given noise levels."""
     warnings.filterwarnings("ignore", "noise is given as")
@@ -125,4 +139,4 @@ def noise(data):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, bart, noise)
+    run_parts(__doc__, bart, dynamic, noise)

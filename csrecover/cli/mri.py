@@ -34,6 +34,13 @@ def mri(
         str | None,
         Option(help="Density compensation weights, used only by --compare. Default: computed."),
     ] = None,
+    dynamic: Annotated[
+        bool, Option("--dynamic", help="The first axis is time; solve the frames together.")
+    ] = False,
+    noise_scan: Annotated[
+        str | None,
+        Option(help="Noise samples as (coil, sample), to whiten the coils. Default: from KSPACE."),
+    ] = None,
     prior: Prior = "nonlocal",
     noise: Annotated[
         float | None,
@@ -65,6 +72,8 @@ def mri(
             mask=mask,
             maps=maps,
             sets=sets,
+            noise_scan=noise_scan,
+            dynamic=dynamic,
             trajectory=trajectory,
             density=density,
             shape=as_sizes(shape, "--shape") if shape else None,

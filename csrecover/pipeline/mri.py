@@ -17,7 +17,8 @@ from csrecover.io.names import split_variable
 from csrecover.io.stacks import SUFFIXES
 from csrecover.pipeline.scans import Delivery, deliver
 
-_COILS, _SETS, _SLICES = 3, 4, 13  # among BART's axes, of which the first three are space
+# Among BART's axes, of which the first three are space.
+_COILS, _SETS, _FRAMES, _SLICES = 3, 4, 10, 13
 _ROUNDING = 1e-3  # cycles by which a trajectory in single precision may pass the edge of k-space
 
 
@@ -33,26 +34,30 @@ def mri_file(
     density: str | None,
     shape: tuple[int, ...] | None,
     sets: int | None,
+    noise_scan: str | None,
+    dynamic: bool,
 ) -> dict[str, Any]:
     """The work of `csrecover mri`; returns its report."""
-    delivery.protect([source, mask, maps, trajectory, density])
+    delivery.protect([source, mask, maps, trajectory, density, noise_scan])
     kspace, space = _read_kspace(source, is_cartesian=not trajectory)
     bart_axes = space if _is_cfl(source) else None
     points = None
     if trajectory:
         points, shape = _read_trajectory(trajectory, shape)
     weights = _read_density(density, bart_axes) if density else None
-    sensitivities = _read_maps(maps, has_slices=kspace.ndim == 4) if maps else None
+    sensitivities = _read_maps(maps, has_slices=kspace.ndim == 4 + dynamic) if maps else None
     measured = _read_sampling_mask(mask, bart_axes) if mask else None
+    noise = _read_noise_scan(noise_scan) if noise_scan else None
     with naming(source):
-        stack = as_kspace_stack(kspace, measured, points, shape, weights, sets)
+        stack = as_kspace_stack(kspace, measured, points, shape, weights, sets, noise, dynamic)
         slices = stack.plan(sensitivities, options)
 
     def arrange(images: Array) -> Array:
         if delivery.output.suffix.lower() != ".cfl":
             return images
-        padded = images.reshape(-1, *slices.shape, *[1] * (cfl.AXES - 3))
-        return np.moveaxis(padded, [0, 1, 2], [_SLICES, *([0, 1] if trajectory else space)])
+        frames = stack.encoding.frames or 1
+        padded = images.reshape(-1, frames, *stack.encoding.shape, *[1] * (cfl.AXES - 4))
+        return np.moveaxis(padded, range(4), [_SLICES, _FRAMES, *([0, 1] if trajectory else space)])
 
     baseline = "gridded" if trajectory else "zero-filled"
     return deliver(
@@ -84,6 +89,11 @@ def _read_trajectory(
 def _read_density(name: str, bart_axes: list[int] | None) -> Array:
     weights = read_dense(name, prefer=("density", "dcf", "weights"))
     return _reordered(weights, name, bart_axes) if bart_axes and _is_cfl(name) else weights
+
+
+def _read_noise_scan(name: str) -> Array:
+    noise = read_dense(name, prefer=("noise_scan", "noise"))
+    return np.moveaxis(cfl.with_all_axes(noise), _COILS, 0) if _is_cfl(name) else noise
 
 
 def _read_maps(name: str, has_slices: bool) -> Array:
@@ -132,12 +142,14 @@ def _from_cycles(
     values: Array, name: str, shape: tuple[int, ...] | None
 ) -> tuple[Array, tuple[int, ...]]:
     """BART's trajectory, (3, sample, spoke) in cycles per field of view, and the image's shape."""
-    if len(values) != 3 or values.ndim not in (2, 3) or np.iscomplexobj(values) or values[2].any():
+    frames = cfl.with_all_axes(values).shape[_FRAMES]
+    is_plain = len(values) == 3 and values.size == frames * math.prod(values.shape[:3])
+    if not is_plain or values.ndim < 2 or np.iscomplexobj(values) or values[2].any():
         raise InputError(
-            f"{name}: a trajectory must be real, of shape (3, sample, spoke), and 0 along its "
-            f"third coordinate; found shape {values.shape}"
+            f"{name}: a trajectory must be real, of shape (3, sample, spoke) with any frames along "
+            f"axis {_FRAMES}, and 0 along its third coordinate; found shape {values.shape}"
         )
-    cycles = np.moveaxis(np.atleast_3d(values)[:2], 0, -1)
-    reach = np.nan_to_num(np.abs(cycles).max(axis=(0, 1)), posinf=0)
-    shape = shape or (max(2 * math.ceil(reach.max() - _ROUNDING), 2),) * 2
-    return cycles / np.resize(shape, 2), shape
+    cycles = values.reshape(*np.atleast_3d(values).shape[:3], frames)[:2].swapaxes(0, 3)
+    reach = np.nan_to_num(np.abs(cycles), posinf=0).max()
+    shape = shape or (max(2 * math.ceil(reach - _ROUNDING), 2),) * 2
+    return (cycles if frames > 1 else cycles[0]) / np.resize(shape, 2), shape

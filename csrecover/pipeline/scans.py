@@ -107,13 +107,14 @@ def _warn_once_of_each(source: str, messages: list[tuple[int, str]], count: int)
 def _draw_middle_slice(
     path: Path, source: str, slices: Slices, images: Array, baseline: str
 ) -> None:
-    """Draw it beside the direct reconstruction that `baseline` names."""
+    """Draw it, or its middle frame, beside the direct reconstruction that `baseline` names."""
     middle = len(images) // 2
     with warnings.catch_warnings(action="ignore"):  # the solve has given them
         direct = slices.baseline(*slices.arguments(middle))
     where = f", slice {middle}" * (len(images) > 1)
     titles = [f"{Path(source).name}{where}, {baseline}", "reconstructed"]
-    draw_pair(path, [direct, images[middle]], titles)
+    pair = [direct, images[middle]]
+    draw_pair(path, [one[len(one) // 2] if one.ndim == 3 else one for one in pair], titles)
 
 
 def _solve(

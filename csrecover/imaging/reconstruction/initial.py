@@ -25,7 +25,6 @@ class _Projected:
 
     first_level: float = 0.5  # of the denoiser, as a share of the guessed range
     last_level: float = 0.03
-    steps: int = 40  # each costs only one product with A and one with its adjoint
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,9 @@ def initial_estimate(
         if is_reliable or (schedule.trusts_initial_noise and held_out is not None):
             measured = noise * data.gain * units.scale
     elif start is None:
-        levels = np.geomspace(_PROJECTED.first_level, _PROJECTED.last_level, _PROJECTED.steps)
+        levels = np.geomspace(
+            _PROJECTED.first_level, _PROJECTED.last_level, schedule.projected_steps
+        )
         *_, x = plug_and_play(data, denoise, x, levels, 0, MOMENTUM)
     span = _span(x)
     data.rescale(span)

@@ -31,7 +31,7 @@ def cross_validate(
     progress: Progress,
 ) -> float:
     """The noise level at the step where a weakening prior predicts the held-out rows best."""
-    shares = np.geomspace(0.1, 0.0015, 40)
+    shares = np.geomspace(0.1, 0.0015, schedule.validation_steps)
     levels = np.maximum(shares, LAST_LEVEL)
     couplings = coupling(shares * data.singular_value / LEVEL_PER_NOISE, levels)
     if not data.orthonormal:  # even a weak coupling holds back what an exact fit would amplify

@@ -53,6 +53,8 @@ class Schedule:
     steps: int
     initial_steps: int = 16  # of the initial TV estimate, where A's rows are not orthonormal
     momentum: float = MOMENTUM
+    projected_steps: int = 40  # the same where they are, and a step costs only two products
+    validation_steps: int = 40  # of the cross-validation of the noise level, where that is needed
     ends_on_data: bool = False  # whether a last data step restores consistency with noisy data
     trusts_initial_noise: bool = False  # even where cross-validation would estimate it better
     counts_outliers: bool = False  # as noise, since the model errs in a few rows and not in all
@@ -85,6 +87,8 @@ GENERAL = Schedule(first_level=0.15, steps=78)
 FOR_MRI = Schedule(
     first_level=0.035, steps=18, initial_steps=10, ends_on_data=True, trusts_initial_noise=True
 )
+# Neighbouring frames fill each other's gaps, so the first estimates settle sooner.
+FOR_DYNAMIC_MRI = replace(FOR_MRI, projected_steps=20, validation_steps=10)
 FOR_SPARSE_CT = Schedule(first_level=0.04, steps=48, counts_outliers=True, coarser_from=(96, 500))
 # Close views leave no wide gaps for momentum to cross, and it would only overshoot.
 FOR_DENSE_CT = replace(FOR_SPARSE_CT, steps=15, initial_steps=8, momentum=0.5)

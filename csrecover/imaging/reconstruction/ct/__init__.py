@@ -49,10 +49,15 @@ def reconstruct(
         The angle of each view, in degrees.
     center : float or "auto", optional
         The centre of rotation, as a detector column. ``"auto"`` estimates it as
-        :func:`csrecover.ct.find_center` does. The default is ``detectors // 2``.
+        :func:`csrecover.ct.find_center` does. The default is ``detectors // 2``, unless the data
+        clearly put the axis elsewhere; a warning then names the column that is used.
+    rings : {"auto", "off"} or bool, default "auto"
+        With ``"auto"`` or True, a detector's stripes are looked for and removed, with a warning.
+        They would show as rings. With ``"off"``, False or None they are left.
     flat : array_like, optional
         The flat field: the counts with the beam on and no object. It is a number, a frame, or
-        frames along a first axis, which are averaged. By default there is no flat-field correction.
+        frames along a first axis, which are averaged. One of the sinogram's own shape applies ray
+        by ray. By default there is no flat-field correction.
     dark : array_like, optional
         The dark field: the counts with the beam off, in the same forms as `flat`, which it needs.
         The default is 0.
@@ -61,7 +66,7 @@ def reconstruct(
         as `angles`.
     size : int, optional
         The image's edge, in pixels. It crops or pads, whereas `pixel` resamples. By default the
-        image spans the detector.
+        image spans the detector, or in a half acquisition the whole disk that it sweeps.
     fan : tuple of float, optional
         For a fan beam with a flat detector, the distances (source to axis, source to detector), in
         the unit of `detector_pixel`. By default the beam is parallel.
@@ -77,8 +82,9 @@ def reconstruct(
     prior : {"nonlocal", "tv", "wavelet"} or callable, default "nonlocal"
         The image prior, as in :func:`csrecover.reconstruct`.
     noise : float, optional
-        The standard deviation of the noise in one line integral, also where `sinogram` holds
-        counts. By default it is estimated from the data.
+        The standard deviation of the noise in a typical line integral, also where `sinogram` holds
+        counts. By default it is estimated from the data. Either way, rays with fewer photons count
+        for less.
     weight : float, optional
         A factor on the strength of the regularisation, without unit. Above 1 it smooths more. The
         default is 1.
@@ -102,8 +108,8 @@ def reconstruct(
     -----
     UserWarning
         If the angles look like radians, the data put the centre of rotation elsewhere, the
-        projections are truncated or look like raw counts, rays or views are left out as outliers,
-        or no image fits the data.
+        fan turns the other way, stripes are removed, the projections are truncated or look like
+        raw counts, rays or views are left out as outliers, or no image fits the data.
 
     References
     ----------
@@ -143,10 +149,10 @@ def find_center(
 ) -> float:
     """Estimate the centre of rotation of a CT scan, as a detector column.
 
-    This is the value that :func:`csrecover.ct.reconstruct` uses with ``center="auto"``. The centre
-    of mass of a projection moves about the axis as a sinusoid of the angle, which is fitted by
-    least squares. If the object is wider than the detector, opposite views are registered as mirror
-    images instead.
+    This is the value that :func:`csrecover.ct.reconstruct` uses with ``center="auto"``. A scan
+    of well over half a turn measures lines twice, and the centre is where opposite rays match. This
+    also serves a half acquisition. In a shorter scan, the centre of mass of a projection moves
+    about the axis as a sinusoid of the angle, which is fitted by least squares.
 
     Parameters
     ----------
@@ -164,8 +170,10 @@ def find_center(
         The axis of a 3-D `sinogram` that holds the views. By default it is the one that is as long
         as `angles`.
     fan : tuple of float, optional
-        For a fan beam, the distances (source to axis, source to detector). Only whether it is given
-        matters here. By default the beam is parallel.
+        For a fan beam, the distances (source to axis, source to detector), in the unit of
+        `detector_pixel`. By default the beam is parallel.
+    detector_pixel : float, default 1
+        The spacing of the detector's columns. It matters only for a fan beam.
 
     Returns
     -------
@@ -175,7 +183,7 @@ def find_center(
     Raises
     ------
     InputError
-        If these views do not determine the centre. A fan beam needs a whole turn, and truncated
+        If these views do not determine the centre. A fan beam needs 200° or more, and truncated
         parallel projections need two opposite views.
 
     Warns

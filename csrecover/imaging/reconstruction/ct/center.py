@@ -99,8 +99,8 @@ def _required(estimate: CenterEstimate, geometry: Geometry) -> float:
     if not 0 <= column <= geometry.detectors - 1 or np.isinf(uncertainty):
         raise InputError(
             "these views do not show the axis of rotation; give center as a column. Finding it "
-            "needs a whole turn, or for parallel rays an object inside the detector or two "
-            "opposite views"
+            "needs 200 degrees up to a whole turn, or for parallel rays an object inside the "
+            "detector or two opposite views"
         )
     if uncertainty > _EVIDENCE.uncertainty:
         warnings.warn(

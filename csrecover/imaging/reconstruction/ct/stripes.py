@@ -133,7 +133,7 @@ def _variance(values: Array) -> float:
 
 def _single_stripes(still: Array, chance: Array, mirrored: Array) -> Array:
     """The variance of each column that differs from its mirror image by much, and else 0."""
-    difference = np.abs(still - _at(still, mirrored))
+    difference = np.abs(still - _at(still, mirrored, order=1))  # a spline would ring
     edge = _round_edges(still, mirrored)
     is_higher = ndimage.maximum_filter1d(np.abs(still), 3) > edge
     deviation = np.sqrt(chance)
@@ -147,7 +147,7 @@ def _single_stripes(still: Array, chance: Array, mirrored: Array) -> Array:
 def stripes_in(profile: Array, variances: Array, center: float) -> Array:
     """The stripes in the columns' mean residual, without what an image left of a round object.
 
-    A single stripe is its column's excess over those around. Faint ones are split off band by band: the
+    A single stripe is its column's excess over those around. Faint ones are split off by bands: the
     object keeps what a column and its mirror image share, if that is more than chance.
     """
     columns = np.arange(len(profile))

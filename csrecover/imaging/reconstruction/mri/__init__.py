@@ -25,6 +25,8 @@ def reconstruct(
     shape: Any = None,
     density: ArrayLike | None = None,
     sets: int | None = None,
+    dynamic: bool = False,
+    noise_scan: ArrayLike | None = None,
     prior: Prior = "nonlocal",
     noise: float | None = None,
     weight: float | None = None,
@@ -63,6 +65,13 @@ def reconstruct(
     sets : {1, 2}, optional
         The number of sets of maps to estimate. By default there are two where the object is larger
         than the field of view and folds over, and otherwise one.
+    dynamic : bool, default False
+        Whether `kspace` is a series in time, as (frame, coil, row, column), after an axis of slices
+        if it has one. The frames share their maps and are solved together, with a prior across
+        time. A `mask` or a `trajectory` may then have a first axis of frames.
+    noise_scan : array_like of complex, optional
+        Samples of noise alone, as (coil, sample), from which the coils are prewhitened. By default
+        the noise is read from the edge of k-space, and only clearly uneven noise is whitened.
     prior : {"nonlocal", "tv", "wavelet"} or callable, default "nonlocal"
         The image prior, as in :func:`csrecover.reconstruct`.
     noise : float, optional
@@ -77,9 +86,10 @@ def reconstruct(
     Returns
     -------
     ndarray of complex
-        The image, as (row, column) or (slice, row, column), in the units of ``ifft2(kspace)``. With
-        estimated maps, its magnitude is the root sum of squares of the coils' images. A Dask array
-        gives a lazy Dask array, with one task for each slice.
+        The image, as (row, column) or (slice, row, column), in the units of ``ifft2(kspace)``. A
+        dynamic series has an axis of frames before the rows. With estimated maps, the magnitude is
+        the root sum of squares of the coils' images. A Dask array gives a lazy Dask array, with one
+        task for each slice.
 
     Raises
     ------
@@ -90,8 +100,9 @@ def reconstruct(
     Warns
     -----
     UserWarning
-        If `kspace` is real or is not centred, if `mask` covers samples that are exactly 0, or if no
-        image fits the data under these maps and this trajectory.
+        If `kspace` is real or is not centred, if `mask` covers samples that are exactly 0, if the
+        centre calibrates the coils poorly, or if no image fits the data under these maps and this
+        trajectory.
 
     References
     ----------
@@ -120,7 +131,9 @@ def reconstruct(
     True
     """
     options = as_options(prior, noise, weight)
-    stack = as_kspace_stack(kspace, mask, trajectory, shape, density, sets)
+    stack = as_kspace_stack(
+        kspace, mask, trajectory, shape, density, sets, noise_scan, bool(dynamic)
+    )
     return stack.plan(maps, options).images(callback)
 
 
@@ -131,6 +144,7 @@ def coil_maps(
     trajectory: ArrayLike | None = None,
     shape: Any = None,
     sets: int | None = None,
+    noise_scan: ArrayLike | None = None,
 ) -> Array:
     """Estimate the coil sensitivity maps from the centre of k-space, by ESPIRiT.
 
@@ -152,6 +166,9 @@ def coil_maps(
     sets : {1, 2}, optional
         The number of sets of maps. By default there are two where the object is larger than the
         field of view and folds over, and otherwise one.
+    noise_scan : array_like of complex, optional
+        Samples of noise alone, as (coil, sample), from which the coils are prewhitened. By default
+        the noise is read from the edge of k-space, and only clearly uneven noise is whitened.
 
     Returns
     -------
@@ -189,9 +206,9 @@ def coil_maps(
     >>> abs(maps[:, 16, 16]).round(1)
     array([0.7, 0.7])
     """
-    stack = as_kspace_stack(kspace, mask, trajectory, shape, None, sets)
-    scans = (stack.encoding.scan(*stack.part(number)) for number in range(stack.slices or 1))
-    found = [maps_of(scan, stack.encoding.sets) for scan in scans]
+    stack = as_kspace_stack(kspace, mask, trajectory, shape, None, sets, noise_scan)
+    scans = (stack.encoding.scans(*stack.part(number))[0] for number in range(stack.slices or 1))
+    found = [maps_of(scan, stack.encoding.known) for scan in scans]
     if not any(own.any() for own in found):
         raise InputError("kspace is all zero, so it shows no coil maps")
     maps = np.zeros((len(found), max(map(len, found)), *found[0].shape[1:]), complex)

@@ -36,14 +36,23 @@ class CalibrationRegion(NamedTuple):
         return min(self.values.shape[1:]) >= CALIBRATION.least_edge
 
     def images(self, shape: tuple[int, ...]) -> Array:
-        """Each coil's image at low resolution, under a Hann window."""
+        """Each coil's image at low resolution, under a Hann window about the echo's peak."""
+        power = np.abs(self.values).sum(axis=0)
+        peak = np.unravel_index(power.argmax(), power.shape) if power.size else (0, 0)
         rows, columns = (
-            fourier_basis(size, first + np.arange(count))
-            * np.hanning(count + 2)[1:-1].astype(np.float32)
-            for size, first, count in zip(shape, self.corner, self.values.shape[1:], strict=True)
+            fourier_basis(size, first + np.arange(count)) * _window(count, at)
+            for size, first, count, at in zip(shape, self.corner, power.shape, peak, strict=True)
         )
         scaled = (self.values / (np.abs(self.values).max(initial=0) or 1)).astype(np.complex64)
         return rows @ scaled @ columns.T
+
+
+def _window(count: int, peak: int) -> Array:
+    """Centred on the region, unless a partial echo has its peak in an outer quarter."""
+    middle = (count - 1) / 2
+    middle = middle if abs(peak - middle) < count / 4 else peak
+    distances = np.abs(np.arange(count) - middle)
+    return np.cos(np.pi / 2 * distances / (distances.max(initial=0) + 1), dtype=np.float32) ** 2
 
 
 def fourier_basis(size: int, cycles: Array) -> Array:

@@ -4,10 +4,12 @@ Windows of k-space span a small subspace. The projection on it acts at each pixe
 over the coils, and the maps are its eigenvectors of eigenvalue 1.
 """
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
@@ -22,7 +24,9 @@ from csrecover.imaging.reconstruction.mri.calibration import (
 class _Subspace:
     """The signal subspace of the calibration matrix, whose columns are the windows."""
 
-    kernel_width: int = 6  # samples, which is ESPIRiT's usual size
+    # In samples. The first is ESPIRiT's usual size. If its maps fail on the object, the region
+    # holds too few windows with signal, and a narrower kernel is tried.
+    kernel_widths: tuple[int, ...] = (6, 4, 3)
     region_per_kernel: int = 3  # a small region gets a kernel a third as wide, for enough windows
     threshold: float = 0.02  # share of the largest singular value, below which the rest are dropped
     least_signal_to_noise: float = 3  # noise raises the threshold to at most the largest over this
@@ -34,6 +38,7 @@ class _Eigenmaps:
     """The eigenvalue at a pixel is 1 where a map holds, and falls away outside the object."""
 
     crop: float = 0.8  # the eigenvalue below which a pixel is empty
+    lost_share: float = 0.02  # of the object; with more below that eigenvalue, the maps fail
     soft_crop: float = 0.8  # the eigenvalue from which the second set fades in
     object_brightness: float = 0.1  # share of the peak, from which a pixel belongs to the object
     folded_eigenvalue: float = 0.95  # a second eigenvalue above this means that the pixel is folded
@@ -59,11 +64,22 @@ def espirit_maps(region: CalibrationRegion, shape: tuple[int, ...], sets: int | 
             f"{edges[0]} x {edges[0] and edges[1]}; finding coil maps needs at least "
             f"{least} x {least}, and {usual} x {usual} is usual. Measure more of it, or give maps"
         )
-    kernel, images = _projection_kernel(region.values), region.images(shape)
-    maps, eigenvalues = _eigenmaps(kernel, images)
+    images = region.images(shape)
+    for width in _SUBSPACE.kernel_widths:
+        maps, eigenvalues = _eigenmaps(_projection_kernel(region.values, width), images)
+        if (eigenvalues[0][_on_object(images)] < _EIGENMAPS.crop).mean() < _EIGENMAPS.lost_share:
+            break
+    if width < _SUBSPACE.kernel_widths[0]:
+        warnings.warn(
+            "the centre of k-space calibrates the coils poorly, as with half an echo or very few "
+            "lines; the image may show shading or ghosts. Measure more of it, or give maps",
+            stacklevel=2,
+        )
     if sets is None:
         sets = 2 if _is_folded(eigenvalues[1], images) else 1
-    return (maps * (_support(eigenvalues) * np.exp(-1j * np.angle(maps[:, 0])))[:, None])[:sets]
+    return (maps * (_support(eigenvalues, images) * np.exp(-1j * np.angle(maps[:, 0])))[:, None])[
+        :sets
+    ]
 
 
 def _eigenmaps(kernel: Array, images: Array) -> tuple[Array, Array]:
@@ -82,28 +98,33 @@ def _eigenmaps(kernel: Array, images: Array) -> tuple[Array, Array]:
     return maps, values
 
 
+def _on_object(images: Array) -> Array:
+    brightness = np.linalg.norm(images, axis=0)
+    return brightness >= _EIGENMAPS.object_brightness * brightness.max()
+
+
 def _is_folded(second_eigenvalue: Array, images: Array) -> bool:
     """Whether the object is larger than the field of view, so that it needs two sets of maps."""
-    brightness = np.linalg.norm(images, axis=0)
-    on_object = second_eigenvalue[brightness >= _EIGENMAPS.object_brightness * brightness.max()]
+    on_object = second_eigenvalue[_on_object(images)]
     return bool((on_object > _EIGENMAPS.folded_eigenvalue).mean() > _EIGENMAPS.folded_share)
 
 
-def _support(eigenvalues: Array) -> Array:
+def _support(eigenvalues: Array, images: Array) -> Array:
     """Each set's weight at each pixel.
 
-    The second has a soft edge, since its image fades out and is cheap to explain noise with.
+    The first is never cropped where the coils show signal, though a small or lopsided calibration
+    region lowers its eigenvalue there. The second has a soft edge, since its image fades out and
+    is cheap to explain noise with.
     """
     rise = ((eigenvalues[1] - _EIGENMAPS.soft_crop) / (1 - _EIGENMAPS.soft_crop)).clip(0, 1)
-    return np.stack([eigenvalues[0] > _EIGENMAPS.crop, rise**2 * (3 - 2 * rise)])
+    is_kept = ndimage.binary_fill_holes((eigenvalues[0] > _EIGENMAPS.crop) | _on_object(images))
+    return np.stack([is_kept, rise**2 * (3 - 2 * rise)])
 
 
-def _projection_kernel(region: Array) -> Array:
+def _projection_kernel(region: Array, width: int) -> Array:
     """The projection, averaged over the windows around a sample: (coil, coil, row, column)."""
     coils, *edges = region.shape
-    rows, columns = (
-        min(_SUBSPACE.kernel_width, edge // _SUBSPACE.region_per_kernel + 1) for edge in edges
-    )
+    rows, columns = (min(width, edge // _SUBSPACE.region_per_kernel + 1) for edge in edges)
     windows = sliding_window_view(region / np.abs(region).max(), (rows, columns), (1, 2))
     windows = windows.transpose(0, 3, 4, 1, 2).reshape(coils * rows * columns, -1)
     vectors, singular_values, _ = np.linalg.svd(windows, full_matrices=False)

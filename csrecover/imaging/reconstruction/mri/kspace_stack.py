@@ -12,7 +12,7 @@ from csrecover.imaging.data_term import Progress
 from csrecover.imaging.frames import as_sliceable
 from csrecover.imaging.reconstruction.mri.gridding import coil_images
 from csrecover.imaging.reconstruction.mri.scan import Scan, as_scan
-from csrecover.imaging.reconstruction.mri.solver import solve_scan
+from csrecover.imaging.reconstruction.mri.solver import CoilOptions, solve_frames
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.imaging.reconstruction.slices import Slice, Slices
 from csrecover.operators.nufft import as_trajectory
@@ -23,32 +23,50 @@ _USUAL_COILS = (
 
 
 class Encoding(NamedTuple):
-    """What the slices share: the image's shape, how k-space is traversed, and the sets of maps."""
+    """What the slices share: the image's shape, how k-space is traversed, and the coils."""
 
     shape: tuple[int, ...]
-    trajectory: Array | None
-    density: Array | None
-    sets: int | None
+    trajectory: Array | None  # with a first axis of frames, which may have length 1
+    density: Array | None  # likewise
+    frames: int | None = None  # of a dynamic series
+    known: CoilOptions = CoilOptions(None, None)
 
     @property
     def sample_shape(self) -> tuple[int, ...]:
         """The shape of one coil's samples."""
-        return self.shape if self.trajectory is None else self.trajectory.shape[:-1]
+        return self.shape if self.trajectory is None else self.trajectory.shape[1:-1]
 
-    def scan(self, kspace: Any, mask: Any) -> Scan:
-        return as_scan(kspace, mask, self.trajectory, self.density, self.shape)
+    @property
+    def image_shape(self) -> tuple[int, ...]:
+        return self.shape if self.frames is None else (self.frames, *self.shape)
+
+    def scans(self, kspace: Any, mask: Any) -> list[Scan]:
+        """A slice's frames; there is one unless it is dynamic."""
+        if self.frames is None:
+            kspace, mask = kspace[None], None if mask is None else mask[None]
+        scans = []
+        for at in range(self.frames or 1):
+            points, density = _frame(self.trajectory, at), _frame(self.density, at)
+            scans.append(as_scan(kspace[at], _frame(mask, at), points, density, self.shape))
+        return scans
 
     def solve(
         self, kspace: Any, mask: Any, maps: Any, options: ReconstructionOptions, progress: Progress
     ) -> Slice:
-        return solve_scan(self.scan(kspace, mask), maps, self.sets, options, progress)
+        solved = solve_frames(self.scans(kspace, mask), maps, self.known, options, progress)
+        return solved._replace(image=solved.image.reshape(self.image_shape))
 
     def zero_filled(self, kspace: Any, mask: Any, *_: Any) -> Array:
         """The root sum of squares of the coils' zero-filled or gridded images."""
-        scan = self.scan(kspace, mask)
-        if not scan.samples.size:
-            return np.zeros(self.shape)
-        return np.linalg.norm(coil_images(scan), axis=0)
+        images = [
+            np.linalg.norm(coil_images(scan), axis=0) if scan.samples.size else np.zeros(self.shape)
+            for scan in self.scans(kspace, mask)
+        ]
+        return np.reshape(images, self.image_shape)
+
+
+def _frame(values: Any, number: int) -> Any:
+    return None if values is None else values[number % len(values)]
 
 
 class KSpaceStack(NamedTuple):
@@ -71,15 +89,14 @@ class KSpaceStack(NamedTuple):
             maps = self._as_maps(maps)
 
         def arguments(number: int) -> tuple[Any, ...]:
-            own = maps if maps is None else maps[0 if len(maps) == 1 else number]
-            return *self.part(number), own, options
+            return *self.part(number), _frame(maps, number), options
 
         return Slices(
             solve=self.encoding.solve,
             baseline=self.encoding.zero_filled,
             arguments=arguments,
             slices=self.slices,
-            shape=self.encoding.shape,
+            shape=self.encoding.image_shape,
             dtype=complex,
             is_lazy=is_lazy(self.kspace),
         )
@@ -101,42 +118,52 @@ class KSpaceStack(NamedTuple):
 
 
 def as_kspace_stack(
-    kspace: Any, mask: Any, trajectory: Any, shape: Any, density: Any, sets: Any
+    kspace: Any,
+    mask: Any,
+    trajectory: Any,
+    shape: Any,
+    density: Any,
+    sets: Any,
+    noise_scan: Any = None,
+    dynamic: bool = False,
 ) -> KSpaceStack:
     if np.ma.isMaskedArray(kspace):
         kspace = kspace.filled(0)  # which is missing
     kspace = as_sliceable(kspace, "kspace", allow_complex=True)
     if sets not in (None, 1, 2):
         raise InputError(f"sets must be 1, 2, or None to choose; found {sets!r}")
-    sets = None if sets is None else int(sets)
     shape = None if shape is None else as_shape(shape, "shape")
     if trajectory is None:
-        encoding = _cartesian(kspace.shape, shape, density, sets)
+        encoding = _cartesian(kspace.shape, shape, density, dynamic)
     else:
-        encoding = _non_cartesian(kspace.shape, trajectory, shape, density, sets)
+        encoding = _non_cartesian(kspace.shape, trajectory, shape, density, dynamic)
     if kspace.dtype.kind != "c":
         warnings.warn(
             "kspace is real, but scanners measure complex numbers; "
             "is it an image, or k-space without its imaginary part?",
             stacklevel=3,
         )
-    lead = kspace.shape[: -len(encoding.sample_shape)]  # (slice, coil), (coil,) or ()
-    slices = lead[0] if len(lead) == 2 else None
+    samples = encoding.sample_shape
+    if dynamic and kspace.ndim == len(samples) + 1:  # one coil
+        kspace = kspace[:, None]
+    *outer, coils = kspace.shape[: -len(samples)] or (1,)
     if mask is not None:
-        mask = _as_mask(mask, kspace.shape, encoding.sample_shape, slices is not None)
-    return KSpaceStack(kspace, mask, encoding, slices, lead[-1] if lead else 1)
+        mask = _as_mask(mask, kspace.shape, samples, bool(outer))
+    known = CoilOptions(None if sets is None else int(sets), _as_noise_scan(noise_scan, coils))
+    encoding = encoding._replace(frames=outer.pop() if dynamic else None, known=known)
+    return KSpaceStack(kspace, mask, encoding, outer[0] if outer else None, coils)
 
 
 def _cartesian(
-    kspace_shape: tuple[int, ...], shape: tuple[int, ...] | None, density: Any, sets: int | None
+    kspace_shape: tuple[int, ...], shape: tuple[int, ...] | None, density: Any, dynamic: bool
 ) -> Encoding:
     if density is not None or shape not in (None, kspace_shape[-2:]):
         raise InputError(
             "shape and density are for a trajectory; without one the image has kspace's "
             f"rows and columns, {kspace_shape[-2:]}"
         )
-    _check_grid(kspace_shape)
-    return Encoding(kspace_shape[-2:], None, None, sets)
+    _check_grid(kspace_shape, dynamic)
+    return Encoding(kspace_shape[-2:], None, None)
 
 
 def _non_cartesian(
@@ -144,41 +171,69 @@ def _non_cartesian(
     trajectory: Any,
     shape: tuple[int, ...] | None,
     density: Any,
-    sets: int | None,
+    dynamic: bool,
 ) -> Encoding:
     if shape is None or len(shape) != 2:
         raise InputError(f"a trajectory needs shape: the image's rows and columns; found {shape}")
     trajectory = as_trajectory(trajectory, 2)
-    samples = trajectory.shape[:-1]
-    if kspace_shape[-len(samples) :] != samples or len(kspace_shape) > len(samples) + 2:
+    if not (dynamic and _has_frames(trajectory.shape[:-1], kspace_shape)):
+        trajectory = trajectory[None]
+    samples = trajectory.shape[1:-1]
+    lead = len(kspace_shape) - len(samples)
+    if kspace_shape[-len(samples) :] != samples or not dynamic <= lead <= 2 + dynamic:
         raise InputError(
-            f"kspace has shape {kspace_shape}, but must end in the trajectory's {samples}, "
-            "after axes of slices and coils if it has them"
+            f"kspace has shape {kspace_shape}, but must end in the trajectory's {samples}, after "
+            f"axes of {'frames' if dynamic else 'slices'} and coils if it has them"
         )
     if density is not None:
-        density = _broadcast(as_array(density, "density"), samples, "density")
+        density = _broadcast(as_array(density, "density"), trajectory.shape[:-1], "density")
         if density.min() < 0 or not density.any():
             raise InputError("density must hold weights >= 0, and not all 0")
-    return Encoding(shape, trajectory, density, sets)
+    return Encoding(shape, trajectory, density)
+
+
+def _has_frames(points: tuple[int, ...], kspace_shape: tuple[int, ...]) -> bool:
+    """Whether a trajectory's first axis is the frames', and not one of each frame's samples."""
+    frames, *samples = points
+    lead = kspace_shape[: len(kspace_shape) - len(samples)]
+    fits = bool(samples) and kspace_shape[len(lead) :] == tuple(samples)
+    return fits and lead[-2:][:1] == (frames,) and (len(lead) < 3 or lead[-1] != frames)
+
+
+def _as_noise_scan(noise_scan: Any, coils: int) -> Array | None:
+    """As (coil, sample)."""
+    if noise_scan is None:
+        return None
+    noise = as_array(noise_scan, "noise_scan", allow_complex=True)
+    if noise.shape[:1] != (coils,) and noise.shape[-1:] == (coils,):
+        noise = noise.T
+    if coils > 1 and noise.shape[:1] != (coils,) or noise.size < 2 * coils**2 or not noise.any():
+        raise InputError(
+            f"noise_scan must be (coil, sample), with {coils} coils and at least {2 * coils} "
+            f"samples that are not all 0; found shape {noise.shape}"
+        )
+    return noise.reshape(coils, -1)
 
 
 def _as_mask(
-    mask: Any, kspace_shape: tuple[int, ...], samples: tuple[int, ...], has_slices: bool
+    mask: Any, kspace_shape: tuple[int, ...], samples: tuple[int, ...], is_stack: bool
 ) -> Array:
     """The sampling mask, in the shape of k-space."""
     mask = as_array(mask, "mask")
     if mask.shape == samples[:1] != samples[-1:]:
         mask = mask[:, None]  # it fits only the rows
-    elif has_slices and mask.ndim == len(samples) + 1:
-        mask = mask[:, None]  # one for each slice
+    elif is_stack and len(samples) < mask.ndim < len(kspace_shape):
+        mask = np.expand_dims(mask, -1 - len(samples))  # one for each slice or frame
     return _broadcast(mask, kspace_shape, "mask")
 
 
-def _check_grid(shape: tuple[int, ...]) -> None:
+def _check_grid(shape: tuple[int, ...], dynamic: bool) -> None:
     wanted = "(row, column), (coil, row, column) or (slice, coil, row, column)"
-    if not 2 <= len(shape) <= 4:
+    if dynamic:
+        wanted = "(frame, coil, row, column), after an axis of slices if it has one"
+    if not 2 <= len(shape) - dynamic <= 4:
         raise InputError(f"kspace must be {wanted}; found shape {shape}")
-    if len(shape) > 2 and shape[-3] > max(shape[-1], _USUAL_COILS):
+    if len(shape) - dynamic > 2 and shape[-3] > max(shape[-1], _USUAL_COILS):
         raise InputError(
             f"kspace must be {wanted}; shape {shape} would have {shape[-3]} coils. "
             "If they are on the last axis, move it with numpy.moveaxis(kspace, -1, -3)"

@@ -1,7 +1,9 @@
-"""The SENSE reconstruction of one MRI slice (Pruessmann et al., 1999), under an image prior."""
+"""SENSE (Pruessmann et al., 1999) for one MRI slice or series, under an image prior."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,21 +12,15 @@ from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.imaging.reconstruction.mri.calibration import CalibrationRegion, calibration_region
+from csrecover.imaging.reconstruction.mri.coils import VirtualCoils, virtual_coils
 from csrecover.imaging.reconstruction.mri.espirit import espirit_maps
 from csrecover.imaging.reconstruction.mri.scan import Scan
+from csrecover.imaging.reconstruction.mri.series import FrameByFrame, pooled
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
-from csrecover.imaging.reconstruction.schedule import FOR_MRI
+from csrecover.imaging.reconstruction.schedule import FOR_DYNAMIC_MRI, FOR_MRI
 from csrecover.imaging.reconstruction.slices import Slice
-from csrecover.imaging.reconstruction.solver import solve, warn_of_misfit
+from csrecover.imaging.reconstruction.solver import Solution, solve, warn_of_misfit
 from csrecover.operators import Operator, Sense
-
-
-@dataclass(frozen=True)
-class _CoilCompression:
-    most_coils: int = 16  # virtual coils that are kept, which hold nearly all of the signal
-    # A share of the strongest one's power. A dead or repeated coil leaves a virtual coil that is
-    # blank, which is no measurement of 0.
-    least_power: float = 1e-12
 
 
 @dataclass(frozen=True)
@@ -42,7 +38,7 @@ class _Misfit:
     factor: float = 2.5  # times their magnitude
 
 
-_COMPRESSION, _TRAJECTORY_ERROR, _MISFIT = _CoilCompression(), _TrajectoryError(), _Misfit()
+_TRAJECTORY_ERROR, _MISFIT = _TrajectoryError(), _Misfit()
 
 
 class _Weighted(Operator):
@@ -61,49 +57,81 @@ class _Weighted(Operator):
         return self._inner.adjoint(self._weights * y)
 
 
-def maps_of(scan: Scan, sets: int | None) -> Array:
+class CoilOptions(NamedTuple):
+    """What the caller knows of the coils."""
+
+    sets: int | None
+    noise_scan: Array | None  # (coil, sample)
+
+
+def maps_of(scan: Scan, known: CoilOptions) -> Array:
     """The maps as (set, coil, row, column), for the scan's own coils."""
     if not scan.samples.any():
         return np.zeros((1, len(scan.samples), *scan.shape))
-    mixing = _virtual_coils(scan)
-    region = calibration_region(scan._replace(samples=_mixed(mixing, scan.samples)))
-    return _mixed(mixing.conj().T, espirit_maps(region, scan.shape, sets), 1)
+    coils = virtual_coils(scan, known.noise_scan)
+    region = calibration_region(scan._replace(samples=coils.mixed(scan.samples)))
+    return coils.unmixed(_estimated_maps(region, coils, scan.shape, known.sets), 1)
 
 
-def solve_scan(
-    scan: Scan,
+def solve_frames(
+    frames: Sequence[Scan],
     maps: Array | None,
-    sets: int | None,
+    known: CoilOptions,
     options: ReconstructionOptions,
     progress: Progress,
 ) -> Slice:
-    """The complex image of one slice. Without `maps`, they are estimated by ESPIRiT."""
-    if not scan.samples.any():
-        return Slice(np.zeros(scan.shape, complex), {"noise": 0.0, "sets": 1})
-    mixing = _virtual_coils(scan)
-    scan = scan._replace(samples=_mixed(mixing, scan.samples))
-    region = calibration_region(scan)
-    maps = espirit_maps(region, scan.shape, sets) if maps is None else _given(maps, mixing, scan)
-    sensitivity = np.linalg.norm(maps, axis=1)
+    """The complex images of one slice, as (frame, row, column). ESPIRiT finds missing `maps`."""
+    shape = frames[0].shape
+    if not any(frame.samples.any() for frame in frames):
+        return Slice(np.zeros((len(frames), *shape), complex), {"noise": 0.0, "sets": 1})
+    coils = virtual_coils(pooled(frames, mean=False), known.noise_scan)
+    frames = [frame._replace(samples=coils.mixed(frame.samples)) for frame in frames]
+    region = calibration_region(pooled(frames))
+    if maps is None:
+        maps = _estimated_maps(region, coils, shape, known.sets)
+    else:
+        maps = as_array(maps, "maps", allow_complex=True)
+        maps = coils.mixed(maps.reshape(-1, len(coils.unmixing), *shape), 1)
+    sensitivity = np.linalg.norm(coils.unmixed(maps, 1), axis=1)
     if not sensitivity.any():
         raise InputError("the coil maps are zero everywhere")
 
     # Without its smooth phase the image is nearly real, which the prior finds much simpler.
     phase = _smooth_phase(region, maps)
-    A, y = _forward_model(scan, maps * phase[:, None])
-    data = Measurements(A, y.reshape(1, -1), A.in_shape, 0)
-    solution = solve(data, options, progress, schedule=FOR_MRI)
-    causes = "check the maps" + ", the trajectory and shape" * (scan.mask is None)
+    images, solution = _solved(frames, maps * phase[:, None], options, progress)
+    images = images * phase[:, None] / math.sqrt(math.prod(shape))
+    diagnostics = {"noise": solution.noise, "sets": len(maps)}
+    return Slice(_combined(images, sensitivity[:, None]), diagnostics)
+
+
+def _estimated_maps(
+    region: CalibrationRegion, coils: VirtualCoils, shape: tuple[int, ...], sets: int | None
+) -> Array:
+    """The virtual coils' maps, scaled to give the root sum of squares of the real coils' images."""
+    maps = espirit_maps(region, shape, sets)
+    virtual, real = (np.linalg.norm(one, axis=1) for one in (maps, coils.unmixed(maps, 1)))
+    return maps * (virtual / np.where(real > 0, real, 1))[:, None]
+
+
+def _solved(
+    frames: Sequence[Scan], maps: Array, options: ReconstructionOptions, progress: Progress
+) -> tuple[Array, Solution]:
+    """The images as (set, frame, row, column), and their solution."""
+    models = {
+        at: _forward_model(frame, maps) for at, frame in enumerate(frames) if frame.samples.size
+    }
+    rows = [own for _, own in models.values()]
+    if len(frames) == 1:
+        A, schedule = models[0][0], FOR_MRI
+    else:
+        A = FrameByFrame({at: own for at, (own, _) in models.items()}, len(frames))
+        options, schedule = options._replace(spacing=(1.0, 1.0, 1.0)), FOR_DYNAMIC_MRI
+    data = Measurements(A, np.concatenate(rows, axis=None)[None], A.in_shape, 0)
+    solution = solve(data, options, progress, schedule=schedule)
+    y = np.concatenate(rows, axis=1)
+    causes = "check the maps" + ", the trajectory and shape" * (frames[0].mask is None)
     warn_of_misfit(solution, y, _most_noise(y), options, causes)
-
-    images = data.image(solution.x) * phase / math.sqrt(math.prod(scan.shape))
-    return Slice(_combined(images, sensitivity), {"noise": solution.noise, "sets": len(maps)})
-
-
-def _given(maps: Array, mixing: Array, scan: Scan) -> Array:
-    """The caller's maps, as (set, virtual coil, row, column)."""
-    maps = as_array(maps, "maps", allow_complex=True)
-    return _mixed(mixing, maps.reshape(-1, mixing.shape[1], *scan.shape), 1)
+    return data.image(solution.x).reshape(len(maps), len(frames), *maps.shape[2:]), solution
 
 
 def _forward_model(scan: Scan, maps: Array) -> tuple[Operator, Array]:
@@ -130,20 +158,6 @@ def _error_weights(scan: Scan) -> Array:
     power = (np.bincount(rings, power) / np.bincount(rings))[rings]
     noise = max(np.quantile(power, _TRAJECTORY_ERROR.noise_quantile), _TRAJECTORY_ERROR.least_noise)
     return (1 + _TRAJECTORY_ERROR.share**2 * power / noise) ** -0.5
-
-
-def _virtual_coils(scan: Scan) -> Array:
-    """Coil compression: the coils' principal components as rows, the strongest first."""
-    samples = scan.samples / np.abs(scan.samples).max()
-    powers, vectors = np.linalg.eigh(samples @ samples.conj().T)
-    has_signal = powers > _COMPRESSION.least_power * powers[-1]
-    mixing = vectors[:, has_signal].conj().T[::-1][: _COMPRESSION.most_coils]
-    largest = mixing[np.arange(len(mixing)), np.abs(mixing).argmax(axis=1)]
-    return mixing * np.exp(-1j * np.angle(largest))[:, None]  # eigh leaves each one's phase open
-
-
-def _mixed(mixing: Array, values: Array, axis: int = 0) -> Array:
-    return np.moveaxis(np.tensordot(mixing, values, (1, axis)), 0, axis)
 
 
 def _smooth_phase(region: CalibrationRegion, maps: Array) -> Array:
