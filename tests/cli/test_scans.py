@@ -53,6 +53,23 @@ def test_barts_axes_of_space_coils_and_slices_are_kept(command):
     assert np.allclose(x, IMAGE[..., None] * [1, 2], atol=0.1)
 
 
+def test_barts_frames_are_solved_together_with_a_noise_scan(command):
+    turns = np.pi * (np.arange(10)[:, None] + np.arange(3) / 3) / 10  # (spoke, frame)
+    spokes = np.arange(-32, 32)[:, None, None] / 64 * np.exp(1j * turns)
+    samples = [NUFFT(spokes[..., frame], IMAGE.shape) @ IMAGE for frame in range(3)]
+    layout = (64, 10, *[1] * 7, 3)
+    save_as_bart("k", np.stack(samples, axis=-1).reshape(1, *layout) * np.sqrt(IMAGE.size))
+    cycles = np.stack([32 * spokes.real, 28 * spokes.imag, 0 * spokes.real])
+    save_as_bart("t", cycles.reshape(3, *layout))
+    np.save("noise.npy", np.exp(1j * np.arange(50.0)))
+    words = "k --trajectory t --shape 32,28 --dynamic --noise-scan noise.npy -o x.cfl --compare"
+    done = command("mri", *words.split())
+    assert done.status == 0, done.err
+    x = read_array("x.cfl")
+    assert x.shape[:11] == (32, 28, *[1] * 8, 3)
+    assert cs.metrics.psnr(IMAGE, abs(x.squeeze()[..., 1])) > 28
+
+
 def test_barts_trajectory_is_in_cycles_a_field_of_view(command):
     spokes = np.arange(-32, 32)[:, None] / 64 * np.exp(1j * np.pi * np.arange(20) / 20)
     save_as_bart("k", (NUFFT(spokes, IMAGE.shape) @ IMAGE * np.sqrt(IMAGE.size))[None])

@@ -19,6 +19,7 @@ class _Coverage:
 
     widest_gap: float = 2.5  # times the median gap between views, so one view may be missing
     widest_angle: float = 45  # degrees; views further apart are too sparse to stand for a turn
+    repeat_share: float = 0.2  # of the widest gap; views that are closer count as one
     most_overlap: float = 0.5  # the short side of the detector over the long one
 
 
@@ -50,8 +51,17 @@ class Geometry(NamedTuple):
     @property
     def widest_gap(self) -> float:
         """The widest gap between the directions of two views, in degrees."""
+        return float(self._gaps.max())
+
+    @property
+    def usual_gap(self) -> float:
+        """The mean gap, without those between views that nearly repeat each other."""
+        return 180 / np.count_nonzero(self._gaps > _COVERAGE.repeat_share * self.widest_gap)
+
+    @property
+    def _gaps(self) -> Array:
         turns = np.sort(self.angles % 180)
-        return float(np.diff(turns, append=turns[0] + 180).max())
+        return np.diff(turns, append=turns[0] + 180)
 
     @property
     def turn(self) -> float:

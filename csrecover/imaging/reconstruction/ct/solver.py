@@ -159,7 +159,7 @@ def _fit(
 
     bounds = _bounds_on_grid(limits, geometry, grid, radius)
     data = Projections(sinogram, geometry, grid)
-    is_dense = geometry.widest_gap <= min(
+    is_dense = geometry.usual_gap <= min(
         _DENSE_DEGREES, math.degrees(_DENSE_PIXELS / geometry.radius)
     )
     schedule = FOR_DENSE_CT if is_dense else FOR_SPARSE_CT

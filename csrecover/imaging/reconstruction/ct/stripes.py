@@ -140,8 +140,12 @@ def _single_stripes(still: Array, chance: Array, mirrored: Array) -> Array:
     is_sure = difference > _DETECTION.outlier * deviation + _DETECTION.aliasing * edge
     if not (is_sure & is_higher).any():
         return np.zeros_like(still)
-    is_stripe = is_higher & (difference > _DETECTION.further * deviation + edge)
-    return np.where(is_stripe, difference**2, 0)
+    # On such a detector, a stripe may also face another one, or lie on the axis and face none.
+    least = _DETECTION.further * deviation
+    is_stripe = (is_higher | (edge > 2 * least)) & (difference > least + edge / 2)
+    on_axis = np.abs(mirrored - np.arange(len(still))) <= 1
+    is_stripe |= on_axis & (np.abs(still) > _DETECTION.outlier * deviation)
+    return np.where(is_stripe, difference**2 + still**2, 0)
 
 
 def stripes_in(profile: Array, variances: Array, center: float) -> Array:

@@ -27,9 +27,9 @@ class _Whitening:
     # A mixture of coils holds signal if its power is this much higher in the inner part. It then
     # says nothing of the noise, and keeps its weight.
     most_rise: float = 1.3
-    # The ratio of variances within which mixtures count as equally noisy. Whitening them gains
-    # under 0.1 dB on real scans.
-    tolerance: float = 2.0
+    # The ratio of variances within which mixtures count as equally noisy. Within it, whitening
+    # changed real scans by 0.1 dB at most, either way.
+    tolerance: float = 3.0
     most_gain: float = 3.0  # for a quiet mixture, whose errors may then be the model's
 
 
