@@ -1,13 +1,19 @@
 """Real photographs, with their PSFs and without. Usage: photographs.py DATA [PART...]
 
-DATA is as docs/photographs.md describes. The parts are real, kohler, captured, harmless, speed
-and large.
+DATA is as docs/photographs.md describes. The parts are real, kohler, captured, harmless, speed,
+large, pairs and partly_blurred.
 """
 
+import os
+import tempfile
 import time
 import warnings
+from functools import partial
+from multiprocessing import Pool
+from pathlib import Path
 
 import numpy as np
+from blind_photographs import NOT_BLURRED, make_photograph, scenes
 from common import best_time, show
 from deblur_quality import peer
 from flawed_photographs import shake
@@ -93,6 +99,59 @@ def harmless(_):
     show(rows)
 
 
+def change_by_command(sharp, photo):
+    """The gain in dB by `csrecover deblur` with no option; None if the picture is left as it is."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        Image.fromarray(photo).save(source := Path(folder, "photo.png"))
+        cs.deblur_file(source, target := Path(folder, "restored.png"))
+        x = np.asarray(Image.open(target))
+    if np.array_equal(x, photo):
+        return None
+    return (
+        -np.inf if sharp is photo else aligned_psnr(sharp, x, 20) - aligned_psnr(sharp, photo, 20)
+    )
+
+
+def summary(name, gains):
+    changes = [gain or 0 for gain in gains]
+    row = {"set": name, "pictures": len(gains), "untouched": gains.count(None)}
+    row |= {"lose over 0.5 dB": sum(gain < -0.5 for gain in changes)}
+    return row | {"mean gain, dB": round(np.mean(changes), 2), "least": round(min(changes), 2)}
+
+
+def on_each_core(function, tasks):
+    os.environ["OMP_NUM_THREADS"] = "1"
+    with Pool() as pool:
+        return pool.map(function, tasks, 1)
+
+
+def change_of_pair(path):
+    photo, truth = read(path), Path(str(path).replace("_blurred", "_sharp"))
+    return change_by_command(photo if truth == path else read(truth), photo)
+
+
+def pairs(data):
+    folder = data / "photographs" / "pairs"
+    patterns = ["dpdd/*", "handheld/*defocus", "handheld/*shake", "beam_splitter/*", "gopro/*"]
+    sets = {name: sorted(folder.glob(f"{name}_blurred.png")) for name in patterns}
+    sets["their sharp pictures"] = sorted(folder.glob("*/*_sharp.png"))
+    paths = [path for own in sets.values() for path in own]
+    gains = dict(zip(paths, on_each_core(change_of_pair, paths), strict=True))
+    show([summary(name, [gains[path] for path in own]) for name, own in sets.items()])
+
+
+def change_of_simulation(data, seed):
+    sharp, photo, _, blur = make_photograph(seed, scenes(data, held_out=True), NOT_BLURRED)
+    return blur, change_by_command(photo if blur == "sharp" else sharp, photo)
+
+
+def partly_blurred(data):
+    """On scenes and seeds that took no part in fitting."""
+    found = on_each_core(partial(change_of_simulation, data), range(5000, 5200))
+    kinds = sorted({blur for blur, _ in found})
+    show([summary(kind, [gain for blur, gain in found if blur == kind]) for kind in kinds])
+
+
 def speed(data):
     file = np.load(data / "captured" / "scene1_shake1.npz")
     image, psf = 255.0 * file["blurred"], file["psf"]
@@ -126,4 +185,4 @@ def large(_):
 
 if __name__ == "__main__":
     with warnings.catch_warnings(action="ignore"):
-        run_parts(__doc__, real, kohler, captured, harmless, speed, large)
+        run_parts(__doc__, real, kohler, captured, harmless, speed, large, pairs, partly_blurred)

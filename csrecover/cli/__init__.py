@@ -1,5 +1,7 @@
 """The `csrecover` command: one file a subcommand, which parses, calls and prints."""
 
+_COMMANDS = ("deblur", "candidates", "denoise", "recover", "reconstruct", "inpaint", "mri", "ct")
+
 
 def main() -> None:
     from csrecover.cli import experiments
@@ -7,7 +9,7 @@ def main() -> None:
 
     group = application(load("experiments.", experiments.NAMES), experiments.ABOUT)
     run(
-        *load("", ("deblur", "denoise", "recover", "reconstruct", "inpaint", "mri", "ct")),
+        *load("", _COMMANDS),
         about="Deconvolve and denoise images, and recover signals and scans from few measurements.",
         experiment=group,
     )

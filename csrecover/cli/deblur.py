@@ -36,7 +36,8 @@ def deblur(
         str | None,
         Option(
             help="The blur, if it is known: a file, gaussian:SIGMA, gaussian:SZ,SY,SX, "
-            "motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, moffat:FWHM,BETA, "
+            "motion:LENGTH,ANGLE, disk:RADIUS, defocus:RADIUS,SOFTNESS,RING,BLADES,ANGLE, "
+            "box:SIZE, moffat:FWHM,BETA, "
             "microscope:NA,WAVELENGTH or confocal:NA,WAVELENGTH. Sizes are in pixels and "
             "wavelengths in nanometres; a Gaussian's size is its deviation, FWHM / 2.355."
         ),
@@ -47,7 +48,12 @@ def deblur(
     strip_metadata: Strip = False,
     json: Json = False,
     blur: Annotated[
-        str, option(_BLIND, "auto, or stars to take the PSF from the picture's stars, however few.")
+        str,
+        option(
+            _BLIND,
+            "motion or defocus uses the best such kernel, even if it is doubtful; stars takes the "
+            "PSF from the picture's stars, however few. auto leaves the picture if in doubt.",
+        ),
     ] = "auto",
     psf_size: Annotated[
         int | None, option(_BLIND, "The largest width that the kernel may have, in pixels.")

@@ -80,7 +80,7 @@ def make_plan(
     options = dataclasses.replace(
         options,
         spacing=_voxel(spaced, frames[0], options.spacing),
-        linear=_default_linear(stack) if options.linear is None else options.linear,
+        linear=default_linear(stack) if options.linear is None else options.linear,
     )
     by_channel = request.options_by_channel(options, stack.length("C"))
 
@@ -127,7 +127,7 @@ def _voxel(stack: Stack, frame: Frame, steps: Sequence[float] | None) -> tuple[f
     return tuple(sizes[axis] for axis in axes) if comparable else None
 
 
-def _default_linear(stack: Stack) -> bool | str:
+def default_linear(stack: Stack) -> bool | str:
     """Only photographs are likely to be sRGB: 16-bit grey is more often a measurement."""
     dtype = stack.values.dtype
     is_photograph = dtype == np.uint8 or (dtype == np.uint16 and stack.axes == "YXS")

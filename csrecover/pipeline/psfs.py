@@ -23,7 +23,8 @@ from csrecover.operators.blur import as_psf
 _MICROSCOPES = ("microscope", "confocal")
 _OPTICS = ("na", "wavelength", "immersion", "sample", "depth", "excitation", "pinhole")
 _FORMS = (
-    "gaussian:SIGMA, motion:LENGTH,ANGLE, disk:RADIUS, box:SIZE, moffat:FWHM,BETA, "
+    "gaussian:SIGMA, motion:LENGTH,ANGLE, disk:RADIUS, "
+    "defocus:RADIUS,SOFTNESS,RING,BLADES,ANGLE, box:SIZE, moffat:FWHM,BETA, "
     "microscope:NA,WAVELENGTH or confocal:NA,WAVELENGTH"
 )
 _HOLD_FIELDS = (".npy", ".npz", ".tif", ".tiff", ".fits")
@@ -194,5 +195,7 @@ def _named(text: str, name: str, sizes: str, ndim: int) -> Array:
         case "gaussian" | "box", [first, *rest]:
             return getattr(shapes, name)(numbers if rest else first, ndim)
         case ("motion" | "moffat", [_] | [_, _]) | ("disk", [_]):
+            return getattr(shapes, name)(*numbers)
+        case "defocus", _ if 1 <= len(numbers) <= 5:
             return getattr(shapes, name)(*numbers)
     raise InputError(f"the PSF {text!r} is not of the form {_FORMS}")

@@ -49,6 +49,13 @@ class Report(Generic[Settings]):
         return printable("\n".join(lines + [f"  {GPS_NOTICE}"] * self.gps))
 
 
+_UNTOUCHED = {
+    "sharp": "found no blur",
+    "partly blurred": "it is sharp in part and blurred in part",
+    "blurred": "found no PSF",
+}
+
+
 @dataclass(frozen=True)
 class DeblurReport(Report[DeblurSettings]):
     """What :func:`deblur_file` did. As a string, it is the command's summary.
@@ -81,9 +88,11 @@ class DeblurReport(Report[DeblurSettings]):
         count, kind = len(self.frames), "volumes" if len(self.settings.spacing) == 3 else "planes"
         facts = [f"{count} {kind}"] * (count > 1) + ranges_of(self.frames)
         if (kind := self.settings.psf_kind) in ("none", "unknown"):
-            facts = [f"found no {'blur' if kind == 'none' else 'PSF'}, so nothing was changed"]
+            facts = [f"{_UNTOUCHED[self.settings.seen or 'sharp']}, so nothing was changed"]
             if self.settings.background_kind:
                 facts[0] += f" but for the background ({self.settings.background_kind})"
+            if self.settings.seen == "partly blurred":
+                facts[0] += "; to restore the blurred part at the cost of the sharp, give --region"
         elif kind != "given":
             facts.insert(
                 0,

@@ -100,7 +100,7 @@ def deblur(
         Without `psf`, the largest width that the kernel may have, in pixels.
     region : tuple of int, optional
         Without `psf`, where to estimate it: (left, top, width, height) in pixels.
-    blur : {"auto", "stars"}, default "auto"
+    blur : {"auto", "motion", "defocus", "stars"}, default "auto"
         Without `psf`, how to estimate it, as in :func:`estimate_psf`.
     full_output : bool, default False
         Whether to return the settings too.

@@ -1,6 +1,6 @@
 """The PSF of a deconvolution: given or estimated, and uniform or spatially varying."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ class BlurModel:
     psf: Array  # of a field, the mean
     field: Array | None = None  # (row, column, y, x): kernels for equal parts of a picture
     kind: str = "given"
+    seen: str | None = None  # what the picture looked like, if the PSF was estimated
 
     @classmethod
     def of(cls, psf: Any, is_picture: bool, kind: str = "given") -> "BlurModel":
@@ -36,7 +37,7 @@ class BlurModel:
         found = find_psf(
             frame, options.psf_size, options.region, options.memory, progress, varying, options.blur
         )
-        return cls.of(found.psf, True, found.kind)
+        return replace(cls.of(found.psf, True, found.kind), seen=found.seen)
 
     @property
     def values(self) -> Array:

@@ -101,6 +101,7 @@ class DeblurJob:
             psf=self.blur.values,
             background_kind=self.background_kind,
             background=self.background_level,
+            seen=self.blur.seen,
         )
 
     def fingerprint(self) -> list[Any]:

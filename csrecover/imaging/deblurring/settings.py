@@ -37,14 +37,17 @@ class DeblurSettings:
         a strong edge that the kernel error took nine tenths of their weight.
     psf_kind : str
         ``"given"``, or what was found: ``"stars"``, ``"shake"``, ``"varying shake"``, a shape
-        such as ``"disk:4"``, ``"none"`` if the picture is sharp, or ``"unknown"`` if no PSF
-        explains it. With the last two, the picture is left as it is.
+        such as ``"disk:4"``, ``"none"`` if the picture is sharp at least in part, or
+        ``"unknown"`` if no PSF explains it. With the last two, the picture is left as it is.
     psf : ndarray
         The PSF, or a grid of them with the axes (row, column, y, x).
     background_kind : str or None
         What was taken off: ``"given"``, a plane or gently curved ``"sky"``, or ``"haze"``.
     background : float or None
         Its mean level, in the image's units. Of a large image, that in the sampled parts.
+    seen : str or None
+        What the picture looked like, if the PSF was estimated: ``"sharp"``, ``"partly blurred"``
+        or ``"blurred"``.
     """
 
     prior: Prior
@@ -61,3 +64,4 @@ class DeblurSettings:
     psf: Array = field(compare=False, repr=False)
     background_kind: str | None = None
     background: float | None = None
+    seen: str | None = None

@@ -10,6 +10,7 @@ from csrecover._checks import Array, as_array, as_count, as_number
 from csrecover.errors import InputError
 
 _MOST_VALUES = 2**27
+_MOST_RING = 0.99  # so that even a disk of one pixel keeps some light
 
 
 def gaussian(sigma: float | Sequence[float], ndim: int = 2) -> Array:
@@ -84,6 +85,57 @@ def disk(radius: float) -> Array:
     y, x = offsets([radius - 0.5] * 2)
     cover = np.clip(radius + 0.5 - np.hypot(y[:, None], x), 0, 1)
     return cover / cover.sum()
+
+
+def defocus(
+    radius: float, softness: float = 0, ring: float = 0, blades: int = 0, angle: float = 0
+) -> Array:
+    """The PSF of a real lens out of focus: a disk or polygon, with a soft edge or a bright rim.
+
+    Parameters
+    ----------
+    radius : float
+        In pixels. A polygon has the area of a disk of this radius.
+    softness : float, default 0
+        The deviation of a Gaussian that softens the edge, in pixels.
+    ring : float, default 0
+        From -1 to 1. Spherical aberration moves light to the rim if this is positive, and to the
+        middle if it is negative.
+    blades : int, default 0
+        The number of the aperture's sides, from 3 up, or 0 for a round one.
+    angle : float, default 0
+        The direction of one corner, in degrees anticlockwise from the right.
+
+    Returns
+    -------
+    ndarray
+        A centred kernel with odd sizes and sum 1.
+
+    Examples
+    --------
+    >>> np.array_equal(defocus(4), disk(4))
+    True
+    """
+    from scipy import ndimage
+
+    radius, softness = as_number(radius, "radius", positive=True), as_number(softness, "softness")
+    ring, angle = float(as_array(ring, "ring")), float(as_array(angle, "angle"))
+    if abs(ring) > 1 or not (blades == 0 or blades == int(blades) >= 3):
+        raise InputError(
+            f"ring must be from -1 to 1, and blades 0 or a whole number from 3; found {ring:g} "
+            f"and {blades:g}"
+        )
+    half = math.pi / blades if blades else 0  # of the angle between two corners
+    corner = math.sqrt(2 * half / math.sin(2 * half)) if blades else 1  # over the radius
+    y, x = offsets([corner * radius - 0.5 + 2.5 * softness] * 2)
+    distance = np.hypot(y[:, None], x)
+    if blades:
+        turn = (np.arctan2(-y[:, None], x) - math.radians(angle)) % (2 * half) - half
+        distance *= np.cos(turn) / (corner * math.cos(half))
+    light = np.clip(radius + 0.5 - distance, 0, 1)
+    light *= 1 + ring * (2 * np.minimum(distance / radius, 1) ** 2 - 1) * _MOST_RING
+    light = ndimage.gaussian_filter(light, softness, mode="constant")
+    return light / light.sum()
 
 
 def motion(length: float, angle: float = 0) -> Array:

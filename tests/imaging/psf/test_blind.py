@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal
 from skimage import data
 
 import csrecover as cs
 from csrecover.imaging.deblurring.regions import restore_by_parts
+from csrecover.imaging.psf.blind.features import Features
+from csrecover.imaging.psf.blind.gain_model import stored_weights
+from csrecover.imaging.psf.blind.kernels import width
 from csrecover.imaging.psf.blind.light_streaks import light_streak
 from csrecover.metrics import isnr, psnr
 
@@ -118,3 +122,77 @@ def test_flat_and_tiny_pictures():
 def test_a_captured_photograph(shared_data):
     file = np.load(shared_data / "captured" / "scene1_shake6.npz")
     assert likeness(cs.estimate_psf(file["blurred"]), file["psf"]) > 0.85
+
+
+def in_linear_light(sharp, psf):
+    light = ndimage.convolve((sharp / 255) ** 2.2, psf)
+    return 255 * light ** (1 / 2.2) + np.random.default_rng(0).normal(0, 1, sharp.shape)
+
+
+def test_the_radius_of_a_ringed_defocus_is_found_to_a_few_percent():
+    lens = cs.psf.defocus(6.3, ring=0.5)
+    found = cs.estimate_psf(in_linear_light(CAMERA, lens))
+    assert width(found) == pytest.approx(width(lens), rel=0.04) and likeness(found, lens) > 0.95
+
+
+@pytest.mark.parametrize("blades", [0, 5, 6])
+def test_a_polygon_has_the_area_of_its_disk_and_a_corner_at_its_angle(blades):
+    psf = cs.psf.defocus(20, blades=blades, angle=90)
+    assert 1 / psf.max() == pytest.approx(np.pi * 20**2, rel=0.005)
+    upright = psf[: len(psf) // 2, len(psf) // 2].sum() / psf.max() + 0.5
+    corner = np.sqrt(2 * np.pi / (blades * np.sin(2 * np.pi / blades))) if blades else 1
+    assert upright == pytest.approx(20 * corner, abs=0.2)
+
+
+@pytest.mark.parametrize("overlay", ["time stamp", "frame"])
+def test_an_overlay_does_not_make_a_picture_sharp(overlay):
+    image = blur(CAMERA, hook(17))
+    if overlay == "frame":
+        image[:8], image[-8:], image[:, :8], image[:, -8:] = 255, 255, 255, 255
+    else:
+        picture = Image.fromarray(image.clip(0, 255).astype(np.uint8))
+        ImageDraw.Draw(picture).text(
+            (130, 230), "2024/05/17 18:42", 255, ImageFont.load_default(15)
+        )
+        image = np.asarray(picture)
+    assert likeness(cs.estimate_psf(image), hook(17)) > 0.75
+
+
+def test_what_was_seen_is_said():
+    soft = blur(CAMERA, cs.psf.disk(4))
+    soft[70:170, 60:160] = CAMERA[70:170, 60:160]
+    seen = [cs.deblur(image, full_output=True)[1].seen for image in (CAMERA, soft)]
+    assert seen == ["sharp", "partly blurred"]
+
+
+@pytest.mark.parametrize(
+    ("blur", "kinds"), [("motion", ("shake", "motion")), ("defocus", ("d", "gaussian"))]
+)
+def test_the_users_word_gives_a_kernel_with_a_warning(blur, kinds):
+    with pytest.warns(UserWarning) as caught:
+        _, settings = cs.deblur(CAMERA[:128, :128], blur=blur, prior="tv", full_output=True)
+    assert any(
+        f"no kernel clearly explains the picture as {blur}" in str(w.message) for w in caught
+    )
+    assert settings.psf_kind.startswith(kinds)
+
+
+def test_the_first_candidate_is_the_estimate():
+    image = blur(CAMERA[:160, :160], cs.psf.motion(11, 30))
+    first, *others = cs.psf_candidates(image)
+    assert first.is_safe and np.array_equal(first.psf, cs.estimate_psf(image))
+    assert len(others) >= 4 and not others[-1].is_safe
+
+
+def test_the_stored_model_is_for_these_features():
+    assert stored_weights()["features"] == list(Features._fields)
+
+
+def test_a_sharp_corridor_is_not_taken_for_a_shake(shared_data):
+    image = np.asarray(Image.open(shared_data / "photographs/pairs/dpdd/1P0A2397_blurred.png"))
+    assert cs.estimate_psf(image).shape == (1, 1)
+
+
+def test_the_defocus_of_real_text(shared_data):
+    image = np.asarray(Image.open(shared_data / "photographs/text/step09_blurred.png"))
+    assert width(cs.estimate_psf(image)) == pytest.approx(width(cs.psf.disk(6.66)), rel=0.05)

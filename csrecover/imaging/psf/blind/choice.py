@@ -1,146 +1,123 @@
-"""Choosing among no blur, parametric kernels, motion-blur kernels and light streaks."""
+"""One decision: the candidate kernel with the highest expected gain, if that is worth having."""
 
 import warnings
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from csrecover._checks import Array
 from csrecover._threads import run_all, thread_count
-from csrecover.imaging.data_term import Progress
-from csrecover.imaging.psf.blind import kernels, motion
-from csrecover.imaging.psf.blind.light_streaks import light_streak
-from csrecover.imaging.psf.blind.parametric import fit_shapes
+from csrecover.imaging.data_term import Progress, part_of
+from csrecover.imaging.psf.blind.candidates import Kernel, candidates
+from csrecover.imaging.psf.blind.features import Features, measure
+from csrecover.imaging.psf.blind.gain_model import Outlook, outlook
+from csrecover.imaging.psf.blind.sharpness import Sharpness
 from csrecover.imaging.psf.blind.views import View
 
-_LARGEST = 151
-_SHARP, _BLURRED = 0.22, 0.04  # of `sharpness`; between them, the evidence decides
-_LEAST_GAIN = 0.008
-_LIGHT_STREAK_GAIN = -0.012  # that a streak recurs is evidence too
+LEAST_GAIN = 0.3  # of `Outlook.gain`; calibration/blind.py shows what other values would do
+SURELY_SHARP = 0.3  # of `Sharpness.best`; above it, no kernel is sought
+# A shake has many numbers to fit, so a shape whose evidence is this near to its own goes first.
+_OCCAM = 0.5
+_SEARCH_SHARE = 0.85  # of the time
+SHARP, PARTLY_BLURRED, BLURRED = "sharp", "partly blurred", "blurred"
+
+
+@dataclass(frozen=True)
+class _Looks:
+    """What an untouched picture is called. This changes only what is said of it.
+
+    The first three are values of `Sharpness`, read off the real pairs.
+    """
+
+    sharp_part: float = 0.16  # of the best blocks; few pictures that are blurred all over reach it
+    sharp_throughout: float = 0.075  # of the typical blocks
+    blurred: float = 0.055  # likewise; between these two, a soft scene and a slight blur look alike
+    upside: float = 0.5  # of `Outlook`: a kernel so promising shows blur, though it is not safe
+
+
+_LOOKS = _Looks()
 
 
 class Found(NamedTuple):
     psf: Array
-    kind: str  # "none", "unknown", "shake", "varying shake", or a shape as `--psf` takes it
-
-
-def is_sharp(view: View, sharpness: float) -> bool:
-    """A blurred highlight is clipped to a hard edge, but a drawing's white is no highlight."""
-    return sharpness > _SHARP + 0.04 * (view.has_highlights and view.noise_level > 0)
-
-
-def choose(view: View, size: int | None, progress: Progress) -> Found:
-    """The candidate that explains the picture best, if it does so better than no blur."""
-    candidates = _candidates(view, size, progress)
-    gains = {
-        kind: _gain(view, psf, kind in ("shake", "light_streak"))
-        for kind, psf in candidates.items()
-        if kind == "light_streak" or _is_plausible(view, psf, kind == "shake")
-    }
-    for kind in sorted(gains, key=gains.__getitem__, reverse=True):
-        if gains[kind] > _least_gain(view, kind, candidates[kind]):
-            return Found(candidates[kind], kind)
-    if view.sharpness < _BLURRED * (3 if "shake" in gains else 1):
-        return unknown("none explains its softness")
-    return Found(np.ones((1, 1)), "none")
-
-
-def _least_gain(view: View, kind: str, psf: Array) -> float:
-    if kind == "light_streak":
-        return _LIGHT_STREAK_GAIN
-    if kind == "shake" and _is_modest(view, psf):
-        return 0.0
-    return _LEAST_GAIN / (3 if view.sharpness < _BLURRED else 1)
-
-
-def _central_mass(psf: Array) -> float:
-    return 9 * float(ndimage.uniform_filter(psf, 3, mode="constant").max())
-
-
-def _is_modest(view: View, psf: Array) -> bool:
-    """Whether the picture's edges are far softer than this kernel implies, so it does no harm."""
-    central_mass, steep = _central_mass(psf), view.steepness(psf)
-    return (
-        central_mass < 0.78
-        and steep > 0.12
-        and central_mass + steep < 1.1
-        and view.sharpness < 0.15
+    kind: (
+        str  # "none", "unknown", "stars", "shake", "varying shake", or a shape as `--psf` takes it
     )
+    seen: str = BLURRED
 
 
-def _gain(view: View, psf: Array, is_motion: bool) -> float:
-    """At two scales: the finest, or the next ones where that holds only noise and JPEG's blocks."""
-    half = kernels.halved(psf)
-    full, middle = view.gain(psf, is_motion), view.halved.gain(half, is_motion)
-    if not is_motion:
-        return (full + middle) / 2
-    if full < _LEAST_GAIN:
-        full = max(full, view.halved.halved.gain(kernels.halved(half)))
-    # It has many numbers to fit, so it must lead the shapes clearly.
-    return 0.75 * (full + middle) / 2 - 2 * np.count_nonzero(psf) / view.y.size
+class Ranked(NamedTuple):
+    kernel: Kernel
+    outlook: Outlook
 
 
-def _is_plausible(view: View, psf: Array, is_motion: bool) -> bool:
-    """Whether this could be a blur that is worth undoing, and not the scene's own texture.
+def ranked(view: View, size: int | None, blur: str, progress: Progress) -> list[Ranked]:
+    """The candidates, the best first."""
+    kernels = candidates(view, size, blur, part_of(progress, 0, _SEARCH_SHARE))
+    view.prepare()
+    features = run_all(lambda one: measure(view, one), zip(kernels), thread_count())
+    outlooks = [*map(outlook, features)]
+    progress(1.0)
+    return [Ranked(kernels[at], outlooks[at]) for at in order(features, outlooks, blur != "auto")]
 
-    A kernel that has learnt a texture is mostly one spot, or forbids edges that the picture has.
+
+def order(features: list[Features], outlooks: list[Outlook], is_blurred: bool = False) -> list[int]:
+    """The kernels' places, the best first. Safe ones lead, and among them the likeliest shape.
+
+    If the user says that the picture `is_blurred`, doing nothing is no choice. Doubtful kernels
+    then rank by what they may gain, since the safest would be one that changes nothing.
     """
-    central_mass, steep = _central_mass(psf), view.steepness(psf)
-    if steep < (0.12 if is_motion else 0.15):  # a gradient is smooth by nature
-        return False
-    steep /= 1 + view.has_highlights
-    if not is_motion:
-        return central_mass < 0.78 and steep < 1.6
-    is_spread = (central_mass < 0.6 and central_mass + steep < 1.25) or _is_modest(view, psf)
-    return is_spread and view.halved.steepness(kernels.halved(psf)) < 1.1
+    evidence = [one.fine + one.middle for one in features]
+    shakes = [own for own, one in zip(evidence, features, strict=True) if one.is_shake]
+
+    def key(at: int) -> tuple[bool, bool, float]:
+        gain, upside, preference = outlooks[at]
+        if gain < LEAST_GAIN:
+            return False, False, upside + preference if is_blurred else gain
+        is_simpler = not features[at].is_shake and evidence[at] >= max(shakes, default=0) - _OCCAM
+        return True, is_simpler, evidence[at] if is_simpler else gain + preference
+
+    return sorted(range(len(features)), key=key, reverse=True)
 
 
-def _search_score(half: View, psf: Array) -> float:
-    """Of a search's result. A wide or a too soft kernel can do great harm, so it must earn more."""
-    gain = half.gain(psf) + 0.3 * half.halved.gain(kernels.halved(psf))
-    return gain - 0.1 * half.steepness(psf) - 0.0004 * kernels.extent(psf)
+def choose(
+    view: View, sharpness: Sharpness, size: int | None, blur: str, progress: Progress
+) -> Found:
+    """No kernel unless one is likely to help, or the user has said what `blur` the picture has."""
+    if blur == "auto" and sharpness.best >= SURELY_SHARP:
+        return _untouched(sharpness, 0)
+    found = ranked(view, size, blur, progress)
+    kernel, expected = found[0]
+    if expected.gain < LEAST_GAIN:
+        if blur == "auto":
+            return _untouched(sharpness, max(one.outlook.upside for one in found))
+        warnings.warn(
+            f"no kernel clearly explains the picture as {blur} blur; the likeliest is used, but "
+            "the result may be worse than the input. `csrecover candidates` shows the others",
+            stacklevel=2,
+        )
+    return Found(kernel.psf, kernel.kind)
 
 
-def unknown(cause: str) -> Found:
+def _untouched(sharpness: Sharpness, upside: float) -> Found:
+    """No kernel, and what the picture looks like."""
+    is_soft = sharpness.typical < _LOOKS.sharp_throughout
+    if is_soft and sharpness.best >= _LOOKS.sharp_part:
+        return Found(np.ones((1, 1)), "none", PARTLY_BLURRED)
+    if sharpness.typical < _LOOKS.blurred or (is_soft and upside >= _LOOKS.upside):
+        return unknown("it looks blurred, but no kernel is likely to help", _NEXT_STEPS)
+    return Found(np.ones((1, 1)), "none", SHARP)
+
+
+_NEXT_STEPS = (
+    "to use the likeliest anyway, give --blur motion or --blur defocus, or compare them with "
+    "`csrecover candidates`"
+)
+
+
+def unknown(cause: str, advice: str = "give the PSF") -> Found:
     warnings.warn(
-        f"no PSF was found, as {cause}, so the picture is left as it is; "
-        "give the PSF, or its size and a region with clear edges",
-        stacklevel=2,
+        f"no PSF was found, as {cause}, so the picture is left as it is; {advice}", stacklevel=2
     )
     return Found(np.ones((1, 1)), "unknown")
-
-
-def _candidates(view: View, size: int | None, progress: Progress) -> dict[str, Array]:
-    y, unreliable = view.y, view.unreliable
-    if size is not None:
-        size = min(size, min(y.shape) // 2) - 1 | 1
-        searches = [(size, settings) for settings in (motion.USUAL, motion.BOLD, motion.FINE)]
-    elif (size := min(_LARGEST, int(min(y.shape) / 3.6)) | 1) > 80:
-        searches = [
-            (size, motion.BOLD),
-            (size, motion.USUAL),
-            (71, motion.USUAL),
-            (71, motion.FINE),
-            (31, motion.FINE),
-        ]
-    else:
-        searches = [(size, motion.USUAL), (size // 2 | 1, motion.FINE)]
-    tasks = [(motion.search, y, unreliable, *search) for search in searches] + [
-        (fit_shapes, y, size)
-    ]
-    *halves, fitted = run_all(lambda call, *arguments: call(*arguments), tasks, thread_count())
-    progress(0.5)
-    best = int(np.argmax([_search_score(view.halved, psf) for psf in halves]))
-    psf = motion.finish(y, unreliable, *searches[best], halves[best])
-    coarse_gain = view.halved.gain(halves[best])
-    is_lost = view.halved.gain(kernels.halved(psf)) < 0.4 * coarse_gain or not _is_plausible(
-        view, psf, True
-    )
-    # A wide kernel that fine detail does not bear out is more likely one long curve of the scene.
-    if is_lost and coarse_gain > 2 * _LEAST_GAIN and kernels.extent(halves[best]) < 45:
-        psf = motion.enlarge(y, unreliable, *searches[best], halves[best])
-    progress(0.75)
-    if view.has_highlights and (drawn := light_streak(y, size)) is not None:
-        fitted["light_streak"] = drawn
-    return fitted | {"shake": kernels.centred(psf)}

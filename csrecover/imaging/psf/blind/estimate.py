@@ -10,9 +10,14 @@ from scipy import fft
 from csrecover._checks import Array, as_choice, as_count
 from csrecover._threads import threads_for
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Progress, silent
+from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.frames import Frame, Window, as_sliceable
-from csrecover.imaging.psf.blind.choice import Found, choose, is_sharp, unknown
+from csrecover.imaging.psf.blind.choice import (
+    SHARP,
+    Found,
+    choose,
+    unknown,
+)
 from csrecover.imaging.psf.blind.fields import field_of
 from csrecover.imaging.psf.blind.views import LEAST_EDGE, View, spread, window_of
 from csrecover.imaging.psf.stars.sources import MOST_EDGE, StarField
@@ -20,7 +25,7 @@ from csrecover.imaging.psf.stars.stacking import certain_stars, stack_stars
 
 _VIEW_EDGE, _BYTES_PER_PIXEL = 900, 300
 _STAR_BYTES_PER_PIXEL = 100
-BLURS = ("auto", "stars")
+BLURS = ("auto", "motion", "defocus", "stars")
 
 
 def estimate_psf(
@@ -41,9 +46,11 @@ def estimate_psf(
     ----------
     image : array_like
         A grey or colour picture, at least 48 pixels across. NaN marks a missing pixel.
-    blur : {"auto", "stars"}, default "auto"
-        "stars" stacks the picture's point sources, leaving out saturated, blended and extended
-        ones. "auto" does so too if at least eight are alike on a smooth ground.
+    blur : {"auto", "motion", "defocus", "stars"}, default "auto"
+        Your word that the picture has this blur: the best such kernel is then given, with a warning
+        if it is doubtful. "stars" stacks the picture's point sources, leaving out saturated,
+        blended and extended ones. "auto" does so too if at least eight are alike on a smooth
+        ground, and otherwise gives a kernel only if it is likely to help.
     size : int, optional
         The largest width that the kernel may have, in pixels. By default it is 28 % of the picture,
         and at most 151.
@@ -67,14 +74,15 @@ def estimate_psf(
     Warns
     -----
     UserWarning
-        If the picture looks blurred but no PSF explains it.
+        If the picture looks blurred but no PSF explains it, or the kernel that `blur` asks for is
+        doubtful.
 
     Notes
     -----
     Motion-blur kernels are estimated from coarse scales to fine [1]_, in turn with the salient
-    edges that an L0 gradient penalty leaves [2]_, and at night from light streaks [3]_. Disks,
-    lines and Gaussians are fitted to the spectrum. The candidate under which the picture is
-    likeliest wins.
+    edges that an L0 gradient penalty leaves [2]_, and at night from light streaks [3]_. Lines and
+    Gaussians are fitted to the spectrum, and defocus by a scan of its radius. The candidate with
+    the highest expected gain wins; :func:`psf_candidates` lists them all.
 
     References
     ----------
@@ -92,12 +100,20 @@ def estimate_psf(
     >>> (estimate_psf(soft) > 0.05).sum(axis=1).max().item()
     9
     """
+    picture, size, region = as_search(image, size, region, mask, channel_axis)
+    blur = as_choice(blur, "blur", BLURS)
+    return find_psf(picture, size, region, varying=varying, blur=blur).psf
+
+
+def as_search(
+    image: Any, size: Any, region: Any, mask: Any, channel_axis: int | None
+) -> tuple[Frame, int | None, tuple[int, ...] | None]:
+    """The picture, the largest kernel and the region, checked."""
     array = as_sliceable(image, "image")
     mask = None if mask is None else as_sliceable(mask, "mask")
     size = None if size is None else as_count(size, "size", least=3)
     region = None if region is None else as_region(region, "region")
-    picture, blur = as_picture(array, channel_axis, mask), as_choice(blur, "blur", BLURS)
-    return find_psf(picture, size, region, varying=varying, blur=blur).psf
+    return as_picture(array, channel_axis, mask), size, region
 
 
 def as_picture(array: Any, channel_axis: int | None, mask: Any) -> Frame:
@@ -133,32 +149,42 @@ def find_psf(
     blur: str = "auto",
 ) -> Found:
     whole = window_of(frame.shape, region)
-    if from_stars := _from_stars(frame, whole, size, memory, is_asked=blur == "stars"):
-        return from_stars
-    edge = max(min(_VIEW_EDGE, math.sqrt((memory or math.inf) / _BYTES_PER_PIXEL)), 2 * LEAST_EDGE)
-    view, sharpest = None, 0.0
-    for window in spread(whole, int(edge)):
-        if (seen := View.of(frame, window)) is not None:
-            sharpest = max(sharpest, seen.sharpness)
-            view = seen if view is None or seen.interest > view.interest else view
+    is_asked = blur == "stars"
+    if (is_asked or blur == "auto") and (
+        stars := _from_stars(frame, whole, size, memory, is_asked)
+    ):
+        return stars
     if min(frame.shape) < LEAST_EDGE:
         return unknown(f"it is under {LEAST_EDGE} pixels across")
-    if view is None or is_sharp(view, sharpest):
-        return Found(np.ones((1, 1)), "none")
+    edge = max(min(_VIEW_EDGE, math.sqrt((memory or math.inf) / _BYTES_PER_PIXEL)), 2 * LEAST_EDGE)
+    view, sharpest = best_view(frame, whole, int(edge))
+    if view is None:
+        return Found(np.ones((1, 1)), "none", SHARP)
     progress(0.05)
     with fft.set_workers(threads_for(view.y.size)):
-        found = choose(view, size, progress)
-    if found.kind == "light_streak":  # adapting it to each part's edges would undo it
+        sharpness = view.sharpness._replace(best=sharpest)
+        found = choose(view, sharpness, size, blur, part_of(progress, 0.05, 0.85))
+    if found.kind == "light streak":  # adapting it to each part's edges would undo it
         found = found._replace(kind="shake")
     elif found.kind == "shake" and varying and region is None:
         field = field_of(frame, found.psf, int(edge))
         found = found if field is None else Found(field, "varying shake")
     progress(1.0)
-    return _quantised(found)
+    return found._replace(psf=quantised(found.psf))
+
+
+def best_view(frame: Frame, window: Window, edge: int = _VIEW_EDGE) -> tuple[View | None, float]:
+    """The part with the strongest edges, and the sharpness of the sharpest blocks in any part."""
+    view, sharpest = None, 0.0
+    for part in spread(window, edge):
+        if (seen := View.of(frame, part)) is not None:
+            sharpest = max(sharpest, seen.sharpness.best)
+            view = seen if view is None or seen.interest > view.interest else view
+    return view, sharpest
 
 
 def _from_stars(
-    frame: Frame, window: Window, size: int | None, memory: float | None, *, is_asked: bool
+    frame: Frame, window: Window, size: int | None, memory: float | None, is_asked: bool
 ) -> Found | None:
     """None if the picture is no field of stars, unless the user says that it is."""
     edge = min(MOST_EDGE, math.sqrt((memory or math.inf) / _STAR_BYTES_PER_PIXEL))
@@ -172,10 +198,10 @@ def _from_stars(
             "extended, the result is too sharp",
             stacklevel=1,
         )
-    return _quantised(Found(stars.psf, "stars"))
+    return Found(quantised(stars.psf), "stars")
 
 
-def _quantised(found: Found) -> Found:
+def quantised(psf: Array) -> Array:
     """With 16 bits, so that a PNG holds the PSF exactly."""
-    levels = np.rint(found.psf * (65535 / found.psf.max()), dtype=float)
-    return found._replace(psf=levels / levels.sum(axis=(-2, -1), keepdims=True))
+    levels = np.rint(psf * (65535 / psf.max()), dtype=float)
+    return levels / levels.sum(axis=(-2, -1), keepdims=True)

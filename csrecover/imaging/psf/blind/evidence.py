@@ -20,6 +20,9 @@ from csrecover.imaging.fourier import (
 
 _LOWEST = 0.012  # cycles a pixel; below it, a picture's layout matters more than its blur
 _POINTS = 5000
+_PEAK_SURROUND = 11  # frequencies across, against which a peak is measured
+_BLOCK = 32  # pixels
+_LEAST_WINDOW = 0.3  # of the taper's peak; nearer the border, dividing by it is unsafe
 # The scene's log-strength, slope, two terms of direction, the variance of the slight Gaussian blur
 # that sharp pictures have too, and the excess of level and of upright lines, which a kernel would
 # otherwise take for its own; then the noise's log-strength and slope.
@@ -122,20 +125,39 @@ class Evidence:
         self._spectrum = fft.rfft2((detail - detail.mean()) * window, shape)
         self._spectrum /= roughness * np.sqrt(np.square(window).sum())
         self._laws = PowerLaws(np.abs(self._spectrum) ** 2, shape)
-        self._counted = np.nonzero(window[::2, ::2] > 0.3 * window.max())
-        self._window = window[::2, ::2][self._counted] ** 2
+        window = window[::2, ::2]
+        self._counted = window > _LEAST_WINDOW * window.max()
+        self._window = np.square(window[self._counted])
+        rows, columns = np.nonzero(self._counted)
+        blocks = rows // (_BLOCK // 2) * window.shape[1] + columns // (_BLOCK // 2)
+        self._blocks = np.unique(blocks, return_inverse=True)[1]
+        self.sizes = np.bincount(self._blocks)
 
-    def cost(self, psf: Array, is_inexact: bool = False) -> float:
-        """A kernel that `is_inexact` errs in each value, which fills its spectral zeros."""
+    def regularity(self) -> float:
+        """How much of the whitened spectrum stands out in peaks, as a fence's does."""
+        flat = self._laws.transfer(np.ones((1, 1)))
+        expected = self._laws.expected(flat, self._laws.fit(flat)[1])
+        ratios = np.abs(self._spectrum) ** 2 / expected
+        around = np.exp(ndimage.uniform_filter(np.log(ratios + 1e-3), _PEAK_SURROUND, mode="wrap"))
+        return float(np.log((ratios / around).mean()))
+
+    def by_block(self, values: Array) -> Array:
+        """The means, over each block, of values on the picture's grid."""
+        rows, columns = self._counted.shape
+        kept = values[: 2 * rows : 2, : 2 * columns : 2][self._counted]
+        return np.bincount(self._blocks, kept) / self.sizes
+
+    def costs(self, psf: Array, is_inexact: bool = False) -> Array:
+        """That of each block. A kernel that `is_inexact` has errors, which fill its zeros."""
         transfer = self._laws.transfer(psf)
         phase = transfer.conj() / (np.abs(transfer) + 1e-12) + (transfer == 0)
         if is_inexact:
             transfer = np.sqrt(np.abs(transfer) ** 2 + np.float32(0.35 * np.square(psf).sum()))
         expected = self._laws.expected(transfer, self._laws.fit(transfer)[1])
         detail = fft.irfft2(self._spectrum * phase / np.sqrt(expected), self._laws.shape)
+        rows, columns = self._counted.shape
         energy = ndimage.gaussian_filter(detail * detail, 1, truncate=2)[::2, ::2]
-        energy = energy[self._counted] / self._window
+        energy = energy[:rows, :columns][self._counted] / self._window
         # The floor keeps faint ringing in a dark sky from outweighing the edges.
-        return (
-            float(np.log(energy + 0.5 * energy.mean() + 1e-30).mean() + np.log(expected).mean()) / 2
-        )
+        logs = np.bincount(self._blocks, np.log(energy + 0.5 * energy.mean() + 1e-30))
+        return (logs / self.sizes + np.log(expected).mean()) / 2

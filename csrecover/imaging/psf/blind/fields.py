@@ -8,9 +8,14 @@ from csrecover._checks import Array
 from csrecover._threads import run_all, thread_count
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.psf.blind import kernels, motion
+from csrecover.imaging.psf.blind.candidates import Kernel
+from csrecover.imaging.psf.blind.features import measure
+from csrecover.imaging.psf.blind.gain_model import outlook
 from csrecover.imaging.psf.blind.views import View
 
-_LOCAL_GAIN, _LEAST_PART, _MOST_PARTS = 0.005, 200, 3
+_LOCAL_GAIN = 0.005  # nats a pixel by which a part's own kernel must explain it better
+_LEAST_OUTLOOK = 0.0  # and it must be expected to help there, as the whole one was everywhere
+_LEAST_PART, _MOST_PARTS = 200, 3  # pixels; and parts along an axis
 
 
 def field_of(frame: Frame, psf: Array, edge: int) -> Array | None:
@@ -31,7 +36,12 @@ def field_of(frame: Frame, psf: Array, edge: int) -> Array | None:
             return whole, 0.0
         own = motion.adapt(view.y, view.unreliable, whole)
         gain = view.gain(own) - view.gain(whole)
-        return (own, gain) if gain > _LOCAL_GAIN else (whole, 0.0)
+        if (
+            gain <= _LOCAL_GAIN
+            or outlook(measure(view, Kernel(own, "shake"))).gain < _LEAST_OUTLOOK
+        ):
+            return whole, 0.0
+        return own, gain
 
     psfs, gains = zip(*run_all(local, np.ndindex(*counts), thread_count()), strict=True)
     if np.mean(gains) < _LOCAL_GAIN:

@@ -52,6 +52,17 @@ def centred(psf: Array) -> Array:
     return framed(psf, 2 * reach + 1, centre=centre)
 
 
+def zoomed(psf: Array, zoom: float) -> Array:
+    """Larger or smaller by about a quarter at most."""
+    return framed(np.pad(psf, 1), round(max(psf.shape) * zoom) + 2 | 1, zoom)
+
+
+def width(psf: Array) -> float:
+    """The root mean square distance of its light from its centre."""
+    places = np.indices(psf.shape).reshape(2, -1)
+    return float(np.sqrt(np.trace(np.cov(places, aweights=psf.ravel().clip(0), ddof=0))))
+
+
 def halved(psf: Array) -> Array:
     """As it is in a picture of half the size."""
     return framed(ndimage.gaussian_filter(np.pad(psf, 2), 0.6), max(psf.shape) // 2 + 2 | 1, 0.5)

@@ -1,5 +1,8 @@
 """Whether some part of a picture is already sharp."""
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -11,11 +14,31 @@ _FAINT = 0.04  # of the range: a curvature that is too slight to judge by
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 
 
-def sharpness(y: Array, unreliable: Array) -> float:
-    """The sharpest parts' curvature over one pixel against three, in the worst direction.
+@dataclass(frozen=True)
+class _Overlay:
+    """A frame, caption or time stamp: crisp, near the border, on a picture that is soft."""
+
+    margin: float = 0.17  # of the picture's size, within which it lies
+    crisp: float = 0.17  # the sharpness of its blocks
+    contrast: float = 0.02  # their curvature's root mean square, as a share of the range
+    soft: float = 0.6  # the sharpness of the picture's middle, at most, as a share of theirs
+
+
+_OVERLAY = _Overlay()
+
+
+class Sharpness(NamedTuple):
+    """Curvature over one pixel against three, in the worst direction.
 
     It is about 0.3 at a clean edge, and under 0.05 under a Gaussian blur of 1.5 pixels.
     """
+
+    best: float  # of the sharpest blocks
+    typical: float  # the median of the blocks with the strongest edges
+
+
+def sharpness(y: Array, unreliable: Array) -> tuple[Sharpness, Array]:
+    """The picture's own sharpness, and a mask of any overlay, which does not count."""
     rows, columns = ((n - 6) // min(_BLOCK, n - 6) for n in y.shape)
     height, width = ((n - 6) // count for n, count in zip(y.shape, (rows, columns), strict=True))
     noise = 6 * noise_level(y) ** 2
@@ -35,8 +58,26 @@ def sharpness(y: Array, unreliable: Array) -> float:
     clipped = (
         shifted(unreliable, 0, 0).reshape(rows, height, columns, width).any(axis=(1, 3)).ravel()
     )
-    ratios = np.sort(ratios if clipped.all() else ratios[~clipped])
-    return float(ratios[-1 - len(ratios) // 60])
+    inner = [
+        np.abs((np.arange(n) + 0.5) / n - 0.5) < 0.5 - _OVERLAY.margin for n in (rows, columns)
+    ]
+    is_inner = np.outer(*inner).ravel()
+    # A frame is crisp in one direction only.
+    across = (fine / (coarse + _FAINT**2))[:2].max(axis=0)
+    is_overlay = (
+        ~is_inner & (across > _OVERLAY.crisp) & (fine[:2].max(axis=0) > _OVERLAY.contrast**2)
+    )
+    if not (is_inner.any() and is_overlay.any()) or across[is_inner].max() > min(
+        _OVERLAY.crisp, _OVERLAY.soft * across[is_overlay].max()
+    ):
+        is_overlay[:] = False
+    counted = ~is_overlay if (clipped | is_overlay).all() else ~(clipped | is_overlay)
+    ratios, strengths = ratios[counted], coarse.mean(axis=0)[counted]
+    best = np.sort(ratios)[-1 - len(ratios) // 60]
+    typical = np.median(ratios[strengths >= np.median(strengths)])
+    mask = is_overlay.reshape(rows, columns).repeat(height, axis=0).repeat(width, axis=1)
+    mask = np.pad(mask, [(3, n - 3 - m) for n, m in zip(y.shape, mask.shape, strict=True)], "edge")
+    return Sharpness(float(best), float(typical)), mask
 
 
 def steepness(y: Array, psf: Array, noise: float = 0.0) -> float:

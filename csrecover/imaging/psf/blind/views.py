@@ -6,18 +6,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.defects import without_defects
 from csrecover.imaging.frames import Frame, Window
-from csrecover.imaging.layout import fill_missing, gradient_magnitude, intensity_range
+from csrecover.imaging.layout import busiest_part, fill_missing, gradient_magnitude, intensity_range
 from csrecover.imaging.psf import shapes
 from csrecover.imaging.psf.blind import kernels
 from csrecover.imaging.psf.blind.evidence import Evidence
-from csrecover.imaging.psf.blind.sharpness import noise_level, sharpness, steepness
+from csrecover.imaging.psf.blind.sharpness import Sharpness, noise_level, sharpness, steepness
 
 LEAST_EDGE = 48
+_GAMMA = 2.2  # near enough to sRGB's curve
+_OVERLAY_FILL = 6  # pixels of smoothing, so that what replaces a caption has no edges
+_FAINT = np.float32(1e-6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +31,20 @@ class View:
     y: Array
     unreliable: Array  # missing, or a saturated highlight
     interest: float
-    sharpness: float
+    sharpness: Sharpness
     has_highlights: bool
+    black: float  # the level of y at which there is no light
 
     def gain(self, psf: Array, is_inexact: bool = True) -> float:
         """How much better than no blur this PSF explains the view, in nats a pixel."""
-        return self._unblurred - self._evidence.cost(psf, is_inexact)
+        return self.mean_of(self.gains(psf, is_inexact))
+
+    def mean_of(self, blocks: Array) -> float:
+        return float(np.average(blocks, weights=self.evidence.sizes))
+
+    def gains(self, psf: Array, is_inexact: bool = True) -> Array:
+        """The same in each block."""
+        return self._unblurred - self.evidence.costs(psf, is_inexact)
 
     def steepness(self, psf: Array) -> float:
         return steepness(self.y, psf, self.noise_level)
@@ -48,12 +60,35 @@ class View:
         )
 
     @cached_property
-    def _evidence(self) -> Evidence:
+    def linear(self) -> "View":
+        """In linear light, if these are a photograph's grey levels."""
+        light = ((self.y - self.black) / (1 - self.black)).clip(0) ** _GAMMA
+        return replace(self, y=light.astype(np.float32))
+
+    def prepare(self) -> None:
+        """Compute what all kernels' scores share, so that threads do not each do it."""
+        for view in (self, self.halved, self.halved.halved):
+            _ = view._unblurred, view.noise_level
+
+    def busiest(self, edge: int) -> "View":
+        """The part with the strongest edges."""
+        if max(self.y.shape) <= edge:
+            return self
+        # The mask rides along as a channel, too faint to count as an edge.
+        y, mask = busiest_part([np.stack([self.y, self.unreliable * _FAINT])], [edge, edge])
+        return replace(self, y=y.astype(np.float32), unreliable=mask > 0)
+
+    @cached_property
+    def regularity(self) -> float:
+        return self.evidence.regularity()
+
+    @cached_property
+    def evidence(self) -> Evidence:
         return Evidence(self.y, self.unreliable)
 
     @cached_property
-    def _unblurred(self) -> float:
-        return self._evidence.cost(np.ones((1, 1)))
+    def _unblurred(self) -> Array:
+        return self.evidence.costs(np.ones((1, 1)))
 
     @classmethod
     def of(cls, frame: Frame, window: Window) -> "View | None":
@@ -83,11 +118,22 @@ class View:
             and np.median(outlined[::4, ::4]) < 0.65
         )
         unreliable |= highlights & has_highlights
-        sharp, unreliable = sharpness(outlined, unreliable), unreliable | blank
+        sharp, overlay = sharpness(outlined, unreliable)
+        if overlay.any():
+            y = fill_missing(np.where(overlay, np.nan, y)[None])[0]
+            y = np.where(overlay, ndimage.gaussian_filter(y, _OVERLAY_FILL), y)
+        unreliable |= blank | overlay
         gradients = (
             gradient_magnitude(kernels.shrunk(y, 4)) * (kernels.shrunk(unreliable, 4) < 0.1)[1:, 1:]
         )
-        return cls(y, unreliable, span * float(gradients.mean()), sharp, has_highlights)
+        return cls(
+            y,
+            unreliable,
+            span * float(gradients.mean()),
+            sharp,
+            has_highlights,
+            min(-low / span, 0),
+        )
 
 
 def window_of(shape: tuple[int, ...], region: tuple[int, ...] | None) -> Window:
