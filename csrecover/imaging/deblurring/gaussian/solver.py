@@ -18,6 +18,7 @@ from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.deblurring.gaussian import regularisation
 from csrecover.imaging.deblurring.gaussian.admm import deconvolve
 from csrecover.imaging.deblurring.gaussian.convolution import BlurredData
+from csrecover.imaging.deblurring.gaussian.halos import without_halos
 from csrecover.imaging.deblurring.gaussian.model_error import SATURATION_MARGIN
 from csrecover.imaging.deblurring.gaussian.regularisation import KERNEL_ERROR, NON_LOCAL, RETRY
 from csrecover.imaging.priors import wavelet
@@ -54,6 +55,7 @@ class GaussianSettings:
     floor: float | None  # the least that the scene can be
     is_uneven: bool  # whether some parts may hold more than `noise`
     follows_luma: bool  # whether the channels are a photograph's, with little detail in colour
+    has_halos: bool  # whether it is a night scene under a kernel with errors
 
     def more_regularised(self, much: bool) -> "GaussianSettings":
         """The settings to try when these have given ringing."""
@@ -75,6 +77,9 @@ def restore(
         x = _solve(data, settings, progress, origin)[data.picture].astype(float)
     x *= settings.scale
     x += settings.offset
+    if settings.has_halos and settings.saturation is not None:
+        level = settings.saturation - SATURATION_MARGIN * settings.scale
+        x = without_halos(x, to_linear(image, settings.white), level, max(psf.shape))
     return from_linear(x, settings.white), data.outliers[data.picture[1:]]
 
 

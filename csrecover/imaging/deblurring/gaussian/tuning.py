@@ -30,6 +30,7 @@ from csrecover.imaging.noise import NoiseModel
 from csrecover.imaging.priors.denoising import as_prior, as_spacing
 
 _LEAST_SATURATED, _SATURATION_PILE = 8, 3  # pixels at the top value; and over those just under it
+_NIGHT = 0.3  # of the brightest grey level; a night scene's median lies below it
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,15 @@ def _choose(
         floor=0.0 if errors.psf_error > KERNEL_ERROR.least and lowest >= 0 else None,
         is_uneven=options.robust and (errors.psf_error > 0 or errors.is_uneven),
         follows_luma=_follows_luma(crops),
+        has_halos=psf.ndim == 2 and errors.psf_error > 0 and _is_night(samples),
     )
+
+
+def _is_night(samples: list[Array]) -> bool:
+    """By day, what is dark beside a clipped sky or white paper is real: branches, or print."""
+    greys = np.concatenate([sample.mean(axis=0)[::4, ::4].ravel() for sample in samples])
+    known = greys[np.isfinite(greys)]
+    return bool(known.size and np.median(known) < _NIGHT * max(map(np.nanmax, samples)))
 
 
 def _follows_luma(crops: list[Array]) -> bool:
