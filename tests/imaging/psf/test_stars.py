@@ -72,7 +72,7 @@ def test_neither_a_photograph_nor_a_pattern_of_dots_is_a_field_of_stars():
 
 
 def test_blur_is_checked():
-    with pytest.raises(cs.InputError, match="auto, stars"):
+    with pytest.raises(cs.InputError, match="auto, motion, defocus, stars"):
         cs.estimate_psf(np.ones((64, 64)), blur="planets")
     with pytest.raises(cs.InputError, match="for estimating the PSF"):
         cs.deblur(np.ones((64, 64)), np.ones((3, 3)), blur="stars")
