@@ -1,6 +1,7 @@
 """Sharing work among the threads that the package may use."""
 
 import contextlib
+import contextvars
 import functools
 import itertools
 import os
@@ -54,7 +55,9 @@ def run_all(loop: Callable[..., Any], tasks: Iterable[Sequence[Any]], threads: i
         return [loop(*task) for task in tasks]
     # Python's threads, as numba's own are unsafe under fork or when called from several threads.
     with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(lambda task: loop(*task), tasks))
+        # Each task keeps the caller's context, which says where its warnings go.
+        jobs = [(contextvars.copy_context(), task) for task in tasks]
+        return list(pool.map(lambda job: job[0].run(loop, *job[1]), jobs))
 
 
 def by_rows(loop: Callable[..., None], planes: Array, *arguments: Any) -> None:

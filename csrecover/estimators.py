@@ -215,6 +215,8 @@ class Lasso(_Linear):
             The response.
         sample_weight : array_like, shape (samples,), optional
             A non-negative weight for each sample.
+        **params
+            Passed on to the splitter, such as the ``groups`` of a ``GroupKFold``.
 
         Returns
         -------
@@ -326,7 +328,7 @@ class LassoCV(_Linear):
         self.verbose, self.n_jobs = verbose, n_jobs
         self.random_state, self.selection = random_state, selection
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
         """Choose alpha by cross-validation, and fit the coefficients to all the data at it.
 
         Parameters
@@ -337,6 +339,8 @@ class LassoCV(_Linear):
             The response.
         sample_weight : array_like, shape (samples,), optional
             A non-negative weight for each sample.
+        **params
+            Passed on to the splitter, such as the ``groups`` of a ``GroupKFold``.
 
         Returns
         -------
@@ -350,7 +354,7 @@ class LassoCV(_Linear):
         """
         X, y, weights = self._checked(X, y, sample_weight)
         self.alphas_, errors = self._grid(X, y, weights), []
-        for train, test in model_selection.check_cv(self.cv).split(X, y):
+        for train, test in model_selection.check_cv(self.cv).split(X, y, **params):
             coefficients, intercepts, _ = self._path(
                 X[train], y[train], weights[train], self.alphas_
             )

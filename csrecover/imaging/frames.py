@@ -140,10 +140,18 @@ def as_image_and_mask(image: Any, mask: Any, *, allow_complex: bool = False) -> 
     return array, mask.compute() if is_lazy(mask) and not is_lazy(array) else mask
 
 
+def _holds_integers(value: Any) -> bool:
+    """Whether it is a container of 8 or 16 bits, such as a Pillow image or an xarray."""
+    is_array = hasattr(value, "__array__") or hasattr(value, "__array_interface__")
+    return is_array and np.asarray(value).dtype in (np.uint8, np.uint16)
+
+
 def as_sliceable(value: Any, name: str, *, allow_complex: bool = False) -> Any:
     """An array of numbers with its mask, neither loaded nor copied if it is one already."""
     is_stored = is_lazy(value) or is_zarr(value)
     value = value if is_stored else with_mask(value)
+    if not is_stored and not isinstance(value, np.ndarray) and _holds_integers(value):
+        value = np.asarray(value)  # their type says what white is
     kinds = "biufc" if allow_complex else "biuf"
     if (is_stored or isinstance(value, np.ndarray)) and value.dtype.kind in kinds and value.size:
         return value if is_stored or np.ma.is_masked(value) else np.asarray(value)

@@ -3,13 +3,13 @@
 import dataclasses
 import shutil
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from csrecover._extras import require
+from csrecover._warnings import collecting
 from csrecover.errors import InputError
 from csrecover.io.arrays import TABLE_SUFFIXES
 from csrecover.io.atomic import resolved, writing
@@ -80,7 +80,7 @@ def _try_writing(path: Path, like: Stack, dtype: np.dtype[Any], size: int) -> No
     alpha = None if alpha is None else alpha[:_TRIAL_EDGE, :_TRIAL_EDGE]
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as trial:
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with collecting():
                 write_stack(Path(trial, path.name), values, like.with_pixels(values, alpha), "")
         except Exception as error:  # each library has errors of its own
             raise OSError(str(error).rpartition("cannot be written: ")[2]) from error
@@ -103,6 +103,9 @@ def _losses(path: Path, like: Stack) -> list[str]:
         losses.append("colour tags; use .png")
     if suffix == ".bmp" and picture.icc and not is_converted:
         losses.append("colour profile")
+    keeps_index = is_picture and suffix not in (".bmp", *TIFF_SUFFIXES)
+    if not keeps_index and not picture.icc and exif.says_adobe_rgb(picture.exif):
+        losses.append("mark that its colours are Adobe RGB")
     return losses
 
 

@@ -10,7 +10,7 @@ from csrecover._checks import Array
 from csrecover._missing import filled
 from csrecover.errors import InputError
 from csrecover.io.arrays import ARRAY_SUFFIXES, is_vector, read_dense, write_array
-from csrecover.io.formats import cameras, images, tiffs, zarrs
+from csrecover.io.formats import cameras, images, tiffs, unread, zarrs
 from csrecover.io.formats.fits import FITS_SUFFIXES, read_fits, write_fits
 from csrecover.io.formats.images import INTEGER_SUFFIXES, TIFF_SUFFIXES
 from csrecover.io.formats.tiff_parts import TIFF_MAGIC, open_tiff
@@ -50,6 +50,8 @@ def _read_by_content(path: Path, part: str | None) -> Stack:
         return zarrs.read_zarr(path)
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
+    if unread.is_dicom(head):
+        unread.refuse_by_name(head)
     if head.startswith(b"SIMPLE") or path.name.lower().removesuffix(".gz").endswith(FITS_SUFFIXES):
         return read_fits(path, part)
     if head[:4] in TIFF_MAGIC and not cameras.has_raw_suffix(path):

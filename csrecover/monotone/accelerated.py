@@ -19,7 +19,8 @@ from csrecover._checks import Array
 from csrecover.monotone.loop import Equation, Point, Projection, retreat_to_finite
 from csrecover.result import Reason
 
-_DIFFERENCE = 1e-7  # share of x's scale in a difference quotient, near the root of the precision
+# The share of x's scale in a difference quotient, near the root of F's precision.
+_DOUBLE_DIFFERENCE, _SINGLE_DIFFERENCE = 1e-7, 1e-3
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,7 @@ def _fast_steps(at: At, point: Point, tol: float, is_constrained: bool) -> Itera
 
 def _secant_steps(at: At, point: Point, _: float) -> Iterator[Point]:
     """One evaluation a step, within a trust radius, for as long as ‖F‖ falls quickly."""
-    other = at(point.x - _DIFFERENCE * _scale(point.x) * np.sign(point.f), feasible=False)
+    other = at(point.x - _difference(point) * np.sign(point.f), feasible=False)
     radius, records = _scale(point.x), deque([point.norm], _SECANT.patience + 1)
     while math.isfinite(other.norm):
         if len(records) > _SECANT.patience and not records[-1] < _SECANT.progress * records[0]:
@@ -182,12 +183,16 @@ def _newton_steps(at: At, point: Point, tol: float) -> Iterator[Point]:
         yield point
 
 
+def _difference(point: Point) -> float:
+    return (_SINGLE_DIFFERENCE if point.is_single else _DOUBLE_DIFFERENCE) * _scale(point.x)
+
+
 def _newton_move(at: At, point: Point, rtol: float, recycled: list[Any]) -> Array:
     """J⁻¹F, roughly, by LGMRES (Baker, Jessup and Manteuffel, 2005) on difference quotients."""
     from scipy.sparse.linalg import LinearOperator, lgmres
 
     def slope_along(v: Array) -> Array:
-        length = _DIFFERENCE * _scale(point.x) / (np.abs(v).max() or math.inf)
+        length = _difference(point) / (np.abs(v).max() or math.inf)
         if not length:
             return np.zeros_like(v)
         change = (at(point.x + length * v, feasible=False).f - point.f) / point.norm / length

@@ -32,7 +32,7 @@ class Function(Equation):
                 f"F must return real numbers of x0's shape {self.shape}, "
                 f"found {value.dtype} of shape {value.shape}"
             )
-        point.f[:] = value.ravel()
+        point.f[:], point.is_single = value.ravel(), value.dtype == np.float32
         point.norm = math.sqrt(_kernels.dot(point.f, point.f))
 
     def revisit(self, point: Point) -> None:

@@ -41,6 +41,7 @@ class Point:
     f: Array
     norm: float = math.nan
     extra: Any = None
+    is_single: bool = False  # whether F was computed in single precision
 
 
 class Equation(ABC):

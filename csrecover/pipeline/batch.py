@@ -2,11 +2,11 @@
 
 import dataclasses
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from csrecover._warnings import collecting
 from csrecover.errors import InputError
 from csrecover.pipeline.cluster import spread
 from csrecover.pipeline.report import Report
@@ -48,11 +48,11 @@ def _attempt(
     if folder:
         work = request.within(folder), str(folder / name), folder / target
     report = error = None
-    with warnings.catch_warnings(record=True) as caught:
+    with collecting() as caught:
         try:
             show(f"{name}: choosing settings")
             report = restore_file(*work, client, lambda done: show(f"{name}: {done:.0%}"))
             report = dataclasses.replace(report, input=name, output=str(target))
         except (InputError, OSError, MemoryError) as cause:
             error = request.blame(as_given(cause) or "out of memory; try --memory", name, target)
-    return Attempt(name, report, error, [*dict.fromkeys(as_given(one.message) for one in caught)])
+    return Attempt(name, report, error, [*dict.fromkeys(as_given(one) for one in caught)])

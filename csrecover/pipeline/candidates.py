@@ -1,13 +1,13 @@
 """From a blurred picture to a sheet of its candidate kernels."""
 
 import shlex
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from csrecover._checks import Array, as_count
+from csrecover._warnings import collecting
 from csrecover.errors import InputError, naming
 from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.deblurring import deblur
@@ -50,7 +50,7 @@ def candidates_file(
         psf = one.kind if is_named(one.kind) else str(file)
         if psf != one.kind:
             write_psf(file, one.psf)
-        with warnings.catch_warnings(action="ignore"):  # the sheet shows any ringing
+        with collecting():  # the sheet shows any ringing
             image = deblur(crop, one.psf, linear=default_linear(stack))
         verdict = "likely to help" if one.is_safe else "doubtful"
         title = f"{rank}. {one.kind.partition(':')[0]}, {verdict}\n--psf {shlex.quote(psf)}"

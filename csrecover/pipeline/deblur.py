@@ -1,6 +1,5 @@
 """`deblur_file`: from a blurred file to a restored one."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, ClassVar, Self
 from numpy.typing import ArrayLike
 
 from csrecover import __version__
+from csrecover._warnings import collecting
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.deblurring.blur import ESTIMATION_SHARE
@@ -72,7 +72,7 @@ class DeblurRequest(Request):
         if is_microscope(self.psf):
             optics_of(str(self.psf))
         elif self.psf is not None:
-            with warnings.catch_warnings(action="ignore"):  # each file's report has them
+            with collecting():  # each file's report has them
                 read_psf(self.psf, prepare=self.prepare_psf)
 
     def plan(

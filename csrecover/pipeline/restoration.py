@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import collecting
 from csrecover.imaging.data_term import Progress, silent
 from csrecover.io.formats.images import TIFF_SUFFIXES
 from csrecover.io.metadata import Stack
@@ -31,17 +32,17 @@ def restore_one(kind: type[Request], arguments: Mapping[str, Any]) -> Any:
     request = kind.among({**arguments, **options})
     (target,) = targets_of([name], Path(arguments["target"]))
     request.check({name: target})
-    caught: list[warnings.WarningMessage] = []
+    caught: list[Warning] = []
     try:
         with (
             connect(arguments["workers"], arguments["scheduler"], warnings.warn) as client,
-            warnings.catch_warnings(record=True, action="default") as caught,
+            collecting() as caught,
         ):
             report = restore_file(request, name, target, client, arguments["callback"] or silent)
     finally:
         for warning in caught:
-            warnings.warn(warning.message, stacklevel=3)
-    return dataclasses.replace(report, warnings=tuple(str(one.message) for one in caught))
+            warnings.warn(warning, stacklevel=3)
+    return dataclasses.replace(report, warnings=tuple(map(str, caught)))
 
 
 def restore_file(request: Request, name: str, target: Path, client: Any, progress: Progress) -> Any:

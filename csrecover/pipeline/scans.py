@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import collecting
 from csrecover.errors import naming
 from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.reconstruction.slices import Slice, Slices
@@ -109,7 +110,7 @@ def _draw_middle_slice(
 ) -> None:
     """Draw it, or its middle frame, beside the direct reconstruction that `baseline` names."""
     middle = len(images) // 2
-    with warnings.catch_warnings(action="ignore"):  # the solve has given them
+    with collecting():  # the solve has given them
         direct = slices.baseline(*slices.arguments(middle))
     where = f", slice {middle}" * (len(images) > 1)
     titles = [f"{Path(source).name}{where}, {baseline}", "reconstructed"]
@@ -121,6 +122,6 @@ def _solve(
     number: int, name: str, solve: Callable[..., Slice], task: tuple[Any, ...]
 ) -> tuple[int, Slice, list[str]]:
     """A worker's warnings would stay with it, so they travel with the result."""
-    with warnings.catch_warnings(record=True, action="always") as caught, naming(name):
+    with collecting() as caught, naming(name):
         result = solve(*task)
-    return number, result, list(dict.fromkeys(str(warning.message) for warning in caught or ()))
+    return number, result, list(map(str, caught))

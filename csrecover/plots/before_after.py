@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._srgb import from_linear
 from csrecover.imaging.frames import Frame, Window
 from csrecover.imaging.noise import NoiseModel
+from csrecover.io.formats.colours import is_linear
 from csrecover.io.metadata import Picture
 from csrecover.plots import style
 from csrecover.plots.noise import show_noise
@@ -73,7 +75,9 @@ def _show_pair(
     same_scale: bool,
 ) -> None:
     for axes, view, title in zip(panels, views, titles, strict=True):
-        if picture and picture.white == 255:
+        if picture and is_linear(picture):  # as the result's own file is shown
+            style.show_picture(axes, from_linear(view / picture.white, 1.0), title, 1)
+        elif picture and picture.white == 255:
             style.show_picture(axes, view, title)
         else:  # measurements seldom fill their type's range
             low, high = np.nanquantile(views[0] if same_scale else view, _DISPLAY_RANGE)

@@ -114,18 +114,36 @@ def _as_groups(groups: Any, weights: Array, A: Operator) -> tuple[Array, Array]:
     """Each entry's group, numbered from 0, and its weight. Weights may come one to a group."""
     n = A.shape[1]
     refuse_masked(groups, "groups")
+    groups = _from_members(groups, A) if _lists_members(groups, A) else groups
     try:
         _, firsts, numbers = np.unique(np.ravel(groups), return_index=True, return_inverse=True)
     except (TypeError, ValueError):
         numbers = None
     if numbers is None or numbers.size != n:
         raise InputError(f"groups must give a number or a name for each of x's {n} entries")
+    if any(name is None or name != name for name in np.ravel(groups)[firsts].tolist()):
+        raise InputError("groups holds NaN or None; give each such entry a group of its own")
     if 1 < weights.size == firsts.size < n:
         weights = weights.ravel()[numbers]
     weights = per_entry(weights, "weights", A)
     if not np.array_equal(weights[firsts][numbers], weights):
         raise InputError("weights must be the same within a group")
     return numbers, weights
+
+
+def _lists_members(groups: Any, A: Operator) -> bool:
+    """Whether each item lists a group's entries, as celer and skglm have it."""
+    if not isinstance(groups, list | tuple) or not all(np.ndim(one) == 1 for one in groups):
+        return False
+    is_shaped = (len(groups), *{len(one) for one in groups}) == A.in_shape
+    return bool(groups) and not is_shaped
+
+
+def _from_members(groups: Any, A: Operator) -> Array:
+    members = np.concatenate(groups)
+    if not np.array_equal(np.sort(members), np.arange(A.shape[1])):
+        raise InputError(f"groups that list their entries must hold each of {A.shape[1]} just once")
+    return np.repeat(np.arange(len(groups)), [len(one) for one in groups])[np.argsort(members)]
 
 
 def per_entry(values: Array, name: str, A: Operator) -> Array:

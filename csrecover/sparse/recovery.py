@@ -91,8 +91,9 @@ def recover(
     l2 : float, default 0
         Adds ½·l2·‖x‖² to the objective, which gives the elastic net [7]_.
     groups : array_like, shape (n,), optional
-        A number or name for each entry's group. The penalty becomes the sum of the groups'
-        Euclidean norms, the group Lasso [8]_. It cannot be combined with `bounds`.
+        A number or name for each entry's group, or a list of entries for each group. The penalty
+        becomes the sum of the groups' Euclidean norms, the group Lasso [8]_. It cannot be combined
+        with `bounds`.
     joint : bool, default False
         Whether the k columns of x share one support, by making a group of each row. It cannot be
         combined with `bounds`.

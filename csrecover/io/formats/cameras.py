@@ -1,17 +1,20 @@
 """HEIC and camera RAW, which need the `[photo]` extra."""
 
 import dataclasses
+import io
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover.errors import InputError
 from csrecover.io.formats import colours, exif
-from csrecover.io.formats.stills import widened
+from csrecover.io.formats.stills import warn_of_gain_map, widened
 from csrecover.io.formats.tiff_parts import TIFF_MAGIC
-from csrecover.io.guards import check_pixels, warn_of_frames
+from csrecover.io.guards import check_pixels, warn, warn_of_frames
 from csrecover.io.metadata import Picture
 
 _RAW_SUFFIXES = (
@@ -34,7 +37,16 @@ _RAW_SUFFIXES = (
     ".mrw",
     ".erf",
     ".rwl",
+    ".raw",
+    ".dcr",
+    ".kdc",
+    ".mef",
+    ".mos",
+    ".fff",
+    ".x3f",
 )
+_HEIF_HEADER = 2**18  # bytes, within which the boxes that describe the picture lie
+_PROBE = b"\x55" * 2**16  # appended to a RAW file, to see whether its decoder reads past the end
 _DNG_VERSION = 50706  # a tag
 _SENSOR_MODELS = (32803, 34892)  # the photometric interpretations CFA and LinearRaw
 
@@ -55,13 +67,22 @@ def read_heic(path: Path) -> tuple[Picture, bool, int]:
         pixels = widened(pixels, 2 ** int(file.mode[-2:]) - 1)
     carrier.info["exif"] = file.info.get("exif") or b""
     tags = stated and colours.coded(stated["color_primaries"], stated["transfer_characteristics"])
+    kept, orientation = exif.of_image(path, carrier)
+    warn_of_gain_map(path, repr(file.info.get("aux")).encode() + (file.info.get("xmp") or b""))
     picture = Picture(
         pixels,
         icc=file.info.get("icc_profile"),
-        exif=exif.of_image(path, carrier)[0],
+        exif=kept,
         colour=tags or {},
     )
-    return picture, file.has_alpha, 1  # the decoder has turned it
+    return picture, file.has_alpha, 1 if _is_turned_by_boxes(path) else orientation
+
+
+def _is_turned_by_boxes(path: Path) -> bool:
+    """The decoder obeys HEIF's own boxes. Some phones leave them out, and rely on EXIF."""
+    with path.open("rb") as file:
+        boxes = file.read(_HEIF_HEADER)
+    return re.search(b"\0\0\0\x09(irot|imir)", boxes) is not None
 
 
 def has_raw_suffix(path: Path) -> bool:
@@ -79,7 +100,10 @@ def read_raw(path: Path, head: bytes) -> tuple[Picture, bool, int]:
     """Demosaiced under the camera's white balance, with no curve, brightening or sharpening."""
     rawpy = require("rawpy", "photo", "a camera's RAW file")
     try:
-        with path.open("rb") as file, rawpy.imread(file) as raw:
+        with rawpy.imread(io.BytesIO(data := path.read_bytes())) as raw:
+            if _reads_past_the_end(rawpy, data, raw.raw_image):
+                raise InputError("it is truncated: its sensor data are cut short")
+            tags = exif.read_from_tiff(path) if head[:4] in TIFF_MAGIC else _of_preview(path, raw)
             pixels = raw.postprocess(
                 gamma=(1, 1),
                 no_auto_bright=True,
@@ -91,5 +115,28 @@ def read_raw(path: Path, head: bytes) -> tuple[Picture, bool, int]:
         cause = error.args[0].decode() if isinstance(error.args[0], bytes) else error
         raise InputError(f"it is damaged, or a RAW file of an unknown kind ({cause})") from None
     picture = colours.linear_picture(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
-    tags = exif.read_from_tiff(path) if head[:4] in TIFF_MAGIC else None
     return dataclasses.replace(picture, exif=tags), False, 1
+
+
+def _reads_past_the_end(rawpy: Any, data: bytes, sensor: Array) -> bool:
+    """LibRaw fills a cut file up without a word. A whole one does not depend on what follows it."""
+    try:
+        with rawpy.imread(io.BytesIO(data + _PROBE)) as longer:
+            other = longer.raw_image
+            return other.shape == sensor.shape and not np.array_equal(other, sensor)
+    except rawpy.LibRawError:  # some formats are known only by their length
+        return False
+
+
+def _of_preview(path: Path, raw: Any) -> bytes | None:
+    """The EXIF of a RAW file that is no TIFF, from the JPEG inside it."""
+    from PIL import Image
+
+    try:
+        with Image.open(io.BytesIO(raw.extract_thumb().data)) as preview:
+            tags = exif.of_image(path, preview)[0]
+    except Exception:  # LibRaw and Pillow each have errors of their own
+        tags = None
+    if tags is None:
+        warn(path, "no EXIF data can be read from it, so the result has no camera or date")
+    return tags

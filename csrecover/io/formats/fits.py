@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._extras import require
+from csrecover._warnings import collecting
 from csrecover.errors import InputError
 from csrecover.io.atomic import replacing
 from csrecover.io.guards import check_size, warn
@@ -27,7 +27,7 @@ _AXIS_KINDS = {  # by CTYPE, in the words of the standard and of common instrume
 def read_fits(path: Path, part: str | None) -> Stack:
     """The extension that `part` names (2, SCI or SCI,2), or else the first image."""
     _check_whole(path)
-    with warnings.catch_warnings(action="ignore"):  # that has passed them on
+    with collecting():  # that has passed them on
         file = _opened(path)
     with file:
         images = [number for number, unit in enumerate(file) if unit.is_image and unit.shape]
@@ -70,7 +70,7 @@ def _opened(path: Path, **options: Any) -> Any:
 def _check_whole(path: Path) -> None:
     """astropy only warns of a cut file, or leaves out its last extension."""
     with (
-        warnings.catch_warnings(record=True, action="always") as remarks,
+        collecting() as remarks,
         _opened(path, disable_image_compression=True) as file,
     ):
         count, last, declared = len(file), file[-1], file[0].header.get("NEXTEND")
@@ -78,7 +78,7 @@ def _check_whole(path: Path) -> None:
         place["file"].seek(place["datLoc"] + last.size - 1)
         if not place["file"].read(1):
             raise InputError(f"it is truncated, in extension {count - 1} {last.name}".strip())
-    for remark in dict.fromkeys(" ".join(str(one.message).split()) for one in remarks):
+    for remark in dict.fromkeys(" ".join(str(one).split()) for one in remarks):
         if "Error validating header" in remark:
             raise InputError(f"it is truncated or damaged, in the header of extension {count}")
         warn(path, remark)

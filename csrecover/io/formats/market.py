@@ -1,7 +1,6 @@
 """Matrix Market. SciPy's reader cuts a number short at an odd character, and pads a short file."""
 
 import re
-import warnings
 from io import StringIO
 from pathlib import Path
 from typing import Any
@@ -9,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import collecting
 from csrecover.errors import InputError
 from csrecover.io.formats.text import plain_text, to_number
 from csrecover.io.guards import check_size, warn
 
 _HEADER = re.compile(
-    r"\s*%+MatrixMarket\s+matrix\s+(array|coordinate)\s+(\w+)\s+([\w-]+).*\n"
+    r"\s*%+MatrixMarket\s+matrix\s+(array|coordinate)\s+([\w-]+)\s+([\w-]+).*\n"
     r"(?:[ \t]*(?:%.*)?\n)*(.*)",
     re.IGNORECASE,
 )
-_WIDTHS = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "complex": 2}
+_WIDTHS = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2}
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
 
 
@@ -62,7 +62,7 @@ def read_market(path: Path) -> Any:
 def _numbers(body: str, first_line: int, width: int, is_dense: bool) -> Array:
     """A row of `width` numbers for each entry."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # of no lines at all
+        with collecting():  # of no lines at all
             if (table := np.loadtxt(StringIO(body), comments="%", ndmin=2)).shape[1] == width:
                 return table
     except ValueError:

@@ -1,5 +1,6 @@
 """PNG. Pillow would cut 16-bit colour to 8 bits, drop colour tags, and refuse long texts."""
 
+import re
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
@@ -32,7 +33,7 @@ def read_png(path: Path) -> tuple[Picture, bool, int]:
         # Older programs keep EXIF, and so the orientation, in a text.
         key, _, text = body.partition(b"\0")
         if name in (b"tEXt", b"zTXt") and key == b"Raw profile type exif":
-            carrier.info[key.decode()] = (_unpacked(text) if name == b"zTXt" else text).decode()
+            carrier.info[key.decode()] = _hex_profile(_unpacked(text) if name == b"zTXt" else text)
         elif name == b"iTXt" and key == b"XML:com.adobe.xmp":
             carrier.info[key.decode()] = text.decode(errors="replace")
     pixels = imagecodecs.png_decode(data)
@@ -70,6 +71,11 @@ def _chunks(path: Path, data: bytes) -> Iterator[tuple[bytes, bytes]]:
             else:
                 warn(path, f"its {name.decode('latin-1')} chunk is damaged, and is left out")
         start = end + 4
+
+
+def _hex_profile(text: bytes) -> str:
+    """A name, a length and hexadecimal digits, without any stray bytes after them."""
+    return re.sub(r"[^\s0-9a-fA-F]*$", "", text.decode("latin-1").rstrip("\x1e\0"))
 
 
 def _unpacked(body: bytes) -> bytes:

@@ -1,8 +1,8 @@
 """JPEG, BMP, WebP, AVIF and the rarer still formats: by Pillow, or imagecodecs beyond 8 bits."""
 
+import io
 import re
 import struct
-from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.io.formats import colours, exif
+from csrecover.io.formats.unread import refuse_by_name
 from csrecover.io.guards import check_pixels, warn, warn_of_frames
 from csrecover.io.metadata import Picture
 from csrecover.io.units import METRES_PER_INCH
@@ -20,6 +21,8 @@ _NOT_STILLS = ("EPS", "WMF", "MPEG", "BUFR", "GRIB", "HDF5", "FITS")
 _MODES = ("1", "L", "LA", "RGB", "RGBA", "CMYK", "I", "F", "I;16", "I;16B", "I;16L")
 _JPEG_XL = (b"\xff\x0a", b"\0\0\0\x0cJXL ")
 _WRITTEN = {".jpg": "JPEG", ".jpeg": "JPEG", ".bmp": "BMP", ".webp": "WEBP", ".avif": "AVIF"}
+# How Adobe and Android, Apple, and ISO 21496-1 mark a gain map; the last is a brand of AVIF.
+_GAIN_MAP = re.compile(rb"hdrgm:|hdrgainmap|HDRGainMap|iso:ts:21496|(?s:^.{4}ftyp.{8,40}tmap)")
 _QUALITY = 95  # of 100, for the lossy formats; high, so that they keep the restored detail
 _DPI_LIMIT = 2**16  # JPEG holds the resolution in 16 bits
 
@@ -33,6 +36,7 @@ def read_still(path: Path, head: bytes) -> tuple[Picture, bool, int]:
         if image.mode not in (*_MODES, "P", "PA"):
             raise InputError(f"its colour model is {image.mode}; save it as RGB or grey")
         warn_of_frames(path, _frames(image))
+        warn_of_gain_map(path, head + image.info.get("xmp", b""))
         icc, dpi, tags = image.info.get("icc_profile"), image.info.get("dpi"), {}
         if image.format == "AVIF" and (found := re.search(b"(?s)colrnclx.(.).(.)", head)):
             tags = colours.coded(ord(found[1]), ord(found[2]))
@@ -42,6 +46,8 @@ def read_still(path: Path, head: bytes) -> tuple[Picture, bool, int]:
             if mode in ("P", "PA"):
                 mode = "RGBA" if image.has_transparency_data else "RGB"
             pixels = np.asarray(image if mode == image.mode else image.convert(mode))
+        if image.format == "AVIF":
+            pixels = _clean_aperture(pixels, head)
         picture = Picture(pixels, icc=icc, dpi=dpi, exif=kept, colour=tags)
         return picture, mode in ("LA", "RGBA"), orientation
 
@@ -63,6 +69,7 @@ def _opened(path: Path, head: bytes) -> Any:
                     return factory(str(path), None)  # type: ignore[arg-type]
                 except SyntaxError:  # Pillow's word for "not this format"
                     continue
+    refuse_by_name(head)
     raise InputError("it is damaged, or in no picture format that is known here")
 
 
@@ -80,7 +87,7 @@ def _deep_pixels(path: Path, image: Any, head: bytes) -> Array | None:
 
     bits = 8
     if image.format == "AVIF" and (found := re.search(b"(?s)pixi\0{4}.(.)", head)):
-        bits, decode = ord(found[1]), partial(imagecodecs.avif_decode, index=0)
+        bits, decode = ord(found[1]), _first_avif_frame
     elif (
         image.format == "JPEG2000"
         and (start := (data := path.read_bytes()).find(b"\xff\x4f\xff\x51")) >= 0
@@ -96,6 +103,35 @@ def _deep_pixels(path: Path, image: Any, head: bytes) -> Array | None:
     elif image.format == "SGI" and head[3] == 2:
         warn(path, "its 16 bits are read as 8")
     return widened(decode(path.read_bytes()), 2**bits - 1) if bits > 8 else None
+
+
+def _first_avif_frame(data: bytes) -> Array:
+    """Asking imagecodecs for one frame of a sequence crashes the process, so all are decoded."""
+    import imagecodecs
+    from PIL import Image
+
+    with Image.open(io.BytesIO(data)) as image:
+        frames = getattr(image, "n_frames", 1)
+        check_pixels(frames * image.width * image.height)
+    pixels = imagecodecs.avif_decode(data)
+    return pixels[0] if frames > 1 else pixels
+
+
+def _clean_aperture(pixels: Array, head: bytes) -> Array:
+    """Cut to the `clap` box: a width, a height, and their middle's offsets, each as a fraction."""
+    if not (found := re.search(rb"(?s)\0\0\0\x28clap(.{32})", head)):
+        return pixels
+    numbers = struct.unpack(">8i", found[1])
+    width, height, right, down = (a / b for a, b in zip(numbers[::2], numbers[1::2], strict=True))
+    top = round((pixels.shape[0] - height) / 2 + down)
+    left = round((pixels.shape[1] - width) / 2 + right)
+    crop = pixels[max(top, 0) : top + round(height), max(left, 0) : left + round(width)]
+    return crop if crop.shape[:2] == (height, width) else pixels  # viewers ignore an invalid box
+
+
+def warn_of_gain_map(path: Path, metadata: bytes) -> None:
+    if _GAIN_MAP.search(metadata):
+        warn(path, "its HDR gain map is not kept, so the result is a standard-range picture")
 
 
 def widened(pixels: Array, white: int) -> Array:

@@ -25,6 +25,7 @@ class _Coverage:
 
 _COVERAGE = _Coverage()
 _FINEST_PIXEL = 1 / 8  # of the rays' spacing; a finer pixel suggests lengths in different units
+_MOST_SIZE = 2**15  # pixels across; such an image takes 8 GiB
 _ROUNDING = 1e-9  # pixels; keeps a pixel that lies exactly on a disk's rim inside it
 
 
@@ -158,6 +159,8 @@ def as_geometry(
     spacing = geometry.ray_spacing
     pixel = spacing if pixel is None else as_number(pixel, "pixel", positive=True)
     size = max(round(detectors * spacing / pixel), 1) if size is None else as_count(size, "size")
+    if size > _MOST_SIZE:
+        raise InputError(f"the image would be {size:,} pixels across; the limit is {_MOST_SIZE:,}")
     if not _FINEST_PIXEL <= pixel / spacing <= detectors / 2:
         raise InputError(
             f"pixel is {pixel:g} but the rays are {spacing:g} apart at the axis; "
