@@ -22,7 +22,7 @@ from csrecover.pipeline.psfs import is_named, write_psf
 from csrecover.plots.candidates import draw_sheet
 
 _CROP = 360  # pixels: enough to judge by, and quick to restore
-_MOST_CANDIDATES = 8
+_MOST_CANDIDATES = 9
 _SEARCH_SHARE = 0.6  # of the time
 
 

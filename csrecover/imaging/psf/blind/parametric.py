@@ -1,4 +1,4 @@
-"""Parametric kernels, fitted to the picture's spectrum: linear motion and Gaussian blur.
+"""Parametric kernels, fitted to the spectrum: Gaussian blur, linear motion and a disk.
 
 They need no edges, so they are found in texture too.
 """
@@ -48,6 +48,10 @@ def fit_shapes(y: Array, largest: int) -> dict[str, Array]:
                 numbers = min(scored, key=lambda key: scored[key][0])
         return numbers
 
+    radii = [1.5]
+    while radii[-1] < largest / 2:
+        radii.append(round(radii[-1] + max(0.25, 0.04 * radii[-1]), 2))
+    (radius,) = best(shapes.disk, [(r,) for r in radii], [0.16])
     sigmas = np.geomspace(0.6, max(largest / 8, 1), 8).round(2).tolist()
     (sigma,) = best(shapes.gaussian, [(s,) for s in sigmas], [0.2])
     motions = _linear_motions(power, edge, largest)
@@ -55,6 +59,7 @@ def fit_shapes(y: Array, largest: int) -> dict[str, Array]:
     return {
         f"gaussian:{sigma:g}": shapes.gaussian(sigma),
         f"motion:{length:g},{round(angle % 180, 2):g}": shapes.motion(length, angle),
+        f"disk:{radius:g}": shapes.disk(radius),
     }
 
 

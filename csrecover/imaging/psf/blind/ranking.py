@@ -69,7 +69,7 @@ def psf_candidates(
     Returns
     -------
     list of PsfCandidate
-        Up to eight, even for a sharp picture.
+        Up to nine, even for a sharp picture.
 
     Raises
     ------
