@@ -215,8 +215,8 @@ class Lasso(_Linear):
             The response.
         sample_weight : array_like, shape (samples,), optional
             A non-negative weight for each sample.
-        **params
-            Passed on to the splitter, such as the ``groups`` of a ``GroupKFold``.
+        groups : array_like, shape (samples,), optional
+            Each sample's group, for a splitter such as ``GroupKFold``.
 
         Returns
         -------
@@ -328,7 +328,7 @@ class LassoCV(_Linear):
         self.verbose, self.n_jobs = verbose, n_jobs
         self.random_state, self.selection = random_state, selection
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Choose alpha by cross-validation, and fit the coefficients to all the data at it.
 
         Parameters
@@ -339,8 +339,8 @@ class LassoCV(_Linear):
             The response.
         sample_weight : array_like, shape (samples,), optional
             A non-negative weight for each sample.
-        **params
-            Passed on to the splitter, such as the ``groups`` of a ``GroupKFold``.
+        groups : array_like, shape (samples,), optional
+            Each sample's group, for a splitter such as ``GroupKFold``.
 
         Returns
         -------
@@ -354,7 +354,7 @@ class LassoCV(_Linear):
         """
         X, y, weights = self._checked(X, y, sample_weight)
         self.alphas_, errors = self._grid(X, y, weights), []
-        for train, test in model_selection.check_cv(self.cv).split(X, y, **params):
+        for train, test in model_selection.check_cv(self.cv).split(X, y, groups):
             coefficients, intercepts, _ = self._path(
                 X[train], y[train], weights[train], self.alphas_
             )

@@ -27,11 +27,12 @@ def fit_shapes(y: Array, largest: int) -> dict[str, Array]:
     spectra = fft.rfft2((parts - parts.mean(axis=(2, 3), keepdims=True)) * window)
     power = np.square(np.abs(spectra)).mean(axis=(0, 1)) / np.square(window).sum()
     laws = PowerLaws(power, (edge, edge))
+    costs: dict[Callable[..., Array], float] = {}
 
     def best(
         make: Callable[..., Array], tries: Iterable[tuple[float, ...]], steps: list[float]
     ) -> tuple[float, ...]:
-        """The best try, moved by steps that halve."""
+        """The best try, moved by steps that halve. Its cost goes into `costs`."""
         scored: dict[tuple[float, ...], tuple[float, Array]] = {}
         fitted = None
         fit = partial(laws.fit, softness=0.6 if make is shapes.gaussian else None)
@@ -46,6 +47,7 @@ def fit_shapes(y: Array, largest: int) -> dict[str, Array]:
                 for other in (np.add(numbers, sign * change) for sign in (1, -1)):
                     scored[*other.round(2).tolist()] = fit(laws.transfer(make(*other)), fitted, 2)
                 numbers = min(scored, key=lambda key: scored[key][0])
+        costs[make] = scored[numbers][0]
         return numbers
 
     radii = [1.5]
@@ -56,11 +58,13 @@ def fit_shapes(y: Array, largest: int) -> dict[str, Array]:
     (sigma,) = best(shapes.gaussian, [(s,) for s in sigmas], [0.2])
     motions = _linear_motions(power, edge, largest)
     length, angle = best(shapes.motion, motions, [0.8, math.degrees(0.6 / motions[0][0])])
-    return {
+    found = {
         f"gaussian:{sigma:g}": shapes.gaussian(sigma),
         f"motion:{length:g},{round(angle % 180, 2):g}": shapes.motion(length, angle),
-        f"disk:{radius:g}": shapes.disk(radius),
     }
+    if costs[shapes.disk] < costs[shapes.gaussian]:  # or else it only imitates a soft blur
+        found[f"disk:{radius:g}"] = shapes.disk(radius)
+    return found
 
 
 def _linear_motions(power: Array, edge: int, largest: int) -> list[tuple[float, float]]:

@@ -159,13 +159,13 @@ def as_geometry(
     spacing = geometry.ray_spacing
     pixel = spacing if pixel is None else as_number(pixel, "pixel", positive=True)
     size = max(round(detectors * spacing / pixel), 1) if size is None else as_count(size, "size")
-    if size > _MOST_SIZE:
-        raise InputError(f"the image would be {size:,} pixels across; the limit is {_MOST_SIZE:,}")
     if not _FINEST_PIXEL <= pixel / spacing <= detectors / 2:
         raise InputError(
             f"pixel is {pixel:g} but the rays are {spacing:g} apart at the axis; "
             "give pixel, detector_pixel and fan in one unit"
         )
+    if size > _MOST_SIZE:
+        raise InputError(f"the image would be {size:,} pixels across; the limit is {_MOST_SIZE:,}")
     return geometry._replace(pixel=pixel, size=size)
 
 
