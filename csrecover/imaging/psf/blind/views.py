@@ -68,7 +68,8 @@ class View:
     def prepare(self) -> None:
         """Compute what all kernels' scores share, so that threads do not each do it."""
         for view in (self, self.halved, self.halved.halved):
-            _ = view._unblurred, view.noise_level
+            _ = view._unblurred
+        _ = self.noise_level, self.halved.noise_level, self.halved.regularity
 
     def busiest(self, edge: int) -> "View":
         """The part with the strongest edges."""

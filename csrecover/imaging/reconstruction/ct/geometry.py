@@ -61,14 +61,13 @@ class Geometry(NamedTuple):
 
     @property
     def _gaps(self) -> Array:
-        turns = np.sort(self.angles % 180)
-        return np.diff(turns, append=turns[0] + 180)
+        return _gaps_after(np.sort(self.angles % 180), 180)
 
     @property
     def turn(self) -> float:
         """How many degrees of the circle the views cover."""
         turns = np.sort(self.angles % 360)
-        return float(np.diff(turns, append=turns[0] + 360)[covered(turns)].sum())
+        return float(_gaps_after(turns, 360)[covered(turns)].sum())
 
     @property
     def is_whole_turn(self) -> bool:
@@ -137,9 +136,14 @@ def binned_columns(values: Array, factor: int) -> Array:
     return values[..., : columns * factor].reshape(*values.shape[:-1], columns, factor).mean(-1)
 
 
+def _gaps_after(turns: Array, period: float) -> Array:
+    """From each of these sorted angles to the next, round the circle."""
+    return np.diff(turns, append=turns[0] + period)
+
+
 def covered(turns: Array) -> Array:
     """For sorted angles from 0 to 360°, whether the gap after each is an ordinary one."""
-    gaps = np.diff(turns, append=turns[0] + 360)
+    gaps = _gaps_after(turns, 360)
     return gaps < min(_COVERAGE.widest_gap * np.median(gaps[gaps > 0]), _COVERAGE.widest_angle)
 
 
