@@ -25,11 +25,16 @@ class Photograph(NamedTuple):
     blur: str
 
 
+def soft_scenes(data, held_out):
+    """Crops at a camera's full size, soft even in focus: a half for fitting, a half for testing."""
+    return sorted(map(str, data.glob("noise/polyu/*clean*")))[held_out::2]
+
+
 def scenes(data, held_out):
     """The names of the sharp pictures for fitting, or of others for testing."""
     if held_out:
-        files = [*data.glob("noise/polyu/*clean*"), *data.glob("images/[hls]*.png")]
-        return [*sorted(map(str, files)), "coffee", "rocket", "page", "grass", *DRAWN * 2]
+        files = [*soft_scenes(data, True) * 2, *sorted(data.glob("images/[hls]*.png"))]
+        return [*map(str, files), "coffee", "rocket", "page", "grass", *DRAWN * 2]
     files = [*data.glob("photographs/pairs/[dg]*/*_sharp.png"), *data.glob("images/[bp]*.png")]
     files += data.glob("noise/cc/*_[13]_clean.png")
     bundled = ["astronaut", "camera", "chelsea", "brick", "gravel", "coins", "text"]

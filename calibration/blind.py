@@ -4,7 +4,8 @@ python calibration/blind.py DATA CACHE
 
 It writes csrecover/imaging/psf/blind/gain_model.json. DATA is as docs/blind.md describes. The first
 run restores every picture with each of its kernels, which takes about an hour on two cores; the
-folder CACHE keeps the results.
+folder CACHE keeps the results. After a change to the features, delete its *.features; after one to
+the candidates or the solver, empty it.
 
 Each real set is scored by a model that saw neither it nor the simulations made from its scenes.
 Lai's photographs and the defocused text have no truth. Their gains in blind_labels.json are

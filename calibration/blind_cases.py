@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from blind_photographs import BLURRED, NOT_BLURRED, make_photograph, make_textbook, scenes
+from blind_photographs import (
+    BLURRED,
+    NOT_BLURRED,
+    make_photograph,
+    make_textbook,
+    scenes,
+    soft_scenes,
+)
 from photographs import aligned_psnr, read
 
 import csrecover as cs
@@ -20,7 +27,7 @@ from csrecover.imaging.psf.blind.views import window_of
 
 LABELS = json.loads(Path(__file__).with_name("blind_labels.json").read_text())
 SURELY_SHARP = 0.36  # above the package's own limit, so that the model knows both sides of it
-SEEDS, TEXTBOOK_SEEDS = range(480), range(1000, 1110)
+SEEDS, TEXTBOOK_SEEDS, SOFT_SEEDS = range(480), range(1000, 1110), range(2000, 2120)
 RUINED = -6.0  # dB, for a picture that was its own truth; its real loss is infinite
 MOST_EDGE = 480  # pixels of a uniformly shaken picture that are restored, to save time
 
@@ -39,7 +46,7 @@ def names(data):
     real = [*photographs.glob("pairs/*/*_blurred.png"), *photographs.glob("pairs/*/*_sharp.png")]
     real += [*data.glob("captured/*.npz"), *photographs.glob("kohler/*[13579].png")]
     real += [*photographs.glob("lai/*"), *photographs.glob("text/step0[3-9]_blurred.png")]
-    return [*sorted(map(str, real)), *SEEDS, *TEXTBOOK_SEEDS]
+    return [*sorted(map(str, real)), *SEEDS, *TEXTBOOK_SEEDS, *SOFT_SEEDS]
 
 
 def pictures_of(data, name):
@@ -47,10 +54,11 @@ def pictures_of(data, name):
     if name in TEXTBOOK_SEEDS:
         sharp, photo, scene, _ = make_textbook(name, scenes(data, False))
         return "textbook", scene, False, photo, sharp
-    if name in SEEDS:
-        sharp, photo, scene, blur = make_photograph(
-            name, scenes(data, False), BLURRED + NOT_BLURRED
-        )
+    if name in SEEDS or name in SOFT_SEEDS:
+        kinds = (scenes(data, False), BLURRED + NOT_BLURRED)
+        if name in SOFT_SEEDS:
+            kinds = (soft_scenes(data, False), BLURRED[:1] + NOT_BLURRED)
+        sharp, photo, scene, blur = make_photograph(name, *kinds)
         return "simulated", scene, blur in NOT_BLURRED, photo, photo if blur == "sharp" else sharp
     path = Path(name)
     group = path.parent.name
@@ -97,26 +105,37 @@ def labelled_gains(stem, kernels):
     return [labels.pop(kind, np.nan) for kind in kinds]
 
 
-def case_of(data, cache, name):
-    """None for a picture that is plainly sharp. Results are kept in the folder `cache`."""
-    stem, folder = Path(str(name)).stem, Path(str(name)).parent.name or "simulated"
-    file = cache / f"{folder}-{stem}.pickle"
+def kept(file, compute):
     if not file.exists():
         with warnings.catch_warnings(action="ignore"):
-            file.write_bytes(pickle.dumps(measured(data, name, stem)))
+            file.write_bytes(pickle.dumps(compute()))
     return pickle.loads(file.read_bytes())
 
 
-def measured(data, name, stem):
+def case_of(data, cache, name):
+    """None for a picture that is plainly sharp. Results are kept in the folder `cache`."""
+    stem, folder = Path(str(name)).stem, Path(str(name)).parent.name or "simulated"
+    place = cache / f"{folder}-{stem}"
+    return kept(Path(f"{place}.features"), lambda: measured(data, name, stem, place))
+
+
+def measured(data, name, stem, place):
     group, scene, has_sharp_part, photo, sharp = pictures_of(data, name)
     frame = as_picture(photo, None, None)
     view, _ = best_view(frame, window_of(frame.shape, None))
     if view is None or view.sharpness.best > SURELY_SHARP:
         return None
-    kernels = candidates(view, None, "auto", silent)
-    if sharp is None:
-        gains = labelled_gains(stem, kernels)
-    else:
-        tried = (one.psf if is_worth_trying(view, one.psf) else None for one in kernels)
-        gains = [np.nan if psf is None else gain_of(photo, sharp, psf, group) for psf in tried]
+    kernels, gains = kept(Path(f"{place}.kernels"), lambda: tried(view, photo, sharp, group))
+    gains = labelled_gains(stem, kernels) if sharp is None else gains
     return Case(stem, group, scene, has_sharp_part, [measure(view, one) for one in kernels], gains)
+
+
+def tried(view, photo, sharp, group):
+    """The candidates, and what each gains if there is a truth."""
+    kernels = candidates(view, None, "auto", silent)
+    return kernels, [
+        gain_of(photo, sharp, psf, group)
+        if sharp is not None and is_worth_trying(view, psf)
+        else np.nan
+        for psf, *_ in kernels
+    ]

@@ -12,6 +12,7 @@ from scipy import fft, ndimage
 from csrecover._checks import Array
 from csrecover.imaging.fourier import (
     bridge_edges,
+    inverse_in_place,
     laplacian,
     rfft_frequencies,
     taper,
@@ -20,6 +21,9 @@ from csrecover.imaging.fourier import (
 
 _LOWEST = 0.012  # cycles a pixel; below it, a picture's layout matters more than its blur
 _POINTS = 5000
+_PEAK = 8  # times the expected power, above which a regular texture's peaks count by their logarithm
+_SETTLED = 3e-5  # nats a frequency; the evidence for a kernel is hundreds of times that
+_LONGEST_STEP = 1.5  # of any one law
 _PEAK_SURROUND = 11  # frequencies across, against which a peak is measured
 _BLOCK = 32  # pixels
 _LEAST_WINDOW = 0.3  # of the taper's peak; nearer the border, dividing by it is unsafe
@@ -55,7 +59,7 @@ class PowerLaws:
         weights = 1 / chance[self._drawn]
         self._weights = (weights / weights.sum()).astype(np.float32)
         self._power = power.flat[self._drawn].astype(np.float32) + np.float32(1e-12)
-        self._drawn_terms = self._terms.reshape(len(self._terms), -1)[:, self._drawn]
+        self._drawn_terms = self._terms.reshape(len(self._terms), -1).take(self._drawn, axis=1)
 
     def transfer(self, psf: Array) -> Array:
         return transfer_function(psf, self.shape)
@@ -64,7 +68,7 @@ class PowerLaws:
         self,
         transfer: Array,
         start: Array | None = None,
-        steps: int = 10,
+        steps: int = 20,
         softness: float | None = None,
     ) -> tuple[float, Array]:
         """The cost for each frequency, and the laws that give it, by Fisher's scoring."""
@@ -79,22 +83,26 @@ class PowerLaws:
         if softness is not None:
             least[4] = most[4] = softness**2
         laws = laws.clip(least, most)
+        lowest, best, change = np.inf, laws, np.zeros_like(laws)
         for step in range(steps + 1):
             scene, noise = self._parts(laws, terms)
             scene *= passed
             inverse = 1 / (scene + noise)
             ratio = self._power * inverse
-            if step == steps:
+            capped = np.minimum(ratio, _PEAK)
+            costs = capped + _PEAK * np.log(ratio / capped) - np.log(inverse)
+            if (cost := float(costs @ weights) / 2) > lowest + _SETTLED:  # the step overshot
+                laws = best + (change := change / 3)
+                continue
+            is_settled, lowest, best = cost > lowest - _SETTLED, cost, laws
+            if is_settled or step == steps:
                 break
             slopes = np.concatenate([terms * (scene * inverse), terms[:2] * (noise * inverse)])
             weighted = slopes * weights
-            score, curvature = weighted @ (ratio - 1).clip(max=10), weighted @ slopes.T
-            stuck = ((laws <= least) & (score < 0)) | ((laws >= most) & (score > 0))
-            change = np.linalg.solve(curvature + np.diag(1e-4 + 1e6 * stuck), score)
-            laws = np.clip(laws + change / max(np.abs(change).max() / 1.5, 1), least, most)
-        # A regular texture's few peaks are not to decide.
-        costs = np.where(ratio < 8, ratio, 8 + 8 * np.log(ratio / 8)) - np.log(inverse)
-        return float(costs @ weights) / 2, laws
+            score, curvature = weighted @ (capped - 1), weighted @ slopes.T
+            change = _bounded_step(curvature, score, least - laws, most - laws)
+            laws = laws + (change := change / max(np.abs(change).max() / _LONGEST_STEP, 1))
+        return lowest, best
 
     def expected(self, transfer: Array, laws: Array) -> Array:
         scene, noise = self._parts(laws, self._terms)
@@ -103,8 +111,23 @@ class PowerLaws:
     @staticmethod
     def _parts(laws: Array, terms: Array) -> tuple[Array, Array]:
         own = laws.astype(np.float32)
-        scene = np.einsum("i,i...->...", own[:-2], terms)
+        scene = (own[:-2] @ terms.reshape(len(terms), -1)).reshape(terms.shape[1:])
         return np.exp(scene), np.exp(own[-2] + own[-1] * terms[1])
+
+
+def _bounded_step(curvature: Array, score: Array, least: Array, most: Array) -> Array:
+    """Newton's step within bounds. Merely clipping it would make the laws swing to and fro."""
+    system, wanted = curvature + 1e-4 * np.eye(len(score)), score.astype(float)
+    change = np.zeros(len(score))
+    held = ((least >= 0) & (score < 0)) | ((most <= 0) & (score > 0))
+    while True:
+        system[held], wanted[held] = np.eye(len(score))[held], change[held]
+        free = np.linalg.solve(system, wanted)
+        change = free.clip(least, most)
+        if not (crossed := (change != free) & ~held).any():
+            return change
+        # Only the first bound on the way is sure to hold.
+        held[np.where(crossed, change / np.where(crossed, free, 1), np.inf).argmin()] = True
 
 
 class Evidence:
@@ -132,12 +155,13 @@ class Evidence:
         blocks = rows // (_BLOCK // 2) * window.shape[1] + columns // (_BLOCK // 2)
         self._blocks = np.unique(blocks, return_inverse=True)[1]
         self.sizes = np.bincount(self._blocks)
+        flat = np.ones_like(roughness)
+        self._expected_unblurred = self._laws.expected(flat, self._laws.fit(flat)[1])
+        self.unblurred = self._costs(self._spectrum, self._expected_unblurred)
 
     def regularity(self) -> float:
         """How much of the whitened spectrum stands out in peaks, as a fence's does."""
-        flat = self._laws.transfer(np.ones((1, 1)))
-        expected = self._laws.expected(flat, self._laws.fit(flat)[1])
-        ratios = np.abs(self._spectrum) ** 2 / expected
+        ratios = np.abs(self._spectrum) ** 2 / self._expected_unblurred
         around = np.exp(ndimage.uniform_filter(np.log(ratios + 1e-3), _PEAK_SURROUND, mode="wrap"))
         return float(np.log((ratios / around).mean()))
 
@@ -154,10 +178,20 @@ class Evidence:
         if is_inexact:
             transfer = np.sqrt(np.abs(transfer) ** 2 + np.float32(0.35 * np.square(psf).sum()))
         expected = self._laws.expected(transfer, self._laws.fit(transfer)[1])
-        detail = fft.irfft2(self._spectrum * phase / np.sqrt(expected), self._laws.shape)
+        return self._costs(self._spectrum * phase, expected)
+
+    def _costs(self, spectrum: Array, expected: Array) -> Array:
+        detail = inverse_in_place(spectrum * expected**-0.5, self._laws.shape)
         rows, columns = self._counted.shape
-        energy = ndimage.gaussian_filter(detail * detail, 1, truncate=2)[::2, ::2]
+        energy = _smoothed_and_halved(_smoothed_and_halved(detail * detail).T).T
         energy = energy[:rows, :columns][self._counted] / self._window
         # The floor keeps faint ringing in a dark sky from outweighing the edges.
         logs = np.bincount(self._blocks, np.log(energy + 0.5 * energy.mean() + 1e-30))
         return (logs / self.sizes + np.log(expected).mean()) / 2
+
+
+def _smoothed_and_halved(values: Array) -> Array:
+    """Every second row, under a binomial filter whose deviation is one pixel."""
+    padded = np.concatenate([values[1::-1], values, values[:-3:-1]])
+    far, near, own, next_near, next_far = (padded[k : k + len(values) : 2] for k in range(5))
+    return (far + next_far + 4 * (near + next_near) + 6 * own) / 16

@@ -1,6 +1,6 @@
 """What a picture shows for and against a kernel, without the sharp original.
 
-After a change here, run calibration/blind.py again with an empty cache.
+After a change here, run calibration/blind.py again.
 """
 
 import math

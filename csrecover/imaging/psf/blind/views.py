@@ -44,7 +44,7 @@ class View:
 
     def gains(self, psf: Array, is_inexact: bool = True) -> Array:
         """The same in each block."""
-        return self._unblurred - self.evidence.costs(psf, is_inexact)
+        return self.evidence.unblurred - self.evidence.costs(psf, is_inexact)
 
     def steepness(self, psf: Array) -> float:
         return steepness(self.y, psf, self.noise_level)
@@ -68,7 +68,7 @@ class View:
     def prepare(self) -> None:
         """Compute what all kernels' scores share, so that threads do not each do it."""
         for view in (self, self.halved, self.halved.halved):
-            _ = view._unblurred
+            _ = view.evidence
         _ = self.noise_level, self.halved.noise_level, self.halved.regularity
 
     def busiest(self, edge: int) -> "View":
@@ -86,10 +86,6 @@ class View:
     @cached_property
     def evidence(self) -> Evidence:
         return Evidence(self.y, self.unreliable)
-
-    @cached_property
-    def _unblurred(self) -> Array:
-        return self.evidence.costs(np.ones((1, 1)))
 
     @classmethod
     def of(cls, frame: Frame, window: Window) -> "View | None":
