@@ -7,6 +7,7 @@ saves it, and the last to leave restores it.
 
 import contextlib
 import contextvars
+import re
 import threading
 import warnings
 from collections.abc import Iterator
@@ -53,3 +54,16 @@ def collecting() -> Iterator[list[Warning]]:
             yield collected
     finally:
         _COLLECTED.reset(token)
+
+
+@contextlib.contextmanager
+def ignoring(category: type[Warning], pattern: str = "") -> Iterator[None]:
+    """Drop this thread's warnings of a `category` whose text matches, and pass the others on."""
+    caught: list[Warning] = []
+    try:
+        with collecting() as caught:
+            yield
+    finally:
+        for warning in caught:
+            if not (isinstance(warning, category) and re.match(pattern, str(warning))):
+                warnings.warn(warning, stacklevel=3)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from csrecover._checks import Array, as_count, as_number
 from csrecover._extras import require
+from csrecover._warnings import ignoring
 from csrecover.errors import ConvergenceWarning, InputError
 from csrecover.sparse.recovery import recover_path
 
@@ -85,7 +86,7 @@ class _Linear(base.RegressorMixin, base.BaseEstimator):
         else:
             A, b, options = X, y, {"intercept": self.fit_intercept, "x0": start}
         lower = np.r_[np.zeros(n), np.full(A.shape[1] - n, -np.inf)]
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        with ignoring(ConvergenceWarning):
             results = recover_path(
                 A,
                 b,

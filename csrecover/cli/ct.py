@@ -5,19 +5,34 @@ from typing import Annotated
 from typer import Argument, Option
 
 from csrecover.cli.common import Json, as_json, progress, say
-from csrecover.cli.options import Compare, Output, Prior, Scheduler, Weight, Workers
+from csrecover.cli.options import Compare, Output, Prior, Scheduler, Slices, Weight, Workers
 from csrecover.errors import InputError
 
 
 def ct(
     sinogram: Annotated[
         str,
-        Argument(help="An array, TIFF or Zarr of (view, detector), or (slice, view, detector)."),
-    ],
-    angles: Annotated[
-        str, Option(help="A file of degrees, or START:STOP for even steps that leave out STOP.")
+        Argument(
+            help="A Data Exchange, NeXus or MRC file, a folder of projections, or an array, TIFF "
+            "or Zarr of (view, detector) or (slice, view, detector)."
+        ),
     ],
     output: Output,
+    angles: Annotated[
+        str | None,
+        Option(
+            help="A file of degrees, or START:STOP for even steps that leave out STOP. "
+            "Default: the scan's own."
+        ),
+    ] = None,
+    radians: Annotated[bool, Option("--radians", help="The angles are in radians.")] = False,
+    slices: Slices = None,
+    axes: Annotated[
+        str | None,
+        Option(
+            help="The array's axes, such as detector,slice,view. Default: what fits the angles."
+        ),
+    ] = None,
     center: Annotated[
         str | None,
         Option(
@@ -31,7 +46,7 @@ def ct(
     flat: Annotated[
         str | None,
         Option(
-            help="The flat field: a file of frames, or a number. SINOGRAM then holds raw counts."
+            help="The flat field: a file or folder of frames, or a number. Default: the scan's own."
         ),
     ] = None,
     dark: Annotated[
@@ -69,11 +84,12 @@ def ct(
 
     The method is iterative reconstruction from the sinogram, by default with a plug-and-play prior.
     TIFF and array files keep the values. Other pictures are stretched from black to white.
+      csrecover ct scan.h5 --slices 1000 -o slice.png
       csrecover ct sinogram.npy --angles 0:180 -o slice.png --compare
       csrecover ct raw.tif --angles 0:180 --flat flat.tif --dark dark.tif --center auto -o slice.tif
     """
     from csrecover.imaging.reconstruction.options import as_options
-    from csrecover.pipeline.ct import ct_file
+    from csrecover.pipeline.ct import ScanOptions, ct_file
     from csrecover.pipeline.scans import Delivery
 
     try:
@@ -87,13 +103,10 @@ def ct(
     with progress() as show:
         report = ct_file(
             sinogram,
-            angles,
+            ScanOptions(angles, radians, flat, dark, axes, views_first, slices),
             Delivery(output, compare, workers, scheduler),
             as_options(prior, noise, weight),
             lambda done: show(f"reconstructing: {done:.0%}"),
-            flat=flat,
-            dark=dark,
-            views_first=views_first,
             center=column,
             rings=rings,
             size=size,

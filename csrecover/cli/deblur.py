@@ -11,6 +11,7 @@ from csrecover.cli.options import Compare
 from csrecover.cli.restoration import (
     MODEL,
     AsFloat,
+    Axes,
     Inputs,
     InvertMask,
     Mask,
@@ -46,6 +47,7 @@ def deblur(
     truth: Truth = None,
     as_float: AsFloat = False,
     strip_metadata: Strip = False,
+    axes: Axes = None,
     json: Json = False,
     blur: Annotated[
         str,

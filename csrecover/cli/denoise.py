@@ -10,6 +10,7 @@ from csrecover.cli.options import Compare
 from csrecover.cli.restoration import (
     MODEL,
     AsFloat,
+    Axes,
     Inputs,
     InvertMask,
     Mask,
@@ -31,6 +32,7 @@ def denoise(
     truth: Truth = None,
     as_float: AsFloat = False,
     strip_metadata: Strip = False,
+    axes: Axes = None,
     json: Json = False,
     noise: Noise = None,
     save_noise: Annotated[

@@ -5,13 +5,25 @@ from typing import Annotated
 from typer import Argument, Option
 
 from csrecover.cli.common import Json, as_json, progress, say
-from csrecover.cli.options import Compare, Output, Prior, Scheduler, Weight, Workers, as_sizes
+from csrecover.cli.options import (
+    Compare,
+    Output,
+    Prior,
+    Scheduler,
+    Slices,
+    Weight,
+    Workers,
+    as_sizes,
+)
 
 
 def mri(
     kspace: Annotated[
         str,
-        Argument(help="An array file of (coil, row, column), or BART's .cfl; a.npz:k names one."),
+        Argument(
+            help="An ISMRMRD or Siemens raw file, BART's .cfl, or an array of (coil, row, column); "
+            "scan.mat:k names one."
+        ),
     ],
     output: Output,
     mask: Annotated[
@@ -41,6 +53,14 @@ def mri(
         str | None,
         Option(help="Noise samples as (coil, sample), to whiten the coils. Default: from KSPACE."),
     ] = None,
+    axes: Annotated[
+        str | None,
+        Option(
+            help="The array's axes, such as row,column,coil; also slice, frame, partition, sample "
+            "and complex. Default: the only order that fits."
+        ),
+    ] = None,
+    slices: Slices = None,
     prior: Prior = "nonlocal",
     noise: Annotated[
         float | None,
@@ -57,26 +77,22 @@ def mri(
     The method is SENSE with ESPIRiT coil maps, by default with a plug-and-play prior.
     Array files keep the complex values. Other formats get the magnitude, and PNG is stretched.
       csrecover mri kspace.npy -o brain.png --compare
+      csrecover mri meas.dat -o volume.nii.gz
       csrecover mri spiral.npz --trajectory spiral.npz:k --shape 256,256 -o image.npy
     """
     from csrecover.imaging.reconstruction.options import as_options
-    from csrecover.pipeline.mri import mri_file
+    from csrecover.pipeline.mri import ScanOptions, mri_file
     from csrecover.pipeline.scans import Delivery
 
+    sizes = as_sizes(shape, "--shape") if shape else None
+    files = mask, maps, trajectory, density, noise_scan
     with progress() as show:
         report = mri_file(
             kspace,
+            ScanOptions(*files, sizes, sets, dynamic, axes, slices),
             Delivery(output, compare, workers, scheduler),
             as_options(prior, noise, weight),
             lambda done: show(f"reconstructing: {done:.0%}"),
-            mask=mask,
-            maps=maps,
-            sets=sets,
-            noise_scan=noise_scan,
-            dynamic=dynamic,
-            trajectory=trajectory,
-            density=density,
-            shape=as_sizes(shape, "--shape") if shape else None,
         )
     if json:
         say(as_json(report))

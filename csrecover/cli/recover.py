@@ -53,6 +53,7 @@ def recover(
 ) -> None:
     """Find a sparse x with Ax close to y, by the Lasso: minimise ½‖Ax − y‖² + mu·‖x‖₁."""
     from csrecover.io.arrays import check_array_suffix, read_array, write_array
+    from csrecover.io.axes import as_complex, has_parts
     from csrecover.io.places import protect
     from csrecover.sparse import recovery
 
@@ -64,10 +65,12 @@ def recover(
     )
     options: dict[str, Any] = {"bounds": _limits(bounds)} | ({} if tol is None else {"tol": tol})
     A = read_array(matrix, prefer=("a", "matrix", "phi"))
+    is_paired = A.ndim == 3 and has_parts(A)
+    A = as_complex(A) if is_paired else A
     if A.ndim != 2:
         raise InputError(f"{matrix}: has shape {A.shape}, but a matrix has two axes")
     m, n = A.shape
-    y = _columns(measurements, ("y", "b", "measurements"), m, f"{matrix} has {m} rows")
+    y = _columns(measurements, ("y", "b", "measurements"), m, f"{matrix} has {m} rows", is_paired)
     why = f"{matrix} has {n} columns"
     exact = _columns(truth, ("x", "truth"), n, why)
     if exact is not None and exact.shape[1:] != y.shape[1:]:
@@ -130,13 +133,17 @@ def _limits(bounds: str | None) -> tuple[float | None, float | None] | None:
     return lower, upper
 
 
-def _columns(name: str | None, prefer: tuple[str, ...], length: int, why: str) -> Any:
+def _columns(
+    name: str | None, prefer: tuple[str, ...], length: int, why: str, is_paired: bool = False
+) -> Any:
     """A vector of `length`, saved as a row or a column, or several such columns."""
     from csrecover.io.arrays import read_dense
+    from csrecover.io.axes import as_complex, has_parts
 
     if name is None:
         return None
     values = read_dense(name, prefer=prefer)
+    values = as_complex(values) if is_paired and has_parts(values) else values
     if values.size == length and values.squeeze().ndim <= 1:
         return values.ravel()
     if values.ndim != 2 or len(values) != length:

@@ -18,11 +18,18 @@ def option(panel: str, text: str, *names: str, **more: Any) -> Any:
 
 Inputs = Annotated[
     list[str],
-    Argument(help="Pictures, TIFF stacks, FITS, Zarr or arrays; mef.fits:SCI names an extension."),
+    Argument(
+        help="Pictures, clips, stacks or arrays, such as TIFF, CZI, NIfTI, DICOM, FITS and Zarr; "
+        "scan.h5:entry/data names a part."
+    ),
 ]
 Outputs = Annotated[Path, Option(*OUT, help="A file, or a folder for several inputs.")]
 Truth = Annotated[Path | None, Option(help="The original to score against, or a folder of them.")]
 AsFloat = Annotated[bool, Option("--float", help="Write a TIFF as unclipped float32.")]
+Axes = Annotated[
+    str | None,
+    Option(help="What the file's axes are, if it does not say: TZYX, or row,column,time."),
+]
 Noise = Annotated[
     str | None,
     option(

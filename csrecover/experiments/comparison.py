@@ -1,7 +1,6 @@
 """Any methods over any problems: a table, and Dolan–Moré performance profiles."""
 
 import time
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array, as_choice
+from csrecover._warnings import ignoring
 from csrecover.errors import ConvergenceWarning, InputError
 from csrecover.experiments.problems import Problem
 from csrecover.experiments.trials import WARM_UP
@@ -170,7 +170,7 @@ def compare(methods: Any, problems: Iterable[Problem], *, max_iter: int = 1000) 
     problems = list(problems)
     if not methods or not problems:
         raise InputError("compare needs at least one method and one problem")
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with ignoring(ConvergenceWarning):
         for method in methods.values():
             _run(method, problems[0], WARM_UP)
         rows = [

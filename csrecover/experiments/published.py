@@ -1,11 +1,11 @@
 """The tables printed by Yu et al. (2013) and Halilu et al. (2021), and our runs of their rows."""
 
 import csv
-import warnings
 from pathlib import Path
 
 import numpy as np
 
+from csrecover._warnings import ignoring
 from csrecover.errors import ConvergenceWarning
 from csrecover.experiments import problems
 from csrecover.monotone import root
@@ -26,7 +26,7 @@ def rows(paper: str) -> list[Row]:
 def rerun(paper: str, row: Row) -> Result:
     """Our solve of a row, given two iterations more than the paper took."""
     problem = getattr(problems, paper)(int(row["problem"]), int(row["n"]), row["start"])
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with ignoring(ConvergenceWarning):
         return root(
             problem.F,
             problem.x0,

@@ -1,13 +1,13 @@
 """One solver's run in an experiment, and its scores."""
 
 import time
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from csrecover import metrics
 from csrecover._checks import Array, as_choice
+from csrecover._warnings import ignoring
 from csrecover.errors import ConvergenceWarning
 from csrecover.result import Result
 from csrecover.sparse.inputs import METHOD_NAMES
@@ -77,7 +77,7 @@ def solve(
         aside += time.perf_counter()
 
     report(f"{method}: starting")
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with ignoring(ConvergenceWarning):
         brief: dict[str, Any] = options | {"max_iter": WARM_UP}
         recover(A, y, mu, method=method, **brief)
     started = time.perf_counter()

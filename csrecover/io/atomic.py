@@ -36,7 +36,7 @@ def replacing(path: str | Path) -> Iterator[Any]:
             place.parent.mkdir(parents=True, exist_ok=True)
             with temporary.open("x+b") as file:
                 copy_permissions(place, temporary)
-                yield (watched := _Watched(file))
+                yield (watched := _Watched(file, temporary))
                 if watched.failure:
                     raise watched.failure
                 file.flush()
@@ -66,8 +66,9 @@ class _Watched(io.BufferedIOBase):
 
     mode = "rb+"
 
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: IO[bytes], temporary: Path) -> None:
         self._file = file
+        self.temporary = temporary  # for a library that opens a file itself
         self.failure: OSError | None = None
 
     def write(self, data: Any) -> int:

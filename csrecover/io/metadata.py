@@ -88,6 +88,7 @@ class Stack:
     attributes: dict[str, Any] = field(default_factory=dict)  # of a Zarr array
     axis_names: tuple[str, ...] = ()  # likewise
     nodata: float | None = None  # the value that stands for a missing one
+    placement: dict[str, Any] = field(default_factory=dict)  # in space, for NIfTI and MRC results
 
     @property
     def white(self) -> float:

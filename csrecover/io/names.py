@@ -2,26 +2,32 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
 from pathlib import Path
 
-_FILE = r"(.+\.(?:npz|mat|tiff?|fz|(?:fits?|fts)(?:\.gz)?))"
+_FILE = r"(.+\.(?:npz|mat|h5|hdf5?|nxs|czi|lif|nd2|tiff?|fz|(?:fits?|fts)(?:\.gz)?))"
 _PART = re.compile(_FILE + r"(?::([^:/]*)|\[([^\]]*)\])", re.IGNORECASE)
 _UNPRINTABLE = re.compile(
     r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
-Chooser = Callable[[Mapping[str, tuple[int, ...]]], str]  # picks a variable by name and shape
 
 
 def split_variable(name: str | Path) -> tuple[Path, str | None]:
-    """`data.mat:A` or `mef.fits[SCI]` as the file, and the variable, extension or series in it."""
+    """`scan.h5:entry/data` or `mef.fits[SCI]` as the file, and the part of it that is meant."""
     found = _PART.fullmatch(str(name))
     if found and not Path(name).exists():
         return Path(found[1]), found[2] or found[3] or ""
     path = Path(name)
+    file, _, part = str(name).rpartition(":")
+    if len(file) > 1 and os.path.exists(file) and not os.path.exists(name):  # not a drive's letter
+        return Path(file), part
     pair = Path(f"{str(name).removesuffix('.hdr')}.cfl")  # BART's files go by their stem
     is_stem = path.suffix == ".hdr" or not os.path.exists(path)
     return pair if is_stem and os.path.isfile(pair) else path, None
+
+
+def suffix_of(path: Path) -> str:
+    """In lower case, and whole for .nii.gz."""
+    return ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
 
 
 def is_ome(path: Path) -> bool:

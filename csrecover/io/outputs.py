@@ -16,10 +16,12 @@ from csrecover.io.atomic import resolved, writing
 from csrecover.io.formats import colours, exif, images, tiffs, zarrs
 from csrecover.io.formats.fits import FITS_SUFFIXES
 from csrecover.io.formats.images import INTEGER_SUFFIXES, JPEG_SUFFIXES, TIFF_SUFFIXES
+from csrecover.io.formats.mrc import MRC_SUFFIXES, fits_mrc
+from csrecover.io.formats.nifti import NIFTI_SUFFIXES, fits_nifti
 from csrecover.io.formats.tiff_pages import COLOUR_TAGS, PLACE_TAGS
 from csrecover.io.guards import warn
 from csrecover.io.metadata import Stack
-from csrecover.io.names import is_ome
+from csrecover.io.names import is_ome, suffix_of
 from csrecover.io.stacks import SUFFIXES, output_type, write_stack
 from csrecover.io.tile_store import places_of
 
@@ -30,7 +32,7 @@ _TRIAL_EDGE = 5  # pixels of a trial image; an axis of up to 4 could be taken fo
 
 def check_writable(path: Path, like: Stack, as_float: bool = False) -> None:
     """Refuse an output that could not hold the result, and warn of what it will lose."""
-    suffix, shape = path.suffix.lower(), like.values.shape
+    suffix, shape = suffix_of(path), like.values.shape
     if suffix not in SUFFIXES:
         raise InputError(f"{path}: the name must end in one of {', '.join(SUFFIXES)}")
     dtype = output_type(path, like, as_float)
@@ -52,7 +54,11 @@ def check_writable(path: Path, like: Stack, as_float: bool = False) -> None:
 
 
 def _holds(path: Path, like: Stack) -> bool:
-    suffix, shape = path.suffix.lower(), like.values.shape
+    suffix, shape = suffix_of(path), like.values.shape
+    if suffix in NIFTI_SUFFIXES:
+        return fits_nifti(like)
+    if suffix in MRC_SUFFIXES:
+        return fits_mrc(like)
     if suffix == ".zarr":
         return not is_ome(path) or zarrs.ome_order(like.axes) is not None
     if suffix in TIFF_SUFFIXES:
@@ -93,6 +99,8 @@ def _losses(path: Path, like: Stack) -> list[str]:
     if suffix not in TIFF_SUFFIXES:
         losses += ["place on the map"] * bool(tags.intersection(PLACE_TAGS[:-1]))
         losses += ["colour tags"] * bool(is_picture and tags.intersection(COLOUR_TAGS))
+    if like.placement.keys() - {"mrc"} and suffix in (*TIFF_SUFFIXES, *MRC_SUFFIXES, ".zarr"):
+        losses.append("orientation in the scanner; use .nii")
     if picture is None:
         return losses
     is_clear = picture.alpha is not None and (picture.alpha < picture.white).any()

@@ -25,7 +25,7 @@ def protect(outputs: Iterable[str | Path], inputs: Iterable[str | Path]) -> None
         for place in (target, *[Path(f"{target}.partial")] * is_store):
             if os.path.exists(place) and _identity(place) in files:
                 raise InputError(f"{output}: is also an input; choose another place for the output")
-            if place in folders or any(map(_is_store, sources.intersection(place.parents))):
+            if place in folders or any(map(Path.is_dir, sources.intersection(place.parents))):
                 raise InputError(
                     f"{output}: overlaps an input; choose another place for the output"
                 )
@@ -46,10 +46,6 @@ def _pair(path: Path) -> list[Path]:
 def _identity(path: Path) -> tuple[int, int]:
     status = path.stat()
     return status.st_dev, status.st_ino
-
-
-def _is_store(folder: Path) -> bool:
-    return any((folder / name).exists() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
 def _try_place(place: Path, is_store: bool) -> None:

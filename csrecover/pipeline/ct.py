@@ -1,65 +1,200 @@
-"""From a sinogram in a file to an image in another."""
+"""From a CT scan in a file to an image in another."""
 
 import contextlib
 import math
 import os
-from typing import Any
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from csrecover._checks import Array
+from csrecover._missing import is_zarr
 from csrecover.errors import InputError, naming
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.ct.sinogram_stack import as_sinogram_stack
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
-from csrecover.io.arrays import read_dense
-from csrecover.io.stacks import read_stack
+from csrecover.io.arrays import loaded
+from csrecover.io.axes import named_axes, picked
+from csrecover.io.guards import reading
+from csrecover.io.names import split_variable
+from csrecover.io.scans.projections import (
+    DARK,
+    FLAT,
+    PROJECTION_ORDER,
+    VIEW,
+    Angles,
+    Frames,
+    Projections,
+)
+from csrecover.io.scans.tomography import open_frames, open_projections, read_angles
+from csrecover.pipeline.reconstructions import Labels
 from csrecover.pipeline.scans import Delivery, deliver
+
+_SINOGRAM_ORDER = ("slice", "view", "detector")
+
+
+class ScanOptions(NamedTuple):
+    """What the user says of a scan. It goes before what its file says."""
+
+    angles: str | None
+    radians: bool
+    flat: str | None
+    dark: str | None
+    axes: str | None
+    views_first: bool
+    slices: str | None
 
 
 def ct_file(
     source: str,
-    angles: str,
+    given: ScanOptions,
     delivery: Delivery,
     options: ReconstructionOptions,
     progress: Progress,
-    *,
-    flat: str | None,
-    dark: str | None,
-    views_first: bool,
     **geometry: Any,
 ) -> dict[str, Any]:
     """The work of `csrecover ct`; returns its report. `geometry` goes to `SinogramStack.plan`."""
-    span = _as_span(angles)
-    delivery.protect([source, None if span else angles, flat, dark])
-    sinogram = _read(source, ("counts", "projections") if flat else ("sinogram", "sino"))
-    view_axis = 0 if views_first or sinogram.ndim < 3 else 1 if span else None
-    degrees: Array
-    if span:
-        degrees = np.linspace(*span, sinogram.shape[view_axis], endpoint=False)
-    else:
-        degrees = read_dense(angles, prefer=("angles", "theta", "theta_deg"))
-    flats, darks = _field(flat, ("flat", "flats", "white")), _field(dark, ("dark", "darks"))
+    span = _as_span(given.angles) if given.angles else None
+    delivery.protect([source, None if span else given.angles, given.flat, given.dark])
+    prefer = ("counts", "projections") if given.flat else ("sinogram", "sino", "sino*")
+    scan = open_projections(source, prefer)
+    angles = scan.angles
+    if given.angles:
+        angles = None if span else read_angles(given.angles)
     with naming(source):
-        stack = as_sinogram_stack(sinogram, degrees, flats, darks, view_axis)
-        slices = stack.plan(options=options, **geometry)
-    report = deliver(source, slices, delivery, progress, command="ct", baseline="back-projected")
+        if angles is None and not span:
+            raise InputError(f"{scan.no_angles}; give --angles, as a file or as START:STOP")
+        views = Frames(scan.views.values, axes := _axes(scan.views, angles, given))
+        picks = picked(given.slices, _length(views, "slice"))
+    sinogram, flat, dark = _rays(source, scan._replace(views=views), given, picks)
+    view_axis = axes.index("view") if is_zarr(sinogram) else 0
+    if angles is None:
+        assert span
+        angles = Angles(np.linspace(*span, sinogram.shape[view_axis], endpoint=False))
+    degrees = np.degrees(angles.values) if given.radians or angles.are_radians else angles.values
+    if scan.keys is not None and degrees.size == len(scan.keys):
+        degrees = degrees.ravel()[scan.keys == VIEW]
+
+    stated = dict(scan.geometry)
+    if geometry["fan"] is not None or geometry["detector_pixel"] != 1:
+        stated = {}  # the user's lengths may be in another unit
+    with naming(source):
+        stack = as_sinogram_stack(sinogram, degrees, flat, dark, view_axis)
+        slices = stack.plan(options=options, **geometry | stated)
+    labels = _labels(stated, geometry["pixel"], scan.length_unit)
+    report = deliver(
+        source, slices, delivery, progress, command="ct", baseline="back-projected", labels=labels
+    )
     return report | {"views": len(stack.angles)}
 
 
-def _read(name: str, prefer: tuple[str, ...]) -> Any:
-    stack = read_stack(name, prefer=prefer)
-    if stack.picture and stack.values.ndim == 3:
-        raise InputError(f"{name}: is a colour picture; a scan has one value for each ray")
-    return stack.values
+def _axes(views: Frames, angles: Angles | None, given: ScanOptions) -> tuple[str, ...]:
+    """As the user or the file names them, or in the only order that fits the number of angles."""
+    shape = views.values.shape
+    if given.axes:
+        return tuple(named_axes(given.axes, shape, PROJECTION_ORDER, ("view", "detector")))
+    if views.axes or (given.views_first and len(shape) == 3):
+        return views.axes or PROJECTION_ORDER
+    if len(shape) not in (2, 3):
+        raise InputError(f"it has shape {shape}, but a scan has views, a detector and any slices")
+    count = None if angles is None else angles.values.size
+    fitting = [axis for axis, size in enumerate(shape) if size == count]
+    if fitting == [len(shape) - 1]:  # as MATLAB's radon gives them
+        if len(shape) == 2 or 1 in shape:
+            others = ("slice", "detector") if shape[0] == 1 else ("detector", "slice")
+            return (*others[: len(shape) - 1], "view")
+        raise InputError(
+            f"the last axis of shape {shape} holds the {count} views, but either of the others "
+            "could be the detector; give --axes detector,slice,view or slice,detector,view"
+        )
+    if len(shape) == 2:
+        return "view", "detector"
+    if fitting[:2] == [0, 1] and shape[0] > 1:
+        warnings.warn(
+            f"either of the first two axes of shape {shape} could hold the views; the second is "
+            "taken. Give --axes view,slice,detector (or --views-first) if it is the first",
+            stacklevel=2,
+        )
+    return PROJECTION_ORDER if 0 in fitting and 1 not in fitting else _SINOGRAM_ORDER
 
 
-def _field(text: str | None, prefer: tuple[str, ...]) -> Any:
+def _length(frames: Frames, axis: str) -> int:
+    return dict(zip(frames.axes or (), frames.values.shape, strict=True)).get(axis, 1)
+
+
+def _rays(
+    source: str, scan: Projections, given: ScanOptions, picks: list[int] | None
+) -> tuple[Any, Any, Any]:
+    """The views as (view, slice, detector), and the flat and dark fields, at the picked slices."""
+    is_single = len(picks or ()) == 1
+    sinogram = _read(source, scan.views, picks, is_single)
+    own = [field and _read(source, field, picks, is_single) for field in (scan.flat, scan.dark)]
+    if scan.keys is not None:
+        own = [sinogram[scan.keys == key] if key in scan.keys else None for key in (FLAT, DARK)]
+        sinogram = sinogram[scan.keys == VIEW]
+    flat, dark = (
+        _field(text, prefer, scan.views, picks, is_single) if text else found
+        for text, prefer, found in (
+            (given.flat, ("flat", "flats", "white", "data_white"), own[0]),
+            (given.dark, ("dark", "darks", "data_dark"), own[1]),
+        )
+    )
+    return sinogram, flat, dark if flat is not None or given.dark else None
+
+
+def _read(name: str, frames: Frames, picks: list[int] | None, is_single: bool) -> Any:
+    """In the order of `PROJECTION_ORDER`. Zarr is left to be read slice by slice, if it can be."""
+    values, axes = frames.values, frames.axes
+    assert axes is not None
+    if picks is None and is_zarr(values) and axes in (PROJECTION_ORDER, _SINOGRAM_ORDER):
+        return values
+    has_slices = "slice" in axes
+    with reading(split_variable(name)[0]):
+        try:
+            values = loaded(values, axes.index("slice"), picks) if has_slices else loaded(values)
+        except InputError as error:
+            is_large = has_slices and "the limit is" in str(error)
+            raise InputError(f"{error}{'; --slices picks some' * is_large}") from None
+    values = values.transpose(_order(axes))
+    return values[..., 0, :] if is_single and has_slices else values
+
+
+def _order(axes: tuple[str, ...]) -> list[int]:
+    return [axes.index(name) for name in PROJECTION_ORDER if name in axes]
+
+
+def _field(
+    text: str, prefer: tuple[str, ...], views: Frames, picks: list[int] | None, is_single: bool
+) -> Any:
     """A file's frames, or one level for every ray."""
-    if text and not os.path.exists(text):
+    if not os.path.exists(text):
         with contextlib.suppress(ValueError):
             return float(text)
-    return _read(text, prefer) if text else None
+    field = open_frames(text, prefer)
+    shape, own = field.values.shape, views.axes or ()
+    frame = tuple(name for name in own if name != "view")
+    sizes = tuple(_length(views, name) for name in frame)
+    # Its axes are the scan's, with frames for views; or it is one frame; or frames come first.
+    orders = [own] * (shape == views.values.shape) + [frame] * (shape == sizes)
+    orders += [("view", *frame)] * (shape[1:] == sizes)
+    if len(shape) == len(own):
+        orders += [own] * all(
+            n == _length(views, a) for a, n in zip(own, shape, strict=True) if a != "view"
+        )
+    if not orders:  # a column, a level for each, or what the solver will refuse
+        with reading(split_variable(text)[0]):
+            return loaded(field.values)
+    if is_zarr(views.values) and picks is None and shape == views.values.shape:
+        return field.values
+    return _read(text, Frames(field.values, orders[0]), picks, is_single)
+
+
+def _labels(stated: dict[str, Any], pixel: float | None, unit: str | None) -> Labels:
+    """The image's pixel size, where the file states its geometry."""
+    if not stated:
+        return Labels()
+    size = pixel or stated["detector_pixel"] * stated["fan"][0] / stated["fan"][1]
+    return Labels(steps=dict.fromkeys("YX", (size, unit)))
 
 
 def _as_span(text: str) -> tuple[float, float] | None:

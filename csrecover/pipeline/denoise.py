@@ -85,6 +85,7 @@ def denoise_file(
     compare: bool = False,
     as_float: bool = False,
     strip_metadata: bool = False,
+    axes: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     callback: Progress | None = None,
@@ -112,6 +113,8 @@ def denoise_file(
         Whether to write a TIFF as unclipped float32.
     strip_metadata : bool, default False
         Whether to leave out EXIF, GPS, headers and descriptions.
+    axes : str, optional
+        What each axis of the file is, as in "TZYX" or "row,column,time", if it does not say so.
     workers : int, optional
         The number of processes of a local Dask cluster to start.
     scheduler : str, optional

@@ -1,81 +1,207 @@
 """From k-space in a file to an image in another."""
 
-import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError, naming
 from csrecover.imaging.data_term import Progress
+from csrecover.imaging.reconstruction.mri import coil_maps
 from csrecover.imaging.reconstruction.mri.kspace_stack import as_kspace_stack
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
-from csrecover.io.arrays import ARRAY_SUFFIXES, is_vector, read_dense
+from csrecover.io.arrays import ARRAY_SUFFIXES, array_format, is_vector, read_dense
+from csrecover.io.axes import as_complex, has_parts, picked
 from csrecover.io.formats import cfl
 from csrecover.io.masks import read_mask
-from csrecover.io.names import split_variable
+from csrecover.io.names import split_variable, suffix_of
+from csrecover.io.scans import bart
+from csrecover.io.scans.readouts import RawScan, across_readout
+from csrecover.io.scans.scanners import read_raw_scan
 from csrecover.io.stacks import SUFFIXES
+from csrecover.pipeline.kspace_axes import Arrangement, arranged
+from csrecover.pipeline.reconstructions import Labels
 from csrecover.pipeline.scans import Delivery, deliver
 
-# Among BART's axes, of which the first three are space.
-_COILS, _SETS, _FRAMES, _SLICES = 3, 4, 10, 13
-_ROUNDING = 1e-3  # cycles by which a trajectory in single precision may pass the edge of k-space
+_KSPACE = ("kspace", "k_space", "ksp")
+
+
+class ScanOptions(NamedTuple):
+    """What the user says of a scan. The first five name files."""
+
+    mask: str | None
+    maps: str | None
+    trajectory: str | None
+    density: str | None
+    noise_scan: str | None
+    shape: tuple[int, ...] | None
+    sets: int | None
+    dynamic: bool
+    axes: str | None
+    slices: str | None
+
+
+class _Scan(NamedTuple):
+    """The solver's arguments, and how its images are laid out in the result."""
+
+    kspace: Array
+    mask: Array | None
+    maps: Array | None
+    trajectory: Array | None
+    density: Array | None
+    noise: Array | None
+    shape: tuple[int, ...] | None
+    dynamic: bool
+    arrange: Callable[[Array], Array] = np.asarray
+    labels: Labels = Labels()
+    bart_axes: tuple[int, int, int] | None = (bart.SLICES, 0, 1)  # of slices, rows and columns
 
 
 def mri_file(
     source: str,
+    given: ScanOptions,
     delivery: Delivery,
     options: ReconstructionOptions,
     progress: Progress,
-    *,
-    mask: str | None,
-    maps: str | None,
-    trajectory: str | None,
-    density: str | None,
-    shape: tuple[int, ...] | None,
-    sets: int | None,
-    noise_scan: str | None,
-    dynamic: bool,
 ) -> dict[str, Any]:
     """The work of `csrecover mri`; returns its report."""
-    delivery.protect([source, mask, maps, trajectory, density, noise_scan])
-    kspace, space = _read_kspace(source, is_cartesian=not trajectory)
-    bart_axes = space if _is_cfl(source) else None
-    points = None
-    if trajectory:
-        points, shape = _read_trajectory(trajectory, shape)
-    weights = _read_density(density, bart_axes) if density else None
-    sensitivities = _read_maps(maps, has_slices=kspace.ndim == 4 + dynamic) if maps else None
-    measured = _read_sampling_mask(mask, bart_axes) if mask else None
-    noise = _read_noise_scan(noise_scan) if noise_scan else None
+    delivery.protect([source, *given[:5]])
+    raw = read_raw_scan(source, given.slices)
+    scan = _from_arrays(source, given) if raw is None else _from_scanner(source, raw, given)
     with naming(source):
-        stack = as_kspace_stack(kspace, measured, points, shape, weights, sets, noise, dynamic)
-        slices = stack.plan(sensitivities, options)
+        geometry = scan.trajectory, scan.shape, scan.density
+        stack = as_kspace_stack(
+            scan.kspace, scan.mask, *geometry, given.sets, scan.noise, scan.dynamic
+        )
+        slices = stack.plan(scan.maps, options)
 
     def arrange(images: Array) -> Array:
-        if delivery.output.suffix.lower() != ".cfl":
-            return images
-        frames = stack.encoding.frames or 1
+        if delivery.output.suffix.lower() != ".cfl" or scan.bart_axes is None:
+            return scan.arrange(images)
+        frames, (across, *space) = stack.encoding.frames or 1, scan.bart_axes
         padded = images.reshape(-1, frames, *stack.encoding.shape, *[1] * (cfl.AXES - 4))
-        return np.moveaxis(padded, range(4), [_SLICES, _FRAMES, *([0, 1] if trajectory else space)])
+        return np.moveaxis(padded, range(4), [across, bart.FRAMES, *space])
 
-    baseline = "gridded" if trajectory else "zero-filled"
+    baseline = "zero-filled" if scan.trajectory is None else "gridded"
     return deliver(
-        source, slices, delivery, progress, command="mri", baseline=baseline, arrange=arrange
+        source,
+        slices,
+        delivery,
+        progress,
+        command="mri",
+        baseline=baseline,
+        arrange=arrange,
+        labels=scan.labels,
     )
 
 
-def _read_kspace(name: str, is_cartesian: bool) -> tuple[Array, list[int]]:
-    """K-space in our order of axes, and the two of BART's axes that hold a coil's samples."""
-    suffix = split_variable(name)[0].suffix.lower()
-    if suffix in SUFFIXES and suffix not in ARRAY_SUFFIXES:
-        raise InputError(f"{name}: k-space is read from {', '.join(ARRAY_SUFFIXES)}")
-    kspace = read_dense(name, prefer=("kspace", "k_space", "ksp"))
-    if not _is_cfl(name):
-        return kspace, [0, 1]
-    kspace = cfl.with_all_axes(kspace)
-    space = _space_of(kspace, name) if is_cartesian else [1, 2]
-    return _reordered(kspace, name, [_COILS, *space]), space
+def _from_scanner(source: str, raw: RawScan, given: ScanOptions) -> _Scan:
+    """Its frames are solved together if they are sampled differently, or the user says so."""
+    if unused := [key for key in ("axes", "trajectory", "density", "shape") if getattr(given, key)]:
+        raise InputError(f"{source}: is a scanner's own file, which needs no --{unused[0]}")
+    contrasts, slices, frames = raw.kspace.shape[:3]
+    pattern = raw.kspace[0, 0].any(axis=1) if raw.trajectory is None else raw.trajectory
+    dynamic = frames > 1 and (given.dynamic or bool((pattern != pattern[0]).any()))
+    kspace = raw.kspace.reshape(-1, *raw.kspace.shape[3 - dynamic :])
+    noise = _read_noise_scan(given.noise_scan) if given.noise_scan else raw.noise
+    maps = _read_maps(given.maps, None) if given.maps else None
+    if maps is None and raw.calibration is not None and raw.calibration.shape[1] > 1:
+        with naming(f"{source}, calibration lines"):
+            maps = coil_maps(raw.calibration, sets=given.sets, noise_scan=noise)
+    if maps is not None and maps.ndim > 3 and len(maps) == slices > 1:
+        numbers = np.indices((contrasts, slices, 1 if dynamic else frames))[1]
+        maps = maps[numbers.ravel()]
+    sizes = dict(zip("TCZYX", (frames, contrasts, slices, *raw.kept), strict=True))
+    if raw.is_volume:
+        sizes |= dict(zip("ZYX", (*raw.kept, slices), strict=True))
+    axes = "".join(axis for axis, size in sizes.items() if size > 1)
+
+    def arrange(images: Array) -> Array:
+        images = images.reshape(contrasts, slices, frames, *raw.shape).transpose(2, 0, 1, 3, 4)
+        top, left = (n // 2 - m // 2 for n, m in zip(raw.shape, raw.kept, strict=True))
+        images = images[..., top : top + raw.kept[0], left : left + raw.kept[1]]
+        return (np.moveaxis(images, 2, 4) if raw.is_volume else images).squeeze()
+
+    steps = {axis: (size, "mm") for axis, size in raw.voxel.items()}
+    if not {*"YX"} <= {*axes}:  # one slice of a volume
+        axes, steps = f"{axes[:-2]}YX", {"Y": steps["Z"], "X": steps["Y"]}
+    points = None if raw.trajectory is None else raw.trajectory if dynamic else raw.trajectory[0]
+    mask = _read_sampling_mask(given.mask, None) if given.mask else None
+    layout = arrange, Labels(axes, steps), None
+    return _Scan(kspace, mask, maps, points, None, noise, raw.shape, dynamic, *layout)
+
+
+def _from_arrays(source: str, given: ScanOptions) -> _Scan:
+    path = split_variable(source)[0]
+    if suffix_of(path) in SUFFIXES and not array_format(path):
+        raise InputError(
+            f"{source}: k-space is read from ISMRMRD, Siemens .dat, HDF5, "
+            f"{', '.join(ARRAY_SUFFIXES)}"
+        )
+    points, shape = None, given.shape
+    if given.trajectory:
+        points, shape = _read_trajectory(given.trajectory, shape)
+    kspace = read_dense(source, prefer=_KSPACE + ("raw*",) * bool(given.trajectory))
+    how, space, dynamic = None, None, given.dynamic
+    if _is_cfl(source):
+        is_volume = points is None and bart.is_volume(kspace)
+        space = [1, 2] if is_volume or points is not None else bart.space_of(kspace, source)
+        kspace = bart.reordered(kspace, source, [bart.COILS, *space, *[0] * is_volume])
+    else:
+        samples = None if points is None else points.shape[: points.ndim - np.isrealobj(points)]
+        with naming(source):
+            kspace, how = arranged(kspace, given.axes, samples, dynamic)
+        is_volume, dynamic = "partition" in how.names, dynamic or "frame" in how.names
+    mask = _read_sampling_mask(given.mask, space, how) if given.mask else None
+    maps = _read_maps(given.maps, how) if given.maps else None
+    if maps is not None and _is_cfl(given.maps) and kspace.ndim == 4 + dynamic and maps.ndim == 4:
+        maps = maps[None]  # its sets are the same for every slice
+    density = _read_density(given.density, space) if given.density else None
+    noise = _read_noise_scan(given.noise_scan) if given.noise_scan else None
+    scan = _Scan(kspace, mask, maps, points, density, noise, shape, dynamic)
+    if space and points is None:
+        scan = scan._replace(bart_axes=(0 if is_volume else bart.SLICES, space[0], space[1]))
+    with naming(source):
+        return _picked(_by_slices(scan) if is_volume else scan, given.slices)
+
+
+def _by_slices(volume: _Scan) -> _Scan:
+    """From (coil, partition, row, column) to slices across the readout, and back in the result."""
+    if volume.kspace.ndim != 4 + volume.dynamic:
+        raise InputError("it holds several volumes; give one at a time, or frames with --dynamic")
+    kspace, maps = volume.kspace, volume.maps
+    if (mask := volume.mask) is not None:
+        mask = mask[..., None] if mask.shape == kspace.shape[-3:-1] else mask
+        if mask.ndim > kspace.ndim or any(
+            n not in (1, m) for n, m in zip(mask.shape[::-1], kspace.shape[::-1], strict=False)
+        ):
+            raise InputError(f"mask has shape {mask.shape}, which does not fit {kspace.shape}")
+        kspace = kspace * mask
+    kspace = np.moveaxis(across_readout(kspace), -1, 0)
+    maps = None if maps is None else np.moveaxis(maps, -1, 0)
+    return volume._replace(
+        kspace=kspace, mask=None, maps=maps, arrange=lambda x: np.moveaxis(x, 0, -1)
+    )
+
+
+def _picked(scan: _Scan, text: str | None) -> _Scan:
+    if text is None:
+        return scan
+    samples = 2 if scan.trajectory is None else scan.trajectory.ndim - np.isrealobj(scan.trajectory)
+    if scan.kspace.ndim < samples + 2 + scan.dynamic:
+        raise InputError(f"--slices needs an axis of slices, which shape {scan.kspace.shape} lacks")
+    count, picks = len(scan.kspace), picked(text, len(scan.kspace)) or []
+    index = picks[0] if len(picks) == 1 else picks
+
+    def own(values: Array | None, least: int) -> Any:
+        has_slices = values is not None and values.ndim >= least and len(values) == count
+        return values[index] if has_slices else values  # type: ignore[index]
+
+    scan = scan._replace(
+        kspace=scan.kspace[index], mask=own(scan.mask, samples + 1), maps=own(scan.maps, 4)
+    )
+    return scan._replace(arrange=np.asarray) if len(picks) == 1 else scan
 
 
 def _read_trajectory(
@@ -83,73 +209,46 @@ def _read_trajectory(
 ) -> tuple[Array, tuple[int, ...] | None]:
     """The trajectory in cycles per pixel, and the image's shape, which one of BART's implies."""
     points = read_dense(name, prefer=("trajectory", "traj", "k"))
-    return _from_cycles(points, name, shape) if _is_cfl(name) else (points, shape)
+    if _is_cfl(name):
+        return bart.from_cycles(points, name, shape)
+    is_first = np.isrealobj(points) and points.shape[:1] == (2,) != points.shape[-1:]
+    return np.moveaxis(points, 0, -1) if is_first else points, shape
 
 
 def _read_density(name: str, bart_axes: list[int] | None) -> Array:
     weights = read_dense(name, prefer=("density", "dcf", "weights"))
-    return _reordered(weights, name, bart_axes) if bart_axes and _is_cfl(name) else weights
+    return bart.reordered(weights, name, bart_axes) if bart_axes and _is_cfl(name) else weights
 
 
 def _read_noise_scan(name: str) -> Array:
     noise = read_dense(name, prefer=("noise_scan", "noise"))
-    return np.moveaxis(cfl.with_all_axes(noise), _COILS, 0) if _is_cfl(name) else noise
+    if _is_cfl(name):
+        return np.moveaxis(cfl.with_all_axes(noise), bart.COILS, 0)
+    return as_complex(noise) if noise.ndim > 2 and has_parts(noise) else noise
 
 
-def _read_maps(name: str, has_slices: bool) -> Array:
+def _read_maps(name: str, how: Arrangement | None) -> Array:
     maps = read_dense(name, prefer=("maps", "sens"))
-    if not _is_cfl(name):
-        return maps
-    maps = _reordered(maps, name, [_SETS, _COILS, *_space_of(cfl.with_all_axes(maps), name)])
-    return maps[None] if has_slices and maps.ndim == 4 else maps  # the same for every slice
+    if _is_cfl(name):
+        return bart.reordered(maps, name, [bart.SETS, bart.COILS, *bart.space_of(maps, name)])
+    if maps.ndim > 2 and has_parts(maps) and not (how and how.fits(maps)):
+        maps = as_complex(maps)
+    if how and how.fits(maps):
+        return how(maps)
+    with naming(name):
+        return arranged(maps, None, None, False)[0]
 
 
-def _read_sampling_mask(name: str, bart_axes: list[int] | None) -> Array:
+def _read_sampling_mask(
+    name: str, bart_axes: list[int] | None, how: Arrangement | None = None
+) -> Array:
     mask = read_mask(name, False)
     if _is_cfl(name):
-        return _reordered(mask, name, bart_axes) if bart_axes else mask
-    return mask.ravel() if is_vector(name, mask) else mask
+        return bart.reordered(mask, name, bart_axes) if bart_axes else mask
+    if is_vector(name, mask):
+        return mask.ravel()
+    return how(mask) if how and how.fits(mask) else mask
 
 
-def _is_cfl(name: str) -> bool:
-    return split_variable(name)[0].suffix.lower() == ".cfl"
-
-
-def _space_of(values: Array, name: str) -> list[int]:
-    space = [axis for axis in range(3) if values.shape[axis] > 1]
-    if len(space) != 2:
-        raise InputError(
-            f"{name}: its axes of space are {values.shape[:3]}, but a slice has two. For a volume, "
-            "run `bart fft -i 1` along the readout and `bart transpose 0 13`; "
-            "for non-Cartesian samples, give --trajectory"
-        )
-    return space
-
-
-def _reordered(values: Array, name: str, axes: list[int]) -> Array:
-    """With these of BART's axes, after one of slices or frames if it has such an axis."""
-    values = cfl.with_all_axes(values)
-    others = [axis for axis, size in enumerate(values.shape) if size > 1 and axis not in axes]
-    if len(others) > 1 or min(others, default=_SLICES) <= _SETS:
-        found = ", ".join(f"{values.shape[axis]} along axis {axis}" for axis in others)
-        raise InputError(f"{name}: it has {found}; only one axis, after 4, may hold slices")
-    order = others + axes
-    values = np.moveaxis(values, order, range(len(order)))
-    return values.reshape(values.shape[: len(order)])
-
-
-def _from_cycles(
-    values: Array, name: str, shape: tuple[int, ...] | None
-) -> tuple[Array, tuple[int, ...]]:
-    """BART's trajectory, (3, sample, spoke) in cycles per field of view, and the image's shape."""
-    frames = cfl.with_all_axes(values).shape[_FRAMES]
-    is_plain = len(values) == 3 and values.size == frames * math.prod(values.shape[:3])
-    if not is_plain or values.ndim < 2 or np.iscomplexobj(values) or values[2].any():
-        raise InputError(
-            f"{name}: a trajectory must be real, of shape (3, sample, spoke) with any frames along "
-            f"axis {_FRAMES}, and 0 along its third coordinate; found shape {values.shape}"
-        )
-    cycles = values.reshape(*np.atleast_3d(values).shape[:3], frames)[:2].swapaxes(0, 3)
-    reach = np.nan_to_num(np.abs(cycles), posinf=0).max()
-    shape = shape or (max(2 * math.ceil(reach - _ROUNDING), 2),) * 2
-    return (cycles if frames > 1 else cycles[0]) / np.resize(shape, 2), shape
+def _is_cfl(name: str | None) -> bool:
+    return name is not None and split_variable(name)[0].suffix.lower() == ".cfl"

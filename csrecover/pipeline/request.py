@@ -16,9 +16,9 @@ from csrecover.imaging.options import RestorationOptions
 from csrecover.imaging.tiles.plan import Plan
 from csrecover.io.masks import read_mask
 from csrecover.io.metadata import Stack
-from csrecover.io.names import split_variable
+from csrecover.io.names import split_variable, suffix_of
 from csrecover.io.places import protect
-from csrecover.io.stacks import SUFFIXES
+from csrecover.io.stacks import SUFFIXES, result_name
 from csrecover.pipeline.noise_files import read_noise
 
 AnyOptions = TypeVar("AnyOptions", bound=RestorationOptions)
@@ -37,6 +37,7 @@ class Request(ABC):
     compare: bool
     as_float: bool
     strip_metadata: bool
+    axes: str | None
 
     OPTIONS: ClassVar[Any] = RestorationOptions
     REPORT: ClassVar[Any]
@@ -170,11 +171,9 @@ def targets_of(inputs: list[str], out: Path) -> list[Path]:
     is_folder = out.is_dir() and out.suffix.lower() != ".zarr"
     if len(inputs) == 1 and out.suffix and not is_folder:
         return [out]
-    if out.suffix.lower() in SUFFIXES and not is_folder:
+    if suffix_of(out) in SUFFIXES and not is_folder:
         raise InputError(f"{out}: with {len(inputs)} inputs, -o must name a folder")
-    names = (split_variable(name)[0].name for name in inputs)
-    targets = [out / name.removesuffix(".gz").removesuffix(".fz") for name in names]
-    targets = [t if t.suffix.lower() in SUFFIXES else t.with_suffix(".png") for t in targets]
+    targets = [out / result_name(split_variable(name)[0]) for name in inputs]
     if len(set(targets)) < len(targets):
         twice = max(targets, key=targets.count)
         raise InputError(f"{twice}: two inputs have this name, so their results would collide")
@@ -182,4 +181,5 @@ def targets_of(inputs: list[str], out: Path) -> list[Path]:
 
 
 def figure_path(target: Path) -> Path:
-    return target.with_name(f"{target.stem}_comparison.png")
+    stem = target.name[: len(target.name) - len(suffix_of(target))]
+    return target.with_name(f"{stem}_comparison.png")

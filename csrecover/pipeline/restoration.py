@@ -12,7 +12,8 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._warnings import collecting
 from csrecover.imaging.data_term import Progress, silent
-from csrecover.io.formats.images import TIFF_SUFFIXES
+from csrecover.io.axes import with_axes
+from csrecover.io.formats.images import INTEGER_SUFFIXES, TIFF_SUFFIXES
 from csrecover.io.metadata import Stack
 from csrecover.io.outputs import carries_position, check_writable, stripped
 from csrecover.io.stacks import output_type, read_stack, write_stack
@@ -86,7 +87,11 @@ def restore_file(request: Request, name: str, target: Path, client: Any, progres
 def _read(request: Request, name: str, target: Path) -> tuple[Stack, Stack | None]:
     """The input and its truth, once the target is known to be able to hold the result."""
     prefer = ("blurred", "noisy", "image", "data")
-    stack = read_stack(name, prefer=prefer, allow_complex=request.READS_COMPLEX)
+    all_frames = target.suffix.lower() not in INTEGER_SUFFIXES
+    stack = read_stack(
+        name, prefer=prefer, allow_complex=request.READS_COMPLEX, all_frames=all_frames
+    )
+    stack = with_axes(stack, request.axes) if request.axes else stack
     stack = stripped(stack) if request.strip_metadata else stack
     check_writable(target, stack, request.as_float)
     truth_path = request.truth_of(name)

@@ -17,7 +17,7 @@ from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.reconstruction.slices import Slice, Slices
 from csrecover.io.places import protect
 from csrecover.pipeline.cluster import connect, spread
-from csrecover.pipeline.reconstructions import check_output, write_image
+from csrecover.pipeline.reconstructions import Labels, check_output, write_image
 from csrecover.pipeline.request import figure_path
 from csrecover.plots.before_after import draw_pair
 
@@ -47,22 +47,27 @@ def deliver(
     command: str,
     baseline: str,
     arrange: Callable[[Array], Array] = np.asarray,
+    labels: Labels | None = None,
 ) -> dict[str, Any]:
     """Solve, write and report. `arrange` lays the images out as the file wants them."""
-    check_output(delivery.output, slices.whole_shape)
+    labels = labels or Labels()
+    shape = (
+        arrange(np.broadcast_to(0, slices.whole_shape)).shape if labels.axes else slices.whole_shape
+    )
+    check_output(delivery.output, shape, labels)
     started = time.perf_counter()
     images, diagnostics, messages = _solve_all(source, slices, delivery, progress)
     seconds = time.perf_counter() - started
     _warn_once_of_each(source, messages, len(images))
 
     whole = images.reshape(slices.whole_shape)
-    low, high = write_image(delivery.output, arrange(whole), f"csrecover {command}")
+    low, high = write_image(delivery.output, arrange(whole), f"csrecover {command}", labels)
     if delivery.figure:
         _draw_middle_slice(delivery.figure, source, slices, images, baseline)
     medians = {key: median_high(one[key] for one in diagnostics) for key in diagnostics[0]}
     return {
         "output": delivery.output,
-        "shape": whole.shape,
+        "shape": shape,
         "slices": len(images),
         **medians,
         "range": [low, high],

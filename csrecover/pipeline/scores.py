@@ -21,10 +21,9 @@ _REACH = 5  # of SSIM's window
 
 
 def read_truth(path: Path, stack: Stack) -> Stack:
-    truth = read_stack(
-        path, prefer=("sharp", "clean", "truth"), allow_complex=stack.values.dtype.kind == "c"
-    )
-    if stack.values.dtype.kind == "c":
+    is_complex, prefer = stack.values.dtype.kind == "c", ("sharp", "clean", "truth")
+    truth = read_stack(path, prefer=prefer, allow_complex=is_complex, all_frames="T" in stack.axes)
+    if is_complex:
         truth = dataclasses.replace(truth, values=np.asarray(truth.values, complex))
     if truth.values.shape != stack.values.shape:
         raise InputError(

@@ -1,7 +1,6 @@
 """One look for every figure: fit for print, and readable without colour."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import ignoring
 from csrecover.io.atomic import replacing
 from csrecover.io.metadata import as_rgb
 from csrecover.io.names import printable
@@ -35,8 +35,7 @@ def figure(path: Path, width: float, height: float, dpi: int = 150) -> Iterator[
     from matplotlib.text import Text
     from matplotlib.ticker import FuncFormatter, NullFormatter
 
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context(_STYLE), ignoring(UserWarning, "Glyph .* missing"):
         canvas = Figure((width, height), layout="constrained")
         yield canvas
         for axis in (a for axes in canvas.get_axes() for a in (axes.xaxis, axes.yaxis)):

@@ -139,8 +139,7 @@ def test_ct_reads_angles_from_a_table(command):
     ("words", "message"),
     [
         ("mri thin.npy -o x.npy", "thin.npy: the calibration region"),
-        ("mri k.zarr -o x.npy", "k-space is read from .npy"),
-        ("mri volume.cfl -o x.npy", "a slice has two"),
+        ("mri k.zarr -o x.npy", "k.zarr: No such file"),
         ("mri volume -o volume.cfl", "also an input"),
         ("ct s.npy --angles 0:180:1 -o x.npy", "START:STOP"),
         ("ct s.npy --angles s.npy -o x.npy", "s.npy: angles must be a list"),

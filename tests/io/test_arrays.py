@@ -69,7 +69,8 @@ def test_one_column_with_decimal_commas(tmp_path):
         ("1.O\n2.0\n", "line 1"),
         ("a,b\n", "no rows of numbers"),
         ("", "empty"),
-        (b"PK\3\4\0\0abc", "not a text file"),
+        (b"PK\3\4\0\0abc", "it is an archive"),
+        (b"a\0\0\0bc\1", "not a text file"),
     ],
 )
 def test_doubtful_text_is_refused_with_its_cause(tmp_path, content, cause):

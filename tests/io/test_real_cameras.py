@@ -1,6 +1,5 @@
 """What real cameras put in their files, and what happens to it."""
 
-import struct
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -76,12 +75,6 @@ def test_a_cut_raw_is_refused_and_a_headerless_one_is_read(shared_data):
     with pytest.warns(UserWarning, match="no EXIF"):
         kodak = read_image(shared_data / "cameras" / "RAW_KODAK_C330_FORMAT_NONE_YRGB.raw")
     assert kodak.pixels.shape == (912, 1216, 3)
-
-
-def test_a_sound_file_of_another_format_is_named():
-    Path("scan").write_bytes(b"II*\0".ljust(128, b"\0") + b"DICM" + struct.pack("<HH", 2, 0))
-    with pytest.raises(cs.InputError, match="it is a DICOM file"):
-        read_image("scan")
 
 
 def test_unsigned_matrix_market():

@@ -1,7 +1,6 @@
 """Figures and tables on the fixed-point methods."""
 
 import itertools
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import ignoring
 from csrecover.errors import ConvergenceWarning
 from csrecover.fixedpoint import fused_lasso, sparse_root
 from csrecover.io.tables import write_table
@@ -66,7 +66,7 @@ def shrinkage(out: Path, quick: bool) -> None:
             canvas.subplots(2, 3).flat, _systems(n).items(), strict=True
         ):
             for index, method in enumerate(("fp1", "fp2", "ds")):
-                with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                with ignoring(ConvergenceWarning):
                     result = sparse_root(F, jac, np.linspace(0.1, 1, n), 0.01, method=method)
                 distance = np.maximum(result.history["optimality"], 1e-10)
                 axes.loglog(

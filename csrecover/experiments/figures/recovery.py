@@ -1,12 +1,12 @@
 """Figures and tables on sparse recovery and the deblurring experiment."""
 
 import csv
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import ignoring
 from csrecover.errors import ConvergenceWarning
 from csrecover.experiments import deblurring, signal
 from csrecover.experiments.trials import SOLVERS, Trial
@@ -91,7 +91,7 @@ def phase_transition(out: Path, quick: bool) -> None:
         m = round(float(centres[column]) * n)
         k = max(round(float(centres[row]) * m), 1)
         A, x = rng.normal(size=(m, n)), np.r_[rng.choice([-1.0, 1.0], k), np.zeros(n - k)]
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        with ignoring(ConvergenceWarning):
             found = recover(A, A @ x, noise=0, tol=_RECOVERED).x
         is_exact = np.linalg.norm(found - x) <= _RECOVERED * np.linalg.norm(x)
         share[row, column] += is_exact / trials

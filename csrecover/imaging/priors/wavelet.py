@@ -1,11 +1,11 @@
 """The wavelet prior: an l1 problem handed to `recover`, or a denoiser where that cannot be."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import ignoring
 from csrecover.errors import ConvergenceWarning
 from csrecover.imaging.data_term import DataTerm, Progress
 from csrecover.imaging.layout import mix_channels, principal_colours
@@ -50,8 +50,7 @@ def minimise(
     colours = principal_colours(start)
     for shift in range(_SHIFTS):
         A = _Synthesis(data, colours, shift)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        with ignoring(ConvergenceWarning):
             result = recover(
                 A,
                 data.y,

@@ -3,6 +3,7 @@
 import struct
 import zlib
 from collections.abc import Iterator
+from functools import partial
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -12,17 +13,21 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover.errors import InputError
+from csrecover.io.formats.hdf5 import opened, text_of
 from csrecover.io.guards import check_size
-from csrecover.io.names import Chooser
+from csrecover.io.variables import Variable, Variables
 
 _MATLAB_BYTES = {"double": 8, "single": 4, "logical": 1, "sparse": 0} | {
     f"{sign}int{bits}": bits // 8 for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
 _MAT_ARRAY, _MAT_COMPRESSED, _NUMERIC_CLASSES = 14, 15, range(5, 16)
+_STRUCT_CLASS = 2
+_DEEPEST = 16  # structs within structs; a damaged file may hold a circle
 _MAT_ELEMENTS = {*range(1, 19)} - {8, 10, 11}
 
 
-def read_mat(path: Path, choose: Chooser) -> Any:
+def mat_variables(path: Path, name: str | None) -> Variables:
+    """With the fields of structs, as scan.raw, unless `name` is that of a plain array."""
     from scipy import io
 
     with path.open("rb") as file:
@@ -30,21 +35,49 @@ def read_mat(path: Path, choose: Chooser) -> Any:
     if start.startswith(b"#"):
         raise InputError("it is in Octave's text format; save it with `save -v7`")
     if start.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        return _read_hdf5_mat(path, choose)
+        return dict(_hdf5_variables(require("h5py", "mat", "a MATLAB v7.3 file").File(path, "r")))
     source: Any = path
+    structs: list[tuple[memoryview, int]] = []
     if order := {b"IM": "<", b"MI": ">"}.get(start[126:]):
         data = memoryview(path.read_bytes())[128:]
         _check_mat_tags(data, order)
-        source = BytesIO(b"".join([start, *_numeric_variables(data, order)]))
-    listed = (entry for entry in io.whosmat(source) if not entry[0].startswith("__"))
-    found = {name: (shape, kind) for name, shape, kind in listed if kind in _MATLAB_BYTES}
-    name = choose({name: shape for name, (shape, _) in found.items()})
-    check_size(found[name][0], _MATLAB_BYTES[found[name][1]])
-    return io.loadmat(source, variable_names=[name])[name]
+        elements = [*_elements(data, order)]
+        # SciPy cannot list a file that holds a string, a table or another object.
+        arrays = (element for element, kind, _ in elements if kind in _NUMERIC_CLASSES)
+        source = BytesIO(b"".join([start, *arrays]))
+        structs = [(element, size) for element, kind, size in elements if kind == _STRUCT_CLASS]
+
+    def load(key: str, shape: tuple[int, ...], kind: str) -> Any:
+        check_size(shape, _MATLAB_BYTES[kind])
+        return io.loadmat(source, variable_names=[key])[key]
+
+    found = {
+        key: Variable(shape, partial(load, key, shape, kind))
+        for key, shape, kind in io.whosmat(source)
+        if kind in _MATLAB_BYTES and not key.startswith("__")
+    }
+    for element, size in structs if name not in found else ():
+        check_size((size,), 1)
+        for key, value in io.loadmat(BytesIO(start + element)).items():
+            found |= {} if key.startswith("__") else dict(_fields(key, value))
+    return found
 
 
-def _numeric_variables(data: memoryview, order: str) -> Iterator[memoryview]:
-    """SciPy cannot list a file that holds a string, a table or another object."""
+def _fields(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
+    """The arrays in a struct. The members of an array of structs are scan(1), scan(2) and so on."""
+    if not hasattr(value, "dtype") or 0 in value.shape:
+        return
+    if value.dtype.kind in "biufc":
+        yield name, Variable(value.shape, lambda: value)
+    elif type(value) is np.ndarray:
+        for number, member in enumerate(value.ravel("F"), 1):
+            own = name + f"({number})" * (value.size > 1)
+            for field in value.dtype.names or ():
+                yield from _fields(f"{own}.{field}", member[field])
+
+
+def _elements(data: memoryview, order: str) -> Iterator[tuple[memoryview, int, int]]:
+    """Each variable as it is stored, its class, and its bytes when unpacked."""
     while data:
         kind, size = struct.unpack_from(f"{order}II", data)
         element, data = data[: 8 + size], data[8 + size :]
@@ -53,8 +86,8 @@ def _numeric_variables(data: memoryview, order: str) -> Iterator[memoryview]:
             if kind == _MAT_COMPRESSED
             else element
         )
-        if struct.unpack_from(f"{order}I", head, 16)[0] & 0xFF in _NUMERIC_CLASSES:
-            yield element
+        _, size, _, _, flags = struct.unpack_from(f"{order}5I", head)
+        yield element, flags & 0xFF, size
 
 
 def _check_mat_tags(data: memoryview, order: str, inside: bool = False) -> None:
@@ -84,30 +117,28 @@ def _check_mat_tags(data: memoryview, order: str, inside: bool = False) -> None:
             raise InputError("it is truncated or damaged")
 
 
-def _read_hdf5_mat(path: Path, choose: Chooser) -> Any:
+def _hdf5_variables(group: Any, above: str = "") -> Iterator[tuple[str, Variable]]:
+    for name, item in group.items():
+        kind = text_of(item.attrs.get("MATLAB_class", "double"))
+        if "MATLAB_sparse" in item.attrs:
+            shape = int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
+            yield above + name, Variable(shape, partial(_sparse, item, shape))
+        elif not hasattr(item, "shape"):
+            if kind == "struct" and above.count(".") < _DEEPEST:
+                yield from _hdf5_variables(item, f"{above}{name}.")
+        elif kind in _MATLAB_BYTES and "MATLAB_empty" not in item.attrs and item.dtype != object:
+            yield above + name, Variable(item.shape[::-1], partial(_dense, item))
+
+
+def _dense(dataset: Any) -> Array:
+    check_size(dataset.shape, dataset.dtype.itemsize)
+    return opened(dataset)[()].T  # MATLAB stores columns first
+
+
+def _sparse(group: Any, shape: tuple[int, int]) -> Any:
     from scipy import sparse
 
-    h5py = require("h5py", "mat", "a MATLAB v7.3 file")
-
-    def load(dataset: Any) -> Array:
-        check_size(dataset.shape, dataset.dtype.itemsize)
-        values = dataset[()]
-        return values["real"] + 1j * values["imag"] if values.dtype.names else values
-
-    with h5py.File(path, "r") as file:
-        shapes = {}
-        for name, item in file.items():
-            if "MATLAB_sparse" in item.attrs:
-                shapes[name] = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
-            elif isinstance(item, h5py.Dataset) and "MATLAB_empty" not in item.attrs:
-                kind = np.bytes_(item.attrs.get("MATLAB_class", "double")).decode()
-                if kind in _MATLAB_BYTES:
-                    shapes[name] = item.shape[::-1]
-        name = choose(shapes)
-        item = file[name]
-        if isinstance(item, h5py.Dataset):
-            return load(item).T  # MATLAB stores columns first
-        if "data" not in item:
-            return sparse.csc_array(shapes[name])
-        parts = load(item["data"]), load(item["ir"]).astype(int), load(item["jc"]).astype(int)
-        return sparse.csc_array(parts, shape=shapes[name])
+    if "data" not in group:
+        return sparse.csc_array(shape)
+    data, rows, starts = (_dense(group[part]) for part in ("data", "ir", "jc"))
+    return sparse.csc_array((data, rows.astype(int), starts.astype(int)), shape=shape)

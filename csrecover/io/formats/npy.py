@@ -2,6 +2,7 @@
 
 import math
 import zipfile
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.io.guards import check_size
-from csrecover.io.names import Chooser
+from csrecover.io.variables import Variable, Variables
 
 
 def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
@@ -36,8 +37,12 @@ def read_npy(file: IO[bytes], size: int) -> Array:
     return np.lib.format.read_array(file, allow_pickle=False)
 
 
-def read_npz(path: Path, choose: Chooser) -> Any:
+def npz_variables(path: Path) -> Variables:
     from scipy import sparse
+
+    def load(member: zipfile.ZipInfo) -> Array:
+        with zipfile.ZipFile(path) as archive, archive.open(member) as file:
+            return read_npy(file, member.file_size)
 
     with zipfile.ZipFile(path) as archive:
         members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
@@ -45,10 +50,9 @@ def read_npz(path: Path, choose: Chooser) -> Any:
         for name, member in members.items():
             with archive.open(member) as file:
                 headers[name] = _npy_header(file)
-        if {"format", "shape", "data"} <= members.keys():  # from scipy.sparse.save_npz
-            for shape, dtype in headers.values():
-                check_size(shape, dtype.itemsize)
-            return sparse.load_npz(path)
-        member = members[choose({name: shape for name, (shape, _) in headers.items()})]
-        with archive.open(member) as file:
-            return read_npy(file, member.file_size)
+    if {"format", "shape", "data"} <= members.keys():  # from scipy.sparse.save_npz
+        for shape, dtype in headers.values():
+            check_size(shape, dtype.itemsize)
+        shape = tuple(load(members["shape"]).tolist())
+        return {"": Variable(shape, partial(sparse.load_npz, path))}
+    return {name: Variable(headers[name][0], partial(load, members[name])) for name in members}

@@ -11,9 +11,9 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.io.formats import colours, exif
-from csrecover.io.formats.unread import refuse_by_name
 from csrecover.io.guards import check_pixels, warn, warn_of_frames
 from csrecover.io.metadata import Picture
+from csrecover.io.signatures import refuse_by_name
 from csrecover.io.units import METRES_PER_INCH
 
 # Drawings, which would start another program, and containers that Pillow only recognises.

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import gzip
 import re
 import warnings
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
+from csrecover.io.signatures import HEAD_BYTES, is_gzipped, refuse_by_name
 
 MAX_TEXT_BYTES = 2**28
 
@@ -41,6 +43,8 @@ _PLAIN = str.maketrans(
 )
 _MISSING = {"na", "n/a", "null", "none"}
 _COMMA_DECIMAL = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
+# A number among words: not the end of a name such as x1, nor a part of a date.
+_LOOSE_NUMBER = re.compile(r"(?<![\w.,/-])[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?(?![\w.,/:-])")
 _GROUPED = r"[-+]?[1-9]\d{0,2}(%s\d{3})+(%s\d*)?"
 
 
@@ -64,7 +68,14 @@ def read_table(path: Path) -> Array:
 
 def plain_text(path: Path) -> str:
     """In any usual encoding, with ordinary minus signs and spaces."""
-    text = _decode(path.read_bytes())
+    if not is_gzipped(path):
+        raw = path.read_bytes()
+    else:
+        with gzip.open(path) as file:
+            if len(raw := file.read(MAX_TEXT_BYTES + 1)) > MAX_TEXT_BYTES:
+                raise InputError(f"it unpacks to over {MAX_TEXT_BYTES >> 20} MiB; unpack it first")
+    refuse_by_name(raw[:HEAD_BYTES])
+    text = _decode(raw)
     return text.replace("\x1a", "") if text.isascii() else text.translate(_PLAIN)
 
 
@@ -76,7 +87,7 @@ def _decode(raw: bytes) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(even - odd) > _SNIFFING.zero_share * len(head):  # UTF-16 with no mark
         return raw.decode("utf-16-be" if even > odd else "utf-16-le")
-    if b"\0" in raw.rstrip(b"\0") or raw.startswith(b"PK\3\4"):
+    if b"\0" in raw.rstrip(b"\0"):
         raise InputError("this is not a text file; save it as CSV, .npy, .npz, .mat or .mtx")
     try:
         return raw.rstrip(b"\0").decode()
@@ -146,9 +157,12 @@ def _body(rows: list[Row]) -> list[Row]:
     start, header = int(_is_pandas_header(rows)), [""]
     while start < len(rows) and _is_heading(rows[start][1], rows[-1][1], labelled, header):
         start, header = start + 1, rows[start][1]
-    rows = rows[start:]
+        start += _is_gap(header, rows[start : start + 2])
+    above, rows = rows[:start], rows[start:]
     if not rows:
         raise InputError("no rows of numbers were found")
+    if above and any(above[-1][1]) and above[-1][0] + 1 == rows[0][0] and not labelled:
+        _check_heading(above[-1], rows)
     width = max(len(cells) for _, cells in rows)
     used = [j for j in range(width) if any(j < len(cells) and cells[j] for _, cells in rows)]
     first = [cells[0] for _, cells in rows]
@@ -172,6 +186,36 @@ def _body(rows: list[Row]) -> list[Row]:
     return [(line, [cells[j] for j in used]) for line, cells in rows]
 
 
+def _is_gap(above: list[str], rows: list[Row]) -> bool:
+    """A lone "" is a blank row after a title or before a header, and else a missing value."""
+    if len(rows) < 2 or rows[0][1] != [""]:
+        return False
+    return len(" ".join(above).split()) > 1 or _is_label(rows[1][1][0])
+
+
+def _check_heading(heading: Row, rows: list[Row]) -> None:
+    """A first row with a word beside its numbers, as in "y = 1.5", would vanish as a title."""
+    line, text = heading[0], " ".join(heading[1]).strip()
+    numbers = _LOOSE_NUMBER.findall(text)
+    words = re.findall(r"[^\W\d]\w*", _LOOSE_NUMBER.sub(" ", text))
+    is_whole, are_whole = (
+        all(re.fullmatch(r"[-+]?\d*", cell) for cell in cells)
+        for cells in (numbers, (cell for _, cells in rows for cell in cells))
+    )
+    is_assigned = len(words) == 1 and "=" in text
+    if len(numbers) != sum(map(bool, rows[0][1])) or (is_whole != are_whole and not is_assigned):
+        return
+    if is_assigned or (len(words) == 1 and not is_whole):
+        raise InputError(
+            f"line {line}: {text[:40]!r} has a word beside its number; remove the word, or put # "
+            "before the line if it is a title"
+        )
+    warnings.warn(
+        f"line {line}, {text[:40]!r}, is taken for a title; if it is data, remove the words",
+        stacklevel=2,
+    )
+
+
 def _is_pandas_header(rows: list[Row]) -> bool:
     """An empty cell and the columns' numbers, above the rows' numbers or names."""
     if len(rows) < 2 or len(top := rows[0][1]) < 2 or top[0] or not _counts_columns(top[1:]):
@@ -191,7 +235,8 @@ def _is_heading(cells: list[str], last: list[str], labelled: bool, above: list[s
     if filled and all(map(_is_label, filled)):
         return True
     # A title may hold numbers, as in "Run 3", but does not have the shape of the data.
-    is_title = len(filled) != sum(map(bool, last)) and any(map(_is_label, filled[:2]))
+    width = sum(map(bool, last))
+    is_title = len(filled) != width and any(map(_is_label, filled if width == 1 else filled[:2]))
     return is_title and not (labelled and len(cells) == len(last) and len(filled) > 1)
 
 

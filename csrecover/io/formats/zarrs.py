@@ -64,11 +64,15 @@ class Stored:
         return False
 
 
+def is_store(folder: Path) -> bool:
+    return any((folder / name).exists() for name in ("zarr.json", ".zarray", ".zgroup"))
+
+
 def read_zarr(path: Path) -> Stack:
     if path.suffix == ".partial":
         raise InputError("it is an unfinished result; run its command again to finish it")
-    if not any((path / name).exists() for name in ("zarr.json", ".zarray", ".zgroup")):
-        raise InputError("it is a folder; name the files in it, or a Zarr array")
+    if not is_store(path):
+        raise InputError("it is a folder; name the files in it, a DICOM series or a Zarr array")
     zarr = require("zarr", "cluster", "Zarr")
     node = zarr.open(local_store(path), mode="r")
     if isinstance(node, zarr.Array):

@@ -21,7 +21,7 @@ from csrecover.imaging.fourier import (
 
 _LOWEST = 0.012  # cycles a pixel; below it, a picture's layout matters more than its blur
 _POINTS = 5000
-_PEAK = 8  # times the expected power, above which a regular texture's peaks count by their logarithm
+_PEAK = 8  # times the expected power, above which a texture's peaks count by their logarithm
 _SETTLED = 3e-5  # nats a frequency; the evidence for a kernel is hundreds of times that
 _LONGEST_STEP = 1.5  # of any one law
 _PEAK_SURROUND = 11  # frequencies across, against which a peak is measured

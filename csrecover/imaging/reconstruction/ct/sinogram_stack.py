@@ -117,7 +117,7 @@ def _check_views(shape: tuple[int, ...], angles: Array) -> None:
     if views > 1 and np.abs(angles).max() <= _RADIAN_TURN:
         warnings.warn(
             f"angles reach only {np.abs(angles).max():.3g}, so they look like radians, "
-            "but are taken as degrees; convert them with numpy.degrees",
+            "but are taken as degrees; convert them with numpy.degrees (--radians)",
             stacklevel=4,
         )
 
@@ -130,7 +130,7 @@ def _slice_axis(shape: tuple[int, ...], views: int, view_axis: int | None) -> in
     if view_axis is None and len(fitting) == 2 and views > 1:
         warnings.warn(
             f"either of the first two axes of shape {shape} could hold the views; the second is "
-            "taken. Give view_axis (--views-first) if it is the first",
+            "taken. Give view_axis if it is the first",
             stacklevel=4,
         )
     view_axis = fitting[-1] if view_axis is None else view_axis

@@ -236,7 +236,8 @@ def _check_grid(shape: tuple[int, ...], dynamic: bool) -> None:
     if len(shape) - dynamic > 2 and shape[-3] > max(shape[-1], _USUAL_COILS):
         raise InputError(
             f"kspace must be {wanted}; shape {shape} would have {shape[-3]} coils. "
-            "If they are on the last axis, move it with numpy.moveaxis(kspace, -1, -3)"
+            "If they are on the last axis, move it with numpy.moveaxis(kspace, -1, -3), "
+            "or give the command --axes"
         )
 
 

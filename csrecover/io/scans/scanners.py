@@ -1,0 +1,24 @@
+"""K-space from a scanner's own file."""
+
+from csrecover.errors import InputError
+from csrecover.io.formats.hdf5 import ismrmrd_groups, open_hdf5
+from csrecover.io.guards import reading
+from csrecover.io.names import split_variable
+from csrecover.io.scans.ismrm import read_ismrmrd
+from csrecover.io.scans.readouts import RawScan, assemble
+from csrecover.io.scans.siemens import read_twix
+from csrecover.io.signatures import format_of
+
+
+def read_raw_scan(name: str, slices: str | None) -> RawScan | None:
+    """None for a file that holds plain arrays."""
+    path, part = split_variable(name)
+    with reading(path):
+        if (kind := format_of(path)) == "twix":
+            return assemble(*read_twix(path), slices)
+        groups = ismrmrd_groups(open_hdf5(path)) if kind == "hdf5" else []
+        if part is None and len(groups) > 1:
+            raise InputError(f"it holds several scans; name one, as in {path.name}:{groups[0]}")
+        if groups and (group := groups[0] if part is None else part.strip("/")) in groups:
+            return assemble(*read_ismrmrd(path, group), slices)
+    return None

@@ -1,0 +1,102 @@
+"""A CT scan from a file or folder of any format."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from csrecover.errors import InputError
+from csrecover.io.arrays import array_format, loaded, variables_of
+from csrecover.io.formats import zarrs
+from csrecover.io.formats.hdf5 import open_hdf5
+from csrecover.io.formats.mrc import mapped_values, tilt_angles
+from csrecover.io.guards import reading
+from csrecover.io.names import split_variable
+from csrecover.io.scans.data_exchange import read_data_exchange
+from csrecover.io.scans.folders import read_fields, read_folder
+from csrecover.io.scans.nexus import read_nexus
+from csrecover.io.scans.projections import CONE_BEAM, Angles, Frames, Projections
+from csrecover.io.signatures import format_by_suffix, format_of
+from csrecover.io.stacks import read_stack
+from csrecover.io.units import unit_name
+from csrecover.io.variables import Variables, chosen, usual
+
+_ANGLES = ("angles", "theta", "theta_deg", "angle*", "theta*", "rotation_angle")
+# The parameters of the Helsinki Tomography Toolbox, in whose structs its open scans come.
+_HELTOMO = ("distancesourceorigin", "distancesourcedetector", "pixelsizepost")
+_HELTOMO_UNIT = "mm"
+
+
+def open_projections(name: str, prefer: tuple[str, ...]) -> Projections:
+    """Among several variables, one in `prefer` is taken."""
+    path, part = split_variable(name)
+    with reading(path):
+        if path.is_dir() and not zarrs.is_store(path):
+            return read_folder(path)
+        kind = array_format(path) or format_of(path) or format_by_suffix(path)
+        if kind == "mrc":
+            values = mapped_values(path)
+            views = Frames(values) if values.ndim == 3 else Frames(values, None)
+            angles = None if (tilts := tilt_angles(path)) is None else Angles(tilts)
+            return Projections(views, angles, no_angles="it has no .tlt file")
+        if kind == "hdf5" and part is None:
+            file = open_hdf5(path)
+            if scan := read_data_exchange(file) or read_nexus(path, file):
+                return scan
+        if array_format(path):
+            return _from_variables(path, part, prefer)
+    return Projections(open_frames(name, prefer))
+
+
+def open_frames(name: str, prefer: tuple[str, ...]) -> Frames:
+    path, part = split_variable(name)
+    with reading(path):
+        if path.is_dir() and not zarrs.is_store(path):
+            return read_fields(path)
+        if array_format(path):
+            variables = variables_of(path, part)
+            return Frames(_dense(variables[chosen(variables, part, prefer, path)].open()), None)
+    stack = read_stack(name)
+    if stack.picture and stack.values.ndim == 3:
+        raise InputError(f"{name}: is a colour picture; a scan has one value for each ray")
+    return Frames(stack.values, None)
+
+
+def read_angles(name: str) -> Angles:
+    path, part = split_variable(name)
+    with reading(path):
+        variables = variables_of(path, part)
+        key = chosen(variables, part, _ANGLES, path)
+        return Angles.stated(_dense(loaded(variables[key].open())), variables[key].unit, key)
+
+
+def _dense(values: Any) -> Any:
+    return loaded(values).toarray() if hasattr(values, "toarray") else values
+
+
+def _from_variables(path: Path, part: str | None, prefer: tuple[str, ...]) -> Projections:
+    variables = variables_of(path)
+    if part and part not in variables:  # another name of a dataset
+        variables = {**variables, **variables_of(path, part)}
+    name = chosen(variables, part, prefer, path)
+    views, angles = Frames(_dense(variables[name].open()), None), None
+    vectors = {
+        key: one
+        for key, one in variables.items()
+        if key != name and 1 < max(one.shape, default=0) == np.prod(one.shape) in views.values.shape
+    }
+    if key := usual(vectors, _ANGLES):
+        angles = Angles.stated(loaded(vectors[key].open()), vectors[key].unit, key)
+    geometry = _fan_beam(variables, views.values.shape)
+    unit = unit_name(_HELTOMO_UNIT) if geometry else None
+    return Projections(views, angles, geometry=geometry, length_unit=unit)
+
+
+def _fan_beam(variables: Variables, shape: tuple[int, ...]) -> dict[str, Any]:
+    keys = [usual(variables, (name,)) for name in _HELTOMO]
+    if None in keys:
+        return {}
+    if sum(size > 1 for size in shape) > 2:
+        raise InputError(CONE_BEAM)
+    axis, detector, pixel = (float(loaded(variables[key or ""].open()).item()) for key in keys)
+    return {"fan": (axis, detector), "detector_pixel": pixel}
