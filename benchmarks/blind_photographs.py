@@ -15,6 +15,7 @@ import csrecover as cs
 BLURRED = ("shake", "shake", "turning shake", "line", "defocus", "defocus", "soft lens")
 NOT_BLURRED = ("sharp", "depth of field", "depth of field", "subject", "moving object")
 DRAWN = ("architecture", "fence", "text")
+SMALL, LARGE = (176, 224, 288), (352, 448)  # edges in pixels
 _MARGIN = 32
 
 
@@ -155,10 +156,10 @@ def developed(levels, rng):
     return np.asarray(picture)
 
 
-def make_photograph(seed, names, blurs):
+def make_photograph(seed, names, blurs, edges=SMALL):
     rng = np.random.default_rng(seed)
     scene, kind = str(rng.choice(names)), str(rng.choice(blurs))
-    sharp = crop_of(scene, int(rng.choice([176, 224, 288])) + 2 * _MARGIN, rng)
+    sharp = crop_of(scene, int(rng.choice(edges)) + 2 * _MARGIN, rng)
     gamma, exposure = rng.choice([1, 2.2, 2.2]), rng.choice([0.4, 1, 1, 1, 1, 1.8])
     light = exposure * (sharp / 255) ** gamma
     if rng.random() < 0.15:  # lamps, far brighter than white

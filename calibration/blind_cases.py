@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from blind_photographs import (
     BLURRED,
+    LARGE,
     NOT_BLURRED,
     make_photograph,
     make_textbook,
@@ -22,12 +23,13 @@ from csrecover.imaging.data_term import silent
 from csrecover.imaging.psf.blind.candidates import candidates
 from csrecover.imaging.psf.blind.estimate import as_picture, best_view
 from csrecover.imaging.psf.blind.features import Features, measure
-from csrecover.imaging.psf.blind.kernels import halved
+from csrecover.imaging.psf.blind.kernels import halved, width
 from csrecover.imaging.psf.blind.views import window_of
 
 LABELS = json.loads(Path(__file__).with_name("blind_labels.json").read_text())
 SURELY_SHARP = 0.36  # above the package's own limit, so that the model knows both sides of it
 SEEDS, TEXTBOOK_SEEDS, SOFT_SEEDS = range(480), range(1000, 1110), range(2000, 2120)
+LARGE_SEEDS = range(3000, 3220)
 RUINED = -6.0  # dB, for a picture that was its own truth; its real loss is infinite
 MOST_EDGE = 480  # pixels of a uniformly shaken picture that are restored, to save time
 
@@ -46,7 +48,7 @@ def names(data):
     real = [*photographs.glob("pairs/*/*_blurred.png"), *photographs.glob("pairs/*/*_sharp.png")]
     real += [*data.glob("captured/*.npz"), *photographs.glob("kohler/*[13579].png")]
     real += [*photographs.glob("lai/*"), *photographs.glob("text/step0[3-9]_blurred.png")]
-    return [*sorted(map(str, real)), *SEEDS, *TEXTBOOK_SEEDS, *SOFT_SEEDS]
+    return [*sorted(map(str, real)), *SEEDS, *TEXTBOOK_SEEDS, *SOFT_SEEDS, *LARGE_SEEDS]
 
 
 def pictures_of(data, name):
@@ -54,10 +56,12 @@ def pictures_of(data, name):
     if name in TEXTBOOK_SEEDS:
         sharp, photo, scene, _ = make_textbook(name, scenes(data, False))
         return "textbook", scene, False, photo, sharp
-    if name in SEEDS or name in SOFT_SEEDS:
+    if isinstance(name, int):
         kinds = (scenes(data, False), BLURRED + NOT_BLURRED)
         if name in SOFT_SEEDS:
             kinds = (soft_scenes(data, False), BLURRED[:1] + NOT_BLURRED)
+        elif name in LARGE_SEEDS:
+            kinds = (kinds[0] + soft_scenes(data, False) * 2, BLURRED + NOT_BLURRED * 3, LARGE)
         sharp, photo, scene, blur = make_photograph(name, *kinds)
         return "simulated", scene, blur in NOT_BLURRED, photo, photo if blur == "sharp" else sharp
     path = Path(name)
@@ -92,17 +96,23 @@ def gain_of(photo, sharp, psf, group):
     return aligned_psnr(sharp, x, border, is_kohler) - aligned_psnr(sharp, photo, border, is_kohler)
 
 
-def is_worth_trying(view, psf):
+def is_worth_trying(view, psf, kind):
     """Most kernels that the picture plainly refutes are left unscored, to save time."""
     is_refuted = view.gain(psf) < -0.015 and view.halved.gain(halved(psf)) < -0.05
+    is_refuted &= kind != "light streak"  # at night the evidence says little
     return not is_refuted or np.random.default_rng(int(1e9 * psf.max())).random() < 0.25
 
 
 def labelled_gains(stem, kernels):
-    """A label is for the first kernel of its kind."""
+    """A label is for the first kernel of its kind, and for others of that kind and width."""
     kinds = ["held shake" if k.is_held else k.family.replace("disk", "defocus") for k in kernels]
-    labels = dict(LABELS[stem])
-    return [labels.pop(kind, np.nan) for kind in kinds]
+    widths = [width(kernel.psf) for kernel in kernels]
+    return [
+        LABELS[stem].get(kind, np.nan)
+        if abs(own / widths[kinds.index(kind)] - 1) < 0.03
+        else np.nan
+        for kind, own in zip(kinds, widths, strict=True)
+    ]
 
 
 def kept(file, compute):
@@ -135,7 +145,7 @@ def tried(view, photo, sharp, group):
     kernels = candidates(view, None, "auto", silent)
     return kernels, [
         gain_of(photo, sharp, psf, group)
-        if sharp is not None and is_worth_trying(view, psf)
+        if sharp is not None and is_worth_trying(view, psf, kind)
         else np.nan
-        for psf, *_ in kernels
+        for psf, kind, _ in kernels
     ]

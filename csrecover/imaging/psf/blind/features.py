@@ -28,8 +28,10 @@ class Features(NamedTuple):
     prominence: float  # over the same kernel a quarter larger or smaller
     phase: float  # over the same kernel turned round, which has the same power spectrum
     worst: float  # in the blocks that agree least, as a sharp part would
+    significance: float  # the matched evidence over its standard error among the blocks
     # A trial restoration by a Wiener filter.
     change: float  # how much it alters the picture
+    reach: float  # the number of blocks that it alters; with few edges, a kernel learns the scene
     against: float  # the share of that in blocks whose evidence is against the kernel
     overshoot: float  # the share beyond the range of the pixels nearby
     outside: float  # the share beyond the picture's whole range
@@ -49,6 +51,7 @@ class Features(NamedTuple):
     typical: float
     noise: float
     regularity: float  # a fence's or a fabric's spectrum passes for a kernel's
+    isotropy: float  # of its edges' directions; along a single one, any kernel fits
     pixels: float
 
 
@@ -99,8 +102,8 @@ def measure(view: View, kernel: Kernel) -> Features:
     )
 
     x = _wiener(y, small, view.noise_level / 2**level)
-    reach = 2 * round(2 * width / 2**level) + 3
-    nearby = ndimage.minimum_filter(y, reach), ndimage.maximum_filter(y, reach)
+    size = 2 * round(2 * width / 2**level) + 3
+    nearby = ndimage.minimum_filter(y, size), ndimage.maximum_filter(y, size)
     change, overshoot, outside = (
         toned.evidence.by_block(np.square(x - other)) + 1e-12
         for other in (y, x.clip(*nearby), x.clip(y.min(), y.max()))
@@ -110,7 +113,9 @@ def measure(view: View, kernel: Kernel) -> Features:
     return Features._make(
         [
             *evidence,
+            math.asinh(matched * math.sqrt(len(local)) / (local.std() + rule.nats)),
             math.log(change.mean() + 1e-8) / 2,
+            math.log(change.sum() ** 2 / np.square(change).sum() * 4**level),
             toned.mean_of(change * (local < 0)) / toned.mean_of(change),
             math.sqrt(overshoot.mean() / change.mean()),
             math.sqrt(outside.mean() / change.mean()),
@@ -126,6 +131,7 @@ def measure(view: View, kernel: Kernel) -> Features:
             *(math.log(max(one, 0) + rule.least_sharpness) for one in view.sharpness),
             math.log(view.noise_level + rule.least_noise),
             math.log(max(regularity, rule.least_regularity)),
+            view.halved.isotropy,
             math.log(view.y.size),
         ]
     )

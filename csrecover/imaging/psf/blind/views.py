@@ -21,6 +21,7 @@ from csrecover.imaging.psf.blind.sharpness import Sharpness, noise_level, sharpn
 LEAST_EDGE = 48
 _GAMMA = 2.2  # near enough to sRGB's curve
 _OVERLAY_FILL = 6  # pixels of smoothing, so that what replaces a caption has no edges
+_DIRECTIONS = 12
 _FAINT = np.float32(1e-6)
 
 
@@ -69,7 +70,7 @@ class View:
         """Compute what all kernels' scores share, so that threads do not each do it."""
         for view in (self, self.halved, self.halved.halved):
             _ = view.evidence
-        _ = self.noise_level, self.halved.noise_level, self.halved.regularity
+        _ = self.noise_level, self.halved.noise_level, self.halved.regularity, self.halved.isotropy
 
     def busiest(self, edge: int) -> "View":
         """The part with the strongest edges."""
@@ -82,6 +83,17 @@ class View:
     @cached_property
     def regularity(self) -> float:
         return self.evidence.regularity()
+
+    @cached_property
+    def isotropy(self) -> float:
+        """The entropy of its edges' directions, less that of an even spread."""
+        down, across = np.gradient(self.y)
+        turns = np.arctan2(down, across) % np.pi
+        energy = (
+            np.histogram(turns, _DIRECTIONS, (0, np.pi), weights=down**2 + across**2)[0] + 1e-12
+        )
+        shares = energy / energy.sum()
+        return float(-shares @ np.log(shares * _DIRECTIONS))
 
     @cached_property
     def evidence(self) -> Evidence:
