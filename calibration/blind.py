@@ -30,7 +30,7 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax, softmax
 from sklearn.neural_network import MLPRegressor
 
-from csrecover.imaging.psf.blind.choice import LEAST_GAIN, order
+from csrecover.imaging.psf.blind.choice import order
 from csrecover.imaging.psf.blind.features import Features
 from csrecover.imaging.psf.blind.gain_model import WEIGHTS_FILE, outlook
 
@@ -112,10 +112,12 @@ def fold_of(case, cases):
 
 
 def choice_of(case, weights):
-    """The best kernel's score, and its real gain. One that was never tried counts as harmful."""
+    """The best kernel's score above what is needed, and its gain; harmful, if never tried."""
     outlooks = [outlook(features, weights) for features in case.features]
     best = order(case.features, outlooks)[0]
-    return outlooks[best].gain, np.nan_to_num(case.gains[best], nan=2 * HARM)
+    return outlooks[best].gain - outlooks[best].needed, np.nan_to_num(
+        case.gains[best], nan=2 * HARM
+    )
 
 
 def table(title, cases, choices, least):
@@ -123,7 +125,7 @@ def table(title, cases, choices, least):
     for case, (score, gain) in zip(cases, choices, strict=True):
         name = case.group + ", sharp at least in part" * case.has_sharp_part
         sets.setdefault(name, []).append(gain if score >= least else None)
-    print(f"{title}, with a least score of {least}")
+    print(f"{title}, with {least} added to the gain that is needed")
     show(
         [
             {
@@ -146,9 +148,9 @@ def main(data, cache):
         others = [[c for c, f in zip(cases, folds, strict=True) if f != fold] for fold in range(5)]
         *models, final = pool.map(fit, [*others, cases], 1)
     left_out = [choice_of(case, models[fold]) for case, fold in zip(cases, folds, strict=True)]
-    for least in (LEAST_GAIN - 0.1, LEAST_GAIN, LEAST_GAIN + 0.1):
-        table("Left out", cases, left_out, round(least, 2))
-    table("As fitted", cases, [choice_of(case, final) for case in cases], LEAST_GAIN)
+    for least in (-0.1, 0, 0.1):
+        table("Left out", cases, left_out, least)
+    table("As fitted", cases, [choice_of(case, final) for case in cases], 0)
     WEIGHTS_FILE.write_text(json.dumps({"features": Features._fields, **final}) + "\n")
 
 

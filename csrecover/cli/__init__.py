@@ -1,6 +1,9 @@
 """The `csrecover` command: one file a subcommand, which parses, calls and prints."""
 
-_COMMANDS = ("deblur", "candidates", "denoise", "recover", "reconstruct", "inpaint", "mri", "ct")
+_COMMANDS = (
+    *("deblur", "candidates", "denoise", "view"),
+    *("recover", "reconstruct", "inpaint", "mri", "ct"),
+)
 
 
 def main() -> None:

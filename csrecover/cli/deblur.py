@@ -63,6 +63,9 @@ def deblur(
     region: Annotated[
         str | None, option(_BLIND, "Where to estimate it: LEFT,TOP,WIDTH,HEIGHT in pixels.")
     ] = None,
+    candidate: Annotated[
+        int | None, option(_BLIND, "Use the kernel of this rank in `csrecover candidates`.")
+    ] = None,
     save_psf: Annotated[
         Path | None, option(_BLIND, "Write the PSF to this file or folder, for --psf to read.")
     ] = None,

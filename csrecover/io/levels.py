@@ -51,7 +51,7 @@ def as_picture(path: Path, like: Stack) -> tuple[Picture, float, float]:
     """
     values = filled(like.values, np.nan, like.nodata)
     is_whole = like.values.dtype.kind in "iu"
-    black, white = _black_and_white(path, values, like.values.dtype)
+    black, white = black_and_white(path, values, like.values.dtype)
     dtype: Any = np.dtype(np.uint8 if is_whole and white - black <= 255 else np.uint16)
     gain = np.iinfo(dtype).max / (white - black)
     pixels = cast(np.nan_to_num((values - black) * gain), dtype)
@@ -64,7 +64,7 @@ def as_picture(path: Path, like: Stack) -> tuple[Picture, float, float]:
     return Picture(pixels), black, gain
 
 
-def _black_and_white(path: Path, values: Array, dtype: np.dtype[Any]) -> tuple[float, float]:
+def black_and_white(path: Path, values: Array, dtype: np.dtype[Any]) -> tuple[float, float]:
     """0 and the least usual white that holds the values; failing that, their own range."""
     if dtype == np.uint8:
         return 0.0, 255

@@ -3,12 +3,16 @@
 import os
 import tempfile
 from collections.abc import Iterable
+from importlib.util import find_spec
 from pathlib import Path
 
 from csrecover.errors import InputError
+from csrecover.io.arrays import array_format
 from csrecover.io.atomic import resolved, writing
 from csrecover.io.formats.cfl import header_of
+from csrecover.io.formats.hdf5 import links_elsewhere
 from csrecover.io.formats.tiff_parts import companions
+from csrecover.io.guards import reading
 from csrecover.io.names import split_variable
 
 
@@ -37,6 +41,15 @@ def protect(outputs: Iterable[str | Path], inputs: Iterable[str | Path]) -> None
     for place, output in taken.items():
         if outer := taken.keys() & place.parents:
             raise InputError(f"{output}: lies inside another output, {taken[outer.pop()]}")
+
+
+def reads_other_files(path: Path) -> bool:
+    """Whether a file names others, which reading it would read too."""
+    with reading(path):
+        if any(resolved(other) != resolved(path) for other in companions(path)):
+            return True
+        has_h5py = find_spec("h5py") is not None  # without it, HDF5 is not read at all
+        return has_h5py and array_format(path) in ("hdf5", "mat") and links_elsewhere(path)
 
 
 def _pair(path: Path) -> list[Path]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
+from csrecover.imaging.data_term import Progress, silent
 from csrecover.pipeline.cluster import spread
 from csrecover.pipeline.report import Report
 from csrecover.pipeline.request import Request
@@ -22,11 +23,15 @@ class Attempt(NamedTuple):
 
 
 def restore_files(
-    request: Request, targets: dict[str, Path], client: Any, show: Callable[[str], None]
+    request: Request,
+    targets: dict[str, Path],
+    client: Any,
+    show: Callable[[str], None],
+    progress: Progress = silent,
 ) -> Iterator[Attempt]:
     """Each file as it is finished. On a cluster a task is a file, or a tile of the only file."""
     if client is None or len(targets) == 1:
-        return (_attempt(request, *pair, None, client, show) for pair in targets.items())
+        return (_attempt(request, *pair, None, client, show, progress) for pair in targets.items())
     show(f"{len(targets)} files")
     return spread(client, _attempt, [(request, *pair, Path.cwd()) for pair in targets.items()])
 
@@ -38,11 +43,16 @@ def _attempt(
     folder: Path | None,
     client: Any = None,
     show: Callable[[str], None] = lambda _: None,
+    progress: Progress = silent,
 ) -> Attempt:
     """Names are relative to `folder`, for a worker that runs elsewhere."""
 
     def as_given(message: object) -> str:
         return str(message).removeprefix(f"{folder}{os.sep}" if folder else "")
+
+    def report_progress(done: float) -> None:
+        show(f"{name}: {done:.0%}")
+        progress(done)
 
     work = request, name, target
     if folder:
@@ -51,7 +61,7 @@ def _attempt(
     with collecting() as caught:
         try:
             show(f"{name}: choosing settings")
-            report = restore_file(*work, client, lambda done: show(f"{name}: {done:.0%}"))
+            report = restore_file(*work, client, report_progress)
             report = dataclasses.replace(report, input=name, output=str(target))
         except (InputError, OSError, MemoryError) as cause:
             error = request.blame(as_given(cause) or "out of memory; try --memory", name, target)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 from numpy.typing import ArrayLike
 
 from csrecover import __version__
+from csrecover._checks import as_count
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, part_of
@@ -15,7 +16,7 @@ from csrecover.imaging.deblurring.blur import ESTIMATION_SHARE
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.tiles.plan import Plan
 from csrecover.io.metadata import Stack
-from csrecover.pipeline.deblur_plan import make_plan
+from csrecover.pipeline.deblur_plan import PsfSource, make_plan
 from csrecover.pipeline.psfs import (
     check_psf_name,
     is_microscope,
@@ -36,6 +37,7 @@ class DeblurRequest(Request):
     save_psf: Path | None
     prepare_psf: bool
     background_file: str | None
+    candidate: int | None
 
     OPTIONS: ClassVar = DeblurOptions
     REPORT: ClassVar = DeblurReport
@@ -69,6 +71,10 @@ class DeblurRequest(Request):
             check_psf_name(path)
         if self.psf is None and self.prepare_psf:
             raise InputError("--prepare-psf is for a measured PSF in a file; give it with --psf")
+        if self.candidate is not None:
+            as_count(self.candidate, "--candidate")
+            if self.psf is not None:
+                raise InputError("--candidate picks an estimated kernel; leave it out, or --psf")
         if is_microscope(self.psf):
             optics_of(str(self.psf))
         elif self.psf is not None:
@@ -80,7 +86,14 @@ class DeblurRequest(Request):
     ) -> tuple[Plan, Stack, Progress]:
         share, saved = ESTIMATION_SHARE * (self.psf is None), self.saved_path(name)
         estimating = part_of(progress, 0, share)
-        plan, stack = make_plan(self, self.psf, self.prepare_psf, stack, held, saved, estimating)
+        plan, stack = make_plan(
+            self,
+            PsfSource(self.psf, self.prepare_psf, self.candidate),
+            stack,
+            held,
+            saved,
+            estimating,
+        )
         if saved:
             write_psf(saved, plan.first_job.blur.values)
         return plan, stack, part_of(progress, share, 1)
@@ -106,6 +119,7 @@ def deblur_file(
     psf: str | Path | ArrayLike | None = None,
     save_psf: str | Path | None = None,
     prepare_psf: bool = False,
+    candidate: int | None = None,
     mask: str | Path | ArrayLike | None = None,
     invert_mask: bool = False,
     truth: str | Path | None = None,
@@ -132,6 +146,8 @@ def deblur_file(
         A file or folder to write the PSF to.
     prepare_psf : bool, default False
         Whether `psf` is a raw bead or star, to be passed through :func:`prepare_psf`.
+    candidate : int, optional
+        Use the kernel of this rank among :func:`psf_candidates`, counted from 1, even if doubtful.
     mask : array_like, str or Path, optional
         An array or file that is non-zero at the good pixels.
     invert_mask : bool, default False

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from csrecover.imaging.deblurring.jobs import DeblurJob, make_job
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.deblurring.tiling import plan_tiles
 from csrecover.imaging.frames import Frame
+from csrecover.imaging.psf.blind.ranking import candidates_in
 from csrecover.imaging.tiles.plan import Plan
 from csrecover.io.formats.colours import is_linear
 from csrecover.io.metadata import Stack
@@ -36,10 +37,15 @@ from csrecover.pipeline.psfs import SAME_STEP, holds_fields, is_microscope, read
 from csrecover.pipeline.request import Request
 
 
+class PsfSource(NamedTuple):
+    psf: Any  # a name, a file, an array or a `BlurModel`; None if it is to be estimated
+    prepare: bool
+    candidate: int | None
+
+
 def make_plan(
     request: Request,
-    psf: Any,
-    prepare: bool,
+    source: PsfSource,
     stack: Stack,
     held: float,
     saved: Path | None,
@@ -49,7 +55,7 @@ def make_plan(
 
     `held` is the bytes that input and result take, and `saved` the file that is to hold the PSF.
     """
-    options = request.options
+    options, (psf, prepare, candidate) = request.options, source
     assert isinstance(options, DeblurOptions)
     if name := request.files.get("background_file"):
         options = dataclasses.replace(options, background=_read_background(name))
@@ -69,7 +75,13 @@ def make_plan(
             dataclasses.replace(options, memory=left),
             not saved or holds_fields(saved),
         )
-        blurs = [BlurModel.estimated_from(frames[0], within, progress, varying)]
+        if candidate:
+            search = options.psf_size, options.region, options.blur
+            blurs = [BlurModel.among(candidates_in(frames[0], *search, progress), candidate)]
+        else:
+            blurs = [BlurModel.estimated_from(frames[0], within, progress, varying)]
+    elif isinstance(psf, BlurModel):
+        blurs, frames = [psf], _frames(stack, psf.psf, mask)
     else:
         channels = range(stack.length("C") if is_microscope(psf) else 1)
         psfs = (read_psf(psf, ndim, prepare=prepare, data=stack, channel=c) for c in channels)

@@ -56,6 +56,10 @@ _UNTOUCHED = {
 }
 
 
+def untouched(seen: str | None) -> str:
+    return f"{_UNTOUCHED[seen or 'sharp']}, so nothing was changed"
+
+
 @dataclass(frozen=True)
 class DeblurReport(Report[DeblurSettings]):
     """What :func:`deblur_file` did. As a string, it is the command's summary.
@@ -88,7 +92,7 @@ class DeblurReport(Report[DeblurSettings]):
         count, kind = len(self.frames), "volumes" if len(self.settings.spacing) == 3 else "planes"
         facts = [f"{count} {kind}"] * (count > 1) + ranges_of(self.frames)
         if (kind := self.settings.psf_kind) in ("none", "unknown"):
-            facts = [f"{_UNTOUCHED[self.settings.seen or 'sharp']}, so nothing was changed"]
+            facts = [untouched(self.settings.seen)]
             if self.settings.background_kind:
                 facts[0] += f" but for the background ({self.settings.background_kind})"
             if self.settings.seen == "partly blurred":

@@ -24,6 +24,8 @@ from csrecover.pipeline.results import into_memory, into_zarr
 from csrecover.pipeline.scores import read_truth, scores
 from csrecover.plots import before_after
 
+IMAGE_NAMES = ("blurred", "noisy", "image", "data")  # among a file's variables
+
 
 def restore_one(kind: type[Request], arguments: Mapping[str, Any]) -> Any:
     """The report of a call to `deblur_file` or `denoise_file`, which has these `arguments`."""
@@ -86,10 +88,9 @@ def restore_file(request: Request, name: str, target: Path, client: Any, progres
 
 def _read(request: Request, name: str, target: Path) -> tuple[Stack, Stack | None]:
     """The input and its truth, once the target is known to be able to hold the result."""
-    prefer = ("blurred", "noisy", "image", "data")
     all_frames = target.suffix.lower() not in INTEGER_SUFFIXES
     stack = read_stack(
-        name, prefer=prefer, allow_complex=request.READS_COMPLEX, all_frames=all_frames
+        name, prefer=IMAGE_NAMES, allow_complex=request.READS_COMPLEX, all_frames=all_frames
     )
     stack = with_axes(stack, request.axes) if request.axes else stack
     stack = stripped(stack) if request.strip_metadata else stack

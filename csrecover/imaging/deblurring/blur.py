@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array, as_array
+from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.frames import Frame
+from csrecover.imaging.psf.blind.choice import Found
 from csrecover.imaging.psf.blind.estimate import find_psf
+from csrecover.imaging.psf.blind.ranking import PsfCandidate
 from csrecover.operators.blur import as_psf
 
 ESTIMATION_SHARE = 0.35  # about the share of the time that it takes to estimate the PSF
@@ -37,7 +40,17 @@ class BlurModel:
         found = find_psf(
             frame, options.psf_size, options.region, options.memory, progress, varying, options.blur
         )
+        return cls.as_found(found)
+
+    @classmethod
+    def as_found(cls, found: Found) -> "BlurModel":
         return replace(cls.of(found.psf, True, found.kind), seen=found.seen)
+
+    @classmethod
+    def among(cls, candidates: list[PsfCandidate], rank: int) -> "BlurModel":
+        if rank > len(candidates):
+            raise InputError(f"there are only {len(candidates)} candidate kernels, not {rank}")
+        return cls.of(candidates[rank - 1].psf, True, candidates[rank - 1].kind)
 
     @property
     def values(self) -> Array:

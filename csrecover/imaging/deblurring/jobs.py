@@ -46,6 +46,7 @@ class DeblurJob:
     discarded_odds: float = 0  # that weaker settings rang, if they gave way to these
     background_kind: str | None = None  # if there is one, tiles have it as a second layer
     background_level: float | None = None
+    is_draft: bool = False  # then it is not checked for ringing, nor done again
 
     @property
     def psf(self) -> Array:
@@ -161,7 +162,7 @@ class DeblurJob:
 
     def _diagnose(self, x: Array, y: Array) -> Diagnostics:
         settings, diagnostics = self.settings, Diagnostics()
-        if not isinstance(settings, GaussianSettings):
+        if self.is_draft or not isinstance(settings, GaussianSettings):
             return diagnostics
         if measured := ringing.measure(x, y, self.psf, settings.psf_error):
             features, detail = measured

@@ -123,3 +123,18 @@ def opened(dataset: Any) -> Any:
     check_size(dataset.shape, dataset.dtype.itemsize)
     pairs = dataset[()]
     return pairs[dataset.dtype.names[0]] + 1j * pairs[dataset.dtype.names[1]]
+
+
+def links_elsewhere(path: Path) -> bool:
+    """Whether any of its data lie in another file."""
+    import h5py
+
+    def is_outside(name: str, link: Any) -> bool | None:
+        item = file[name] if isinstance(link, h5py.HardLink) else None
+        is_spread = isinstance(item, h5py.Dataset) and (item.is_virtual or item.external)
+        return True if is_spread or isinstance(link, h5py.ExternalLink) else None
+
+    if not h5py.is_hdf5(path):
+        return False
+    with h5py.File(path, "r") as file:
+        return bool(file.visititems_links(is_outside))

@@ -15,7 +15,6 @@ from csrecover.imaging.psf.blind.gain_model import Outlook, outlook
 from csrecover.imaging.psf.blind.sharpness import Sharpness
 from csrecover.imaging.psf.blind.views import View
 
-LEAST_GAIN = 0.3  # of `Outlook.gain`; calibration/blind.py shows what other values would do
 SURELY_SHARP = 0.3  # of `Sharpness.best`; above it, no kernel is sought
 # A shake has many numbers to fit, so a shape whose evidence is this near to its own goes first.
 _OCCAM = 0.5
@@ -39,17 +38,16 @@ class _Looks:
 _LOOKS = _Looks()
 
 
-class Found(NamedTuple):
-    psf: Array
-    kind: (
-        str  # "none", "unknown", "stars", "shake", "varying shake", or a shape as `--psf` takes it
-    )
-    seen: str = BLURRED
-
-
 class Ranked(NamedTuple):
     kernel: Kernel
     outlook: Outlook
+
+
+class Found(NamedTuple):
+    psf: Array
+    kind: str  # "none", "unknown", "stars", "shake", "varying shake", or a shape's `--psf`
+    seen: str = BLURRED
+    ranking: tuple[Ranked, ...] = ()  # of the candidates, if they were sought
 
 
 def ranked(view: View, size: int | None, blur: str, progress: Progress) -> list[Ranked]:
@@ -72,8 +70,8 @@ def order(features: list[Features], outlooks: list[Outlook], is_blurred: bool = 
     shakes = [own for own, one in zip(evidence, features, strict=True) if one.is_shake]
 
     def key(at: int) -> tuple[bool, bool, float]:
-        gain, upside, preference = outlooks[at]
-        if gain < LEAST_GAIN:
+        gain, upside, preference, _ = outlooks[at]
+        if not outlooks[at].is_safe:
             return False, False, upside + preference if is_blurred else gain
         is_simpler = not features[at].is_shake and evidence[at] >= max(shakes, default=0) - _OCCAM
         return True, is_simpler, evidence[at] if is_simpler else gain + preference
@@ -89,15 +87,16 @@ def choose(
         return _untouched(sharpness, 0)
     found = ranked(view, size, blur, progress)
     kernel, expected = found[0]
-    if expected.gain < LEAST_GAIN:
+    if not expected.is_safe:
         if blur == "auto":
-            return _untouched(sharpness, max(one.outlook.upside for one in found))
+            upside = max(one.outlook.upside for one in found)
+            return _untouched(sharpness, upside)._replace(ranking=tuple(found))
         warnings.warn(
             f"no kernel clearly explains the picture as {blur} blur; the likeliest is used, but "
             "the result may be worse than the input. `csrecover candidates` shows the others",
             stacklevel=2,
         )
-    return Found(kernel.psf, kernel.kind)
+    return Found(kernel.psf, kernel.kind, ranking=tuple(found))
 
 
 def _untouched(sharpness: Sharpness, upside: float) -> Found:

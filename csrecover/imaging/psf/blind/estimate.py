@@ -168,7 +168,7 @@ def find_psf(
         found = found._replace(kind="shake")
     elif found.kind == "shake" and varying and region is None:
         field = field_of(frame, found.psf, int(edge))
-        found = found if field is None else Found(field, "varying shake")
+        found = found if field is None else found._replace(psf=field, kind="varying shake")
     progress(1.0)
     return found._replace(psf=quantised(found.psf))
 

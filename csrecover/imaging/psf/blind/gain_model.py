@@ -18,6 +18,9 @@ WEIGHTS_FILE = Path(__file__).with_suffix(".json")
 # Edges so much softer than a kernel leaves them belong to a colour gradient, which is smooth by
 # nature. The model was fitted on photographs, and cannot judge those.
 _LEAST_STEEPNESS = math.log(0.1)
+# By the picture's width in pixels. The less it shows, the more easily a kernel fits by chance.
+# calibration/blind.py shows what other values would do.
+_NEEDED = {256: 0.5, 512: 0.15}
 
 
 class Outlook(NamedTuple):
@@ -31,6 +34,11 @@ class Outlook(NamedTuple):
     # A linear score that means something only beside another kernel's for the same picture. The
     # networks tell well whether a kernel helps, but less well which of two helps more.
     preference: float
+    needed: float  # the gain from which the kernel is used unasked
+
+    @property
+    def is_safe(self) -> bool:
+        return self.gain >= self.needed
 
 
 def outlook(features: Features, weights: dict[str, Any] | None = None) -> Outlook:
@@ -40,7 +48,8 @@ def outlook(features: Features, weights: dict[str, Any] | None = None) -> Outloo
     gain, upside = votes[:, 0].mean() - votes[:, 0].std(), votes[:, 1].mean()
     if features.steepness < _LEAST_STEEPNESS:
         gain = min(gain, 0)
-    return Outlook(float(gain), float(upside), float(np.dot(features, model["preference"])))
+    needed = np.interp(features.pixels, 2 * np.log([*_NEEDED]), [*_NEEDED.values()])
+    return Outlook(*map(float, (gain, upside, np.dot(features, model["preference"]), needed)))
 
 
 @functools.cache

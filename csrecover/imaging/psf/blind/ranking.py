@@ -1,5 +1,6 @@
 """`psf_candidates`: the kernels that blind deconvolution considered, to choose from by eye."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +11,7 @@ from csrecover._threads import threads_for
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.frames import Frame
-from csrecover.imaging.psf.blind.choice import LEAST_GAIN, ranked
+from csrecover.imaging.psf.blind.choice import Ranked, ranked
 from csrecover.imaging.psf.blind.estimate import as_search, best_view, quantised
 from csrecover.imaging.psf.blind.views import LEAST_EDGE, window_of
 
@@ -100,8 +101,11 @@ def candidates_in(
     if view is None:
         raise InputError(f"the picture is blank, or under {LEAST_EDGE} pixels across")
     with fft.set_workers(threads_for(view.y.size)):
-        found = ranked(view, size, blur, progress)
+        return as_candidates(ranked(view, size, blur, progress))
+
+
+def as_candidates(found: Iterable[Ranked]) -> list[PsfCandidate]:
     return [
-        PsfCandidate(quantised(kernel.psf), kernel.kind, outlook.gain, outlook.gain >= LEAST_GAIN)
+        PsfCandidate(quantised(kernel.psf), kernel.kind, outlook.gain, outlook.is_safe)
         for kernel, outlook in found
     ]

@@ -1,0 +1,1 @@
+"""The local page: a thin server over the pipeline, and its static files."""
