@@ -92,7 +92,8 @@ def test_an_upload_that_links_to_other_files_is_refused(server, tmp_path):
         '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="urn:uuid:0">'
         '<Image ID="Image:0"><Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint8" SizeX="8" '
         'SizeY="8" SizeZ="1" SizeC="1" SizeT="1"><TiffData>'
-        f'<UUID FileName="{tmp_path}/secret.tif">urn:uuid:1</UUID></TiffData></Pixels></Image></OME>'
+        f'<UUID FileName="{tmp_path}/secret.tif">urn:uuid:1</UUID>'
+        "</TiffData></Pixels></Image></OME>"
     )
     tifffile.imwrite(tmp_path / "a.ome.tif", np.zeros((8, 8), "u1"), description=xml, metadata=None)
     for name in ("stored.h5", "linked.mat", "a.ome.tif"):

@@ -20,7 +20,7 @@ WEIGHTS_FILE = Path(__file__).with_suffix(".json")
 _LEAST_STEEPNESS = math.log(0.1)
 # By the picture's width in pixels. The less it shows, the more easily a kernel fits by chance.
 # calibration/blind.py shows what other values would do.
-_NEEDED = {256: 0.5, 512: 0.15}
+_NEEDED = {256: 0.5, 512: 0.15, 1024: 0.0}
 
 
 class Outlook(NamedTuple):
