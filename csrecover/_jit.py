@@ -1,93 +1,37 @@
 """How the solvers' hot loops are compiled. Import this only from modules loaded on first use."""
 
 import contextlib
-import functools
-import hashlib
-import logging
-import pickle
-import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_CHECKSUM = hashlib.sha256().digest_size  # bytes before each stored loop
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "nsz"},  # sums may be reordered, so that they vectorise; NaN stays NaN
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
-    """Compile and cache a loop. Sums may be reordered, so that they vectorise; NaN stays NaN."""
-    loop = numba.njit(nogil=True, error_model="numpy", fastmath={"reassoc", "nsz"})(function)
+    """Compile and cache a loop."""
+    loop = numba.njit(**_OPTIONS)(function)
     try:
-        loop._cache = _Cache(function)
-    except (RuntimeError, OSError):  # neither the package's folder nor the user's cache is writable
-        loop._cache = _NoCache()
+        from csrecover._jit_cache import cache_for
+
+        loop._cache = cache_for(function)
+    except Exception:  # numba's private classes have changed, so its own cache must do
+        with contextlib.suppress(RuntimeError, OSError):
+            loop = numba.njit(cache=True, **_OPTIONS)(function)
     return loop
 
 
-class _NoCache(caching.NullCache):
-    def load_overload(self, *_: Any) -> None:
-        _announce()
+def inner(function: Function) -> Function:
+    """Compile a part of a loop, which Python cannot call. It is cached with its callers.
 
-
-class _Cache(caching.FunctionCache):
-    """numba's own goes stale when a helper's file changes, and fails when damaged or full."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stamp = _digest_of_sources(Path(function.__code__.co_filename))
-        self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, stamp)
-
-    def load_overload(self, *arguments: Any) -> Any:
-        with contextlib.suppress(Exception):
-            if (found := super().load_overload(*arguments)) is not None:
-                return found
-        return _announce()
-
-    def save_overload(self, *arguments: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(*arguments)
-
-
-class _CheckedFiles(caching.IndexDataCacheFile):
-    """Code is stored with a checksum and what it is for, as a bad byte would crash the process."""
-
-    def save(self, key: Any, data: Any) -> None:
-        body = self._dump((self._source_stamp, key, data))
-        super().save(key, hashlib.sha256(body).digest() + body)
-
-    def load(self, key: Any) -> Any:
-        stored = super().load(key)
-        if stored is None or hashlib.sha256(stored[_CHECKSUM:]).digest() != stored[:_CHECKSUM]:
-            return None
-        *purpose, data = pickle.loads(stored[_CHECKSUM:])
-        return data if purpose == [self._source_stamp, key] else None
-
-    def _load_index(self) -> Any:
-        try:
-            return dict(super()._load_index())
-        except Exception:  # unpickling damaged data can raise anything
-            return {}
-
-
-@functools.cache
-def _digest_of_sources(module: Path) -> str:
-    """Of a module, and of all that it imports from this package."""
-    root, digest, files = Path(__file__).parent, hashlib.sha256(), [module]
-    for file in files:
-        digest.update(text := file.read_bytes())
-        for place, names in re.findall(r"from csrecover(\S*) import (.*)", text.decode()):
-            base = root.joinpath(*place.split("."))
-            paths = [base, *(base / name.strip() for name in names.split(","))]
-            paths = [path.with_name(f"{path.name}.py") for path in paths]
-            files += [path for path in paths if path.is_file() and path not in files]
-    return digest.hexdigest()
-
-
-@functools.cache
-def _announce() -> None:
-    logging.getLogger("csrecover").warning(
-        "compiling csrecover's loops for this machine; a first run can take a minute"
-    )
+    It cannot make arrays, and so need not count references to them.
+    """
+    own = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False}
+    return numba.njit(**own, **_OPTIONS)(function)

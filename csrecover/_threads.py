@@ -1,5 +1,6 @@
 """Sharing work among the threads that the package may use."""
 
+import collections
 import contextlib
 import contextvars
 import functools
@@ -7,13 +8,14 @@ import itertools
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from csrecover._checks import Array
 
 _BLAS_LOCK = threading.Lock()
 
+_MOST_THREADS = 256  # they are started only as they are needed
 _LEAST_THREADED = 2**17  # values in an array; with no more, threads cost more than they save
 
 
@@ -49,15 +51,78 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+class _Crew:
+    """Threads that lend a hand while a core is idle. Work within work then starts no more.
+
+    They are Python's, as numba's own are unsafe under fork or when called from several threads.
+    """
+
+    def __init__(self) -> None:
+        self._pool = ThreadPoolExecutor(_MOST_THREADS, "csrecover")
+        self._lock, self._busy = threading.Lock(), 0
+
+    def hire(self, work: Callable[[], None], wanted: int) -> list[Future[None]]:
+        with self._lock:
+            count = max(min(wanted, thread_count() - 1 - self._busy), 0)
+            self._busy += count
+        # Each keeps the caller's context, which says where its warnings go.
+        return [
+            self._pool.submit(contextvars.copy_context().run, self._do, work) for _ in range(count)
+        ]
+
+    def wait_for(self, hands: list[Future[None]]) -> None:
+        self._count(-1)  # this thread's core is free meanwhile
+        try:
+            for hand in hands:
+                hand.exception()
+        finally:
+            self._count(1)
+
+    def _do(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        finally:
+            self._count(-1)
+
+    def _count(self, change: int) -> None:
+        with self._lock:
+            self._busy += change
+
+
+_crew = functools.cache(_Crew)
+if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
+    os.register_at_fork(after_in_child=_crew.cache_clear)
+
+
 def run_all(loop: Callable[..., Any], tasks: Iterable[Sequence[Any]], threads: int) -> list[Any]:
     """`loop(*task)` for each task. It must release the GIL, as compiled loops and FFTs do."""
-    if threads == 1:
-        return [loop(*task) for task in tasks]
-    # Python's threads, as numba's own are unsafe under fork or when called from several threads.
-    with ThreadPoolExecutor(threads) as pool:
-        # Each task keeps the caller's context, which says where its warnings go.
-        jobs = [(contextvars.copy_context(), task) for task in tasks]
-        return list(pool.map(lambda job: job[0].run(loop, *job[1]), jobs))
+    waiting = collections.deque(enumerate(tasks))
+    results: list[Any] = [None] * len(waiting)
+
+    def work() -> None:
+        try:
+            while (taken := _next_of(waiting)) is not None:
+                results[taken[0]] = loop(*taken[1])
+        finally:
+            waiting.clear()  # after an error, no other task is begun
+
+    wanted = min(threads, len(waiting)) - 1
+    hands = _crew().hire(work, wanted) if wanted > 0 else []
+    try:
+        work()
+    finally:
+        if hands:
+            _crew().wait_for(hands)
+    for hand in hands:
+        hand.result()
+    return results
+
+
+def _next_of(waiting: collections.deque[Any]) -> Any:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def by_rows(loop: Callable[..., None], planes: Array, *arguments: Any) -> None:

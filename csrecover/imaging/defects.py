@@ -3,14 +3,22 @@
 Arrays have their channels first, and NaN where a pixel is missing.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover._threads import threads_for
-from csrecover.imaging.fourier import bridge_edges, laplacian, transfer_function
+from csrecover._threads import run_all, threads_for
+from csrecover.imaging.fourier import (
+    bridge_edges,
+    inverse_in_place,
+    laplacian,
+    mean_of,
+    spectrum_of,
+    transfer_function,
+)
 from csrecover.imaging.layout import MAD_TO_DEVIATION, fill_missing
 from csrecover.imaging.margins import blank_margin
 
@@ -52,7 +60,8 @@ def hot_pixels(planes: Array, psf: Array, gain: float = 0.0) -> Array:
     Two matched filters are compared, for a spike in the data and for a point in the scene. A star
     is the second's own pattern, so it always scores at least as well there.
     """
-    found, known = np.zeros(planes.shape, bool), planes[~np.isnan(planes)]
+    found, missing = np.zeros(planes.shape, bool), np.isnan(planes)
+    known = planes[~missing] if missing.any() else planes.ravel()
     if known.size < _TEST.least_pixels or not (span := float(np.ptp(known))):
         return found
     if _is_undersampled(psf):
@@ -65,37 +74,35 @@ def hot_pixels(planes: Array, psf: Array, gain: float = 0.0) -> Array:
     transfer = transfer_function(psf, shape)
     roughness = laplacian(shape, (1.0,) * len(shape))
     whitening = roughness / (roughness + _TEST.scene_power * np.abs(transfer) ** 2)
-    spike, star = (fft.irfftn(whitening * part, shape) for part in (1, transfer.conj()))
-    own = float(spike.flat[0])
-    as_star = transfer.conj() * np.sqrt(
-        own / fft.irfftn(whitening * abs(transfer) ** 2, shape).flat[0]
-    )
+    own, star = mean_of(whitening, shape), inverse_in_place(whitening * transfer.conj(), shape)
+    as_star = transfer.conj() * (own / mean_of(whitening * abs(transfer) ** 2, shape)) ** 0.5
     if own < _TEST.least_response or _TEST.lead * np.abs(star).max() * abs(as_star.flat[0]) > own:
         return found  # so slight a blur leaves points as sharp as spikes
     inside = tuple(map(slice, planes.shape[1:]))
     reach = [min(size, n) + 2 for size, n in zip(psf.shape, shape, strict=True)]
     start = float(known.min())
-    with fft.set_workers(threads_for(planes[0].size)):
-        for plane, hot in zip(planes, found, strict=True):
-            values = fill_missing(((plane - start) / span).astype(np.float32)[None])[0]
-            for _ in range(_TEST.passes):
-                spectrum = fft.rfftn(bridge_edges(values[None], shape)[0]) * whitening
-                places, heights, medians = _spikes(
-                    values, fft.irfftn(spectrum, shape)[inside] / own, least
-                )
-                if not len(heights):
-                    break
-                stars = ndimage.maximum_filter(
-                    np.abs(fft.irfftn(spectrum * as_star, shape)), reach, mode="wrap"
-                )
-                wins = own * heights > _TEST.lead * stars[*places]
-                if gain:  # on a star, the light's own noise is more than that of the sky around
-                    light = _median_around(values, places, 1)
-                    wins &= heights**2 > _TEST.significance**2 * 2 * gain / span * light
-                if not wins.any():
-                    break
-                hot[*places[:, wins]], values[*places[:, wins]] = True, medians[wins]
-    return found & ~np.isnan(planes)
+
+    def search(plane: Array, hot: Array) -> None:
+        values = fill_missing(((plane - start) / span).astype(np.float32)[None])[0]
+        for _ in range(_TEST.passes):
+            spectrum = spectrum_of(bridge_edges(values[None], shape)[0], len(shape)) * whitening
+            places, heights, medians = _spikes(
+                values, inverse_in_place(spectrum.copy(), shape)[inside] / own, least
+            )
+            if not len(heights):
+                break
+            stars = np.abs(inverse_in_place(spectrum * as_star, shape))
+            wins = own * heights > _TEST.lead * _largest_around(stars, places, reach)
+            if gain:  # on a star, the light's own noise is more than that of the sky around
+                light = _median_around(values, places, 1)
+                wins &= heights**2 > _TEST.significance**2 * 2 * gain / span * light
+            if not wins.any():
+                break
+            hot[*places[:, wins]], values[*places[:, wins]] = True, medians[wins]
+
+    with fft.set_workers(threads_for(planes[0].size) if len(planes) == 1 else 1):
+        run_all(search, zip(planes, found, strict=True), threads_for(planes[0].size))
+    return found & ~missing
 
 
 def _is_undersampled(psf: Array) -> bool:
@@ -124,6 +131,14 @@ def _spikes(values: Array, heights: Array, least: float) -> tuple[Array, Array, 
     nearby = _median_around(sizes, places, {1: 24, 2: 5}.get(values.ndim, 2))
     kept = sizes[*places] > _TEST.significance * MAD_TO_DEVIATION * nearby
     return places[:, kept], sizes[*places][kept], medians[kept]
+
+
+def _largest_around(values: Array, places: Array, edges: list[int]) -> Array:
+    """In a periodic window at each place."""
+    if places.shape[1] * math.prod(edges) > values.size:
+        return ndimage.maximum_filter(values, edges, mode="wrap")[*places]
+    offsets = np.indices(edges).reshape(len(edges), 1, -1) - np.reshape(edges, (-1, 1, 1)) // 2
+    return values[*(places[..., None] + offsets) % np.reshape(values.shape, (-1, 1, 1))].max(axis=1)
 
 
 def _median_around(values: Array, places: Array, reach: int) -> Array:

@@ -1,15 +1,39 @@
 """Fourier-domain tools for arrays on a periodic grid. Spectra are those of `rfftn`."""
 
+import functools
+import math
+
 import numpy as np
 from scipy import fft
 
 from csrecover._checks import Array
 from csrecover.operators.blur import wrap_psf
 
+_LEAST_EDGE = 30  # of a picture whose spectrum is a whole vector wide
+
 
 def transfer_function(psf: Array, shape: tuple[int, ...]) -> Array:
     """The PSF's frequency response on a grid of `shape`, in single precision."""
-    return fft.rfftn(wrap_psf(psf.astype(np.float32), shape))
+    return spectrum_of(wrap_psf(psf.astype(np.float32), shape), len(shape))
+
+
+def spectrum_of(values: Array, ndim: int = 2) -> Array:
+    """`rfftn` over the last `ndim` axes."""
+    shape = values.shape[-ndim:]
+    if values.dtype != np.float32 or not _is_quick(shape):
+        return fft.rfftn(values, axes=range(-ndim, 0))
+    from csrecover.imaging import _planar_fft
+
+    planes = np.require(values, requirements="CW").reshape(-1, *shape)
+    return _planar_fft.forward(planes).reshape(*values.shape[:-1], -1)
+
+
+@functools.lru_cache(64)
+def _is_quick(shape: tuple[int, ...]) -> bool:
+    """Whether `_planar_fft` can transform it."""
+    return len(shape) == 2 and all(
+        n >= _LEAST_EDGE and fft.next_fast_len(n, True) == n for n in shape
+    )
 
 
 def is_mirror_symmetric(psf: Array) -> bool:
@@ -24,9 +48,20 @@ def cosine_response(psf: Array, shape: tuple[int, ...]) -> Array:
 
 def inverse_in_place(spectrum: Array, shape: tuple[int, ...]) -> Array:
     """`irfftn` over the last axes, which is quicker for overwriting its argument."""
+    if spectrum.dtype == np.complex64 and _is_quick(tuple(shape)):
+        from csrecover.imaging import _planar_fft
+
+        spectra = np.require(spectrum, requirements="CW").reshape(-1, *spectrum.shape[-2:])
+        return _planar_fft.inverse(spectra, shape[1]).reshape(*spectrum.shape[:-1], -1)
     for axis in range(-len(shape), -1):
         spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)
     return fft.irfft(spectrum, shape[-1])
+
+
+def mean_of(response: Array, shape: tuple[int, ...]) -> float:
+    """Of an even response over all frequencies: the middle value of its filter."""
+    unmirrored = response[..., [0, -1] if shape[-1] % 2 == 0 else [0]]
+    return float(2 * response.sum(dtype=float) - unmirrored.sum(dtype=float)) / math.prod(shape)
 
 
 def rfft_frequencies(shape: tuple[int, ...]) -> tuple[Array, ...]:

@@ -12,7 +12,14 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.fourier import bridge_edges, laplacian, taper, transfer_function
+from csrecover.imaging.fourier import (
+    bridge_edges,
+    inverse_in_place,
+    laplacian,
+    spectrum_of,
+    taper,
+    transfer_function,
+)
 from csrecover.imaging.layout import fill_missing, gradient_magnitude
 from csrecover.imaging.psf.blind.sharpness import steepness
 from csrecover.imaging.tiles.diagnostics import Diagnostics
@@ -113,8 +120,8 @@ def _blurred(planes: Array, psf: Array) -> Array:
     shape = tuple(
         fft.next_fast_len(n + k, True) for n, k in zip((rows, columns), psf.shape, strict=True)
     )
-    spectra = fft.rfft2(bridge_edges(planes, shape)) * transfer_function(psf, shape)
-    return fft.irfft2(spectra, shape)[:, :rows, :columns]
+    spectra = spectrum_of(bridge_edges(planes, shape)) * transfer_function(psf, shape)
+    return inverse_in_place(spectra, shape)[:, :rows, :columns]
 
 
 def _typical_gradient(image: Array) -> float:
@@ -123,7 +130,7 @@ def _typical_gradient(image: Array) -> float:
 
 def _power_at_zeros(x: Array, psf: Array) -> float:
     roughness, passed = laplacian(x.shape, (1.0, 1.0)), np.abs(transfer_function(psf, x.shape))
-    power = np.abs(fft.rfft2((x - x.mean()) * taper(x.shape))) ** 2 * roughness
+    power = np.abs(spectrum_of((x - x.mean()) * taper(x.shape))) ** 2 * roughness
     near = ndimage.uniform_filter(power, 5, mode="wrap").clip(1e-12)
     surrounding = np.exp(ndimage.uniform_filter(np.log(near), 21, mode="wrap"))
     lost = (roughness > _MEASURING.lowest_frequency) * (1 - passed) ** 2 / (roughness + 1e-9)

@@ -6,8 +6,8 @@ Each loop does the rows from `first` to `last`.
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._jit import kernel
-from csrecover.imaging.priors._simd import LANES, load, splat, store
+from csrecover._jit import inner, kernel
+from csrecover.imaging._simd import LANES, load, splat, store
 
 _NINTH, _TINY = np.float32(1 / 9), np.float32(1e-30)
 _RIDGE, _POOR_FIT = 2, 6  # in noise variances: the fit's ridge, and a residual that is real colour
@@ -21,16 +21,16 @@ def mix(first: int, last: int, planes: Array, matrix: Array, out: Array) -> None
             _mix_row(planes, row, matrix[i], out[i, row])
 
 
-@kernel
+@inner
 def _mix_row(planes: Array, row: int, weights: Array, out: Array) -> None:
-    out[: planes.shape[2]] = 0
-    for j, weight in enumerate(weights):
-        line = planes[j, row]
+    for k in range(planes.shape[2]):
+        out[k] = 0
+    for j in range(len(weights)):
+        line, weight = planes[j, row], weights[j]
         for k in range(len(line)):
             out[k] += weight * line[k]
 
 
-@kernel
 def follow(
     first: int, last: int, image: Array, luma: Array, colours: Array, variance: float, out: Array
 ) -> None:
@@ -38,17 +38,36 @@ def follow(
 
     In each 3×3 window they are fitted as linear functions of the luma, and the fits are averaged.
     """
-    _, rows, columns = image.shape
+    columns = image.shape[2]
     lines = np.zeros((3, 3, columns + 4), np.float32)  # the last three rows of each colour
     fits = np.zeros((3, 5, columns + 2), np.float32)  # the last three rows of windows
     means = np.empty((5, columns), np.float32)
+    _follow(first, last, image, luma, colours, variance, out, lines, fits, means)
+
+
+@kernel
+def _follow(
+    first: int,
+    last: int,
+    image: Array,
+    luma: Array,
+    colours: Array,
+    variance: float,
+    out: Array,
+    lines: Array,
+    fits: Array,
+    means: Array,
+) -> None:
+    _, rows, columns = image.shape
     for row in range(first - 2, last + 2):
         source, line = min(max(row, 0), rows - 1), lines[row % 3]
-        line[0, 2:-2] = luma[source]
+        for k in range(columns):
+            line[0, k + 2] = luma[source, k]
         for c in range(3):
             if c:
                 _mix_row(image, source, colours[c], line[c, 2:])
-            line[c, :2], line[c, -2:] = line[c, 2], line[c, -3]
+            line[c, 0] = line[c, 1] = line[c, 2]
+            line[c, -1] = line[c, -2] = line[c, -3]
         if row >= first:
             _fit(lines[(row - 2) % 3], lines[(row - 1) % 3], line, variance, fits[row % 3])
         if row < first + 2:
@@ -68,7 +87,7 @@ def follow(
                 result[k] = p * y[k] + q * first_colour + r * second_colour
 
 
-@kernel
+@inner
 def _fit(above: Array, middle: Array, below: Array, variance: float, fit: Array) -> None:
     """For each window: the share of the colours kept as they are, two slopes and two intercepts.
 

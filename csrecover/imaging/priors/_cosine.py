@@ -4,8 +4,8 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._jit import kernel
+from csrecover.imaging._simd import LANES, load, splat, store
 from csrecover.imaging.priors._low_rank import multiply
-from csrecover.imaging.priors._simd import LANES, load, splat, store
 
 EDGE = 2 * LANES
 
@@ -25,7 +25,7 @@ def shrink(
 
     A coefficient c is multiplied by c² / (c² + threshold²), and the block's mean is kept.
     """
-    pitch, inverse = plane.shape[1], transform.T.copy()
+    edge, pitch, inverse = len(transform), plane.shape[1], transform.T.copy()
     block, half = np.empty((EDGE, EDGE), np.float32), np.empty((EDGE, EDGE), np.float32)
     variance, gains = splat(threshold**2 + 1e-30), np.empty(LANES, np.float32)
     for row in rows:
@@ -33,8 +33,8 @@ def shrink(
             corner = row * pitch + column
             for at in range(0, block.size, LANES):
                 store(block, at, load(plane, corner + at // EDGE * pitch + at % EDGE))
-            multiply(transform, block, half)
-            multiply(half, inverse, block)
+            multiply(transform, block, half, edge, edge)
+            multiply(half, inverse, block, edge, edge)
             mean, kept = block[0, 0], splat(0)
             for at in range(0, block.size, LANES):
                 value = load(block, at)
@@ -42,8 +42,8 @@ def shrink(
                 store(block, at, value * gain)
                 kept = kept + gain * gain
             block[0, 0] = mean
-            multiply(inverse, block, half)
-            multiply(half, transform, block)
+            multiply(inverse, block, half, edge, edge)
+            multiply(half, transform, block, edge, edge)
             store(gains, 0, kept)
             weight = splat(1 / (1 + gains.sum()))  # the inverse of the noise that is kept
             for at in range(0, block.size, LANES):

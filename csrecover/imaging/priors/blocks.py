@@ -13,9 +13,9 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._threads import run_all, thread_count
+from csrecover.imaging._simd import LANES, WIDE
 from csrecover.imaging.priors import _groups, _low_rank
 from csrecover.imaging.priors._groups import FAR, SPARE
-from csrecover.imaging.priors._simd import LANES
 from csrecover.imaging.priors.filters import Filter
 
 
@@ -24,14 +24,11 @@ class _Search(NamedTuple):
 
     planes: int
     rows: int
-    vectors: int  # of `LANES` columns, on both sides together
+    vectors: int  # of `WIDE` columns, on both sides together
 
 
-_IN_SIGNAL, _IN_PICTURE, _IN_STACK = _Search(0, 0, 128), _Search(0, 15, 4), _Search(4, 5, 2)
-_LEAST_EDGE, _LEAST_LENGTH = (
-    2 * LANES,
-    128,
-)  # smaller data are mirrored, so that groups can be filled
+_IN_SIGNAL, _IN_PICTURE, _IN_STACK = _Search(0, 0, 64), _Search(0, 15, 2), _Search(4, 5, 1)
+_LEAST_EDGE, _LEAST_LENGTH = WIDE, 128  # smaller data are mirrored, so that groups can be filled
 _TAPER = 2.0  # of the Kaiser window on each block
 
 
@@ -86,7 +83,8 @@ class Groups:
         parts = [places[places[:, 1] * count // rows == band] for band in range(count)]
         index = np.int32 if guide[0].size < 2**31 else np.int64
         found = [np.empty((len(part), len(columns), chosen.members), index) for part in parts]
-        shared = (0,) * size, self._lines_of(guide), last, _strips(search), search.vectors
+        pixels = np.add.outer(self._lines_of(guide), np.arange(size)).ravel()
+        shared = pixels, last, _strips(search), search.vectors
         tasks = [
             (guide, *shared, part, columns, out) for part, out in zip(parts, found, strict=True)
         ]
@@ -101,18 +99,18 @@ class Groups:
         With a `pilot`, which is an earlier estimate, each group gets the Wiener filter that it
         implies.
         """
-        size, _, members, threshold, _ = self._filter
+        size, _, _, threshold, _ = self._filter
         taper = functools.reduce(np.multiply.outer, [np.kaiser(n, _TAPER) for n in self._block])
         window = np.zeros((len(self._lines), LANES), np.float32)
         window[:, :size] = taper.reshape(-1, size)
-        guide = volume if pilot is None else pilot
-        parts, guides = (one[None] if jointly else one[:, None] for one in (volume, guide))
-        totals, weights = np.zeros_like(parts), np.zeros_like(parts[:, :1])
-        shared = pilot is not None, (0,) * size, (0,) * members, self._lines_of(parts[0]), window
+        parts = volume[None] if jointly else volume[:, None]
+        pilots = [None] * len(parts) if pilot is None else pilot.reshape(parts.shape)
+        totals, weights = (np.zeros(a.shape, np.float32) for a in (parts, parts[:, :1]))
+        shared = size, self._lines_of(parts[0]), window
         for parity in (0, 1):
             tasks = [
                 (part, own, *shared, groups, threshold * deviation, total, weight)
-                for part, own, total, weight in zip(parts, guides, totals, weights, strict=True)
+                for part, own, total, weight in zip(parts, pilots, totals, weights, strict=True)
                 for groups in self._bands[parity::2]
             ]
             run_all(_low_rank.shrink, tasks, thread_count())

@@ -18,7 +18,8 @@ def match(image, size, members, row, column):
     lines, last = np.arange(size) * volume.shape[-1], np.array([0, *image.shape]) - [0, size, size]
     search = blocks._strips(blocks._IN_PICTURE), blocks._IN_PICTURE.vectors
     places = np.array([[0, row]]), np.array([column])
-    _groups.match(volume, (0,) * size, lines, last, *search, *places, groups)
+    pixels = np.add.outer(lines, np.arange(size)).ravel()
+    _groups.match(volume, pixels, last, *search, *places, groups)
     return np.divmod(groups.ravel(), volume.shape[-1])
 
 
@@ -62,8 +63,9 @@ def test_shrinking_agrees_with_a_singular_value_decomposition(chosen, is_wiener)
     groups = np.arange(members, dtype=np.int32)[None] * (size * volume.shape[-1])
     window = np.pad(np.ones((size, size), np.float32), [(0, 0), (0, 8 - size)])
     total, weights = np.zeros((2, *volume.shape), np.float32)
-    sizes = (0,) * size, (0,) * members
-    _low_rank.shrink(volume, pilot, is_wiener, *sizes, lines, window, groups, 0.4, total, weights)
+    _low_rank.shrink(
+        volume, pilot if is_wiener else None, size, lines, window, groups, 0.4, total, weights
+    )
     result = total[0, 0, :, :size] / weights[0, 0, :, :size]
     assert np.allclose(result, expected.reshape(-1, size), atol=1e-3)
 

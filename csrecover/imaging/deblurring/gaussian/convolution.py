@@ -8,7 +8,7 @@ from csrecover._threads import by_rows
 from csrecover.imaging.data_term import dot
 from csrecover.imaging.deblurring.gaussian import _steps
 from csrecover.imaging.deblurring.gaussian._steps import SATURATED, SEEN, UNSEEN
-from csrecover.imaging.fourier import bridge_edges, inverse_in_place, transfer_function
+from csrecover.imaging.fourier import bridge_edges, inverse_in_place, spectrum_of, transfer_function
 from csrecover.imaging.layout import fill_missing
 
 _NEARLY = 0.9  # of saturation: beside a saturated pixel, a camera's curve has begun to flatten
@@ -84,7 +84,7 @@ class BlurredData:
         return self.state != UNSEEN
 
     def spectrum(self, x: Array) -> Array:
-        return fft.rfftn(x, axes=self._axes)
+        return spectrum_of(x, len(self.shape))
 
     def image(self, spectrum: Array) -> Array:
         """The inverse of `spectrum`. It overwrites its argument."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.fourier import bridge_edges, inverse_in_place, laplacian
+from csrecover.imaging.fourier import bridge_edges, inverse_in_place, laplacian, spectrum_of
 from csrecover.imaging.psf.blind import _loops
 from csrecover.operators.blur import wrap_psf
 
@@ -49,16 +49,16 @@ class Scale:
 
         Those whose square is under `cut` times the cost are then dropped.
         """
-        transfer = fft.rfft2(wrap_psf(psf, self._shape))
+        transfer = spectrum_of(wrap_psf(psf, self._shape))
         power = np.abs(transfer) ** 2
-        data = (transfer.conj() * fft.rfft2(self._filled)).view(np.float32)
+        data = (transfer.conj() * spectrum_of(self._filled)).view(np.float32)
         x, steps, prior_term = self._filled, np.empty_like(self._steps), np.empty_like(self._y)
         penalties = 4 * cost * 2.5 ** np.arange(20)  # half-quadratic splitting
         penalties = penalties[penalties < 100].astype(np.float32)
         for penalty in penalties:
             _loops.salient_gradients(x, np.float32(cost / penalty), steps)
             _loops.gradient_adjoint(steps, prior_term)
-            spectrum = fft.rfft2(prior_term)
+            spectrum = spectrum_of(prior_term)
             _loops.solve_quadratic(spectrum.view(np.float32), data, power, self._roughness, penalty)
             if penalty == penalties[-1]:
                 blurred = inverse_in_place(spectrum * transfer, self._shape)
@@ -83,12 +83,14 @@ class Scale:
 
         The `ridge` draws it to `anchor`, or else spreads it. Edges are `softness` pixels soft.
         """
-        size, transfer = len(psf), fft.rfft2(wrap_psf(psf, self._shape))
+        size, transfer = len(psf), spectrum_of(wrap_psf(psf, self._shape))
         soften = np.exp(-(softness**2) / 2 * self._roughness) if softness else np.float32(1)
         # Edges that are left out still explain their own blur, or it would smear the kernel.
-        misfit = self._steps - inverse_in_place(fft.rfft2(steps) * (transfer * soften), self._shape)
-        spectra = fft.rfft2(steps * self._usable) * soften
-        data = fft.rfft2(misfit * self._fitted) + transfer * spectra
+        misfit = self._steps - inverse_in_place(
+            spectrum_of(steps) * (transfer * soften), self._shape
+        )
+        spectra = spectrum_of(steps * self._usable) * soften
+        data = spectrum_of(misfit * self._fitted) + transfer * spectra
         gram, target = (
             _around_origin(
                 inverse_in_place((spectra.conj() * other).sum(axis=0), self._shape), edge
@@ -101,7 +103,7 @@ class Scale:
         if anchor is not None:
             target += ridge * energy * anchor
         grid = (fft.next_fast_len(2 * size - 1, True),) * 2
-        response = fft.rfft2(wrap_psf(gram, grid)).real
+        response = spectrum_of(wrap_psf(gram, grid)).real
         rate, ahead, new = 1 / np.abs(response).max(), psf, psf
         for step in range(count):
             slope = inverse_in_place(fft.rfft2(ahead, grid) * response, grid)[:size, :size] - target

@@ -15,6 +15,7 @@ from csrecover.imaging.fourier import (
     inverse_in_place,
     laplacian,
     rfft_frequencies,
+    spectrum_of,
     taper,
     transfer_function,
 )
@@ -143,7 +144,7 @@ class Evidence:
             window = window * (1 - hole) if hole.mean() < 0.4 else window
         # The window goes on the detail, or the picture's coarse shapes would leak through it.
         roughness = np.sqrt(laplacian(shape, (1.0, 1.0))) + np.float32(0.03)
-        detail = fft.irfft2(fft.rfft2(bridge_edges(y[None], shape)[0]) * roughness, shape)
+        detail = inverse_in_place(spectrum_of(bridge_edges(y[None], shape)[0]) * roughness, shape)
         detail = detail[: y.shape[0], : y.shape[1]]
         self._spectrum = fft.rfft2((detail - detail.mean()) * window, shape)
         self._spectrum /= roughness * np.sqrt(np.square(window).sum())

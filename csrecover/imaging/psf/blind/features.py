@@ -11,7 +11,13 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.fourier import bridge_edges, laplacian, transfer_function
+from csrecover.imaging.fourier import (
+    bridge_edges,
+    inverse_in_place,
+    laplacian,
+    spectrum_of,
+    transfer_function,
+)
 from csrecover.imaging.psf.blind import kernels
 from csrecover.imaging.psf.blind.candidates import Kernel
 from csrecover.imaging.psf.blind.views import LEAST_EDGE, View
@@ -139,7 +145,7 @@ def measure(view: View, kernel: Kernel) -> Features:
 
 def _wiener(y: Array, psf: Array, noise: float) -> Array:
     shape = tuple(fft.next_fast_len(n + m, True) for n, m in zip(y.shape, psf.shape, strict=True))
-    transfer, spectrum = transfer_function(psf, shape), fft.rfft2(bridge_edges(y[None], shape)[0])
+    transfer, spectrum = transfer_function(psf, shape), spectrum_of(bridge_edges(y[None], shape)[0])
     penalty = (noise**2 + _MEASURING.least_error**2) / _MEASURING.gradient**2
     spectrum *= transfer.conj() / (np.abs(transfer) ** 2 + penalty * laplacian(shape, (1.0, 1.0)))
-    return fft.irfft2(spectrum, shape)[: y.shape[0], : y.shape[1]]
+    return inverse_in_place(spectrum, shape)[: y.shape[0], : y.shape[1]]

@@ -1,9 +1,10 @@
 """Kernels from light streaks (Hu et al., 2014), which a search by edges takes for sharp lines."""
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import fft, ndimage
 
 from csrecover._checks import Array
+from csrecover.imaging.fourier import inverse_in_place, spectrum_of, transfer_function
 from csrecover.imaging.psf.blind.kernels import centred, pruned
 
 _WIDEST = 9  # pixels across a streak's line
@@ -55,7 +56,11 @@ def _isolated_shapes(lines: Array, largest: int) -> list[tuple[slice, ...]]:
 def _copies(lines: Array, box: tuple[slice, ...]) -> tuple[list[Array], Array]:
     """The places that look most like this one, itself first, and their correlations with it."""
     figure = lines[box] - lines[box].mean()
-    product = signal.fftconvolve(lines, figure[::-1, ::-1], "same")
+    sizes = zip(lines.shape, figure.shape, strict=True)
+    shape = tuple(fft.next_fast_len(n + m, True) for n, m in sizes)
+    padded = np.pad(lines, [(0, n) for n in np.subtract(shape, lines.shape)])
+    product = inverse_in_place(spectrum_of(padded) * transfer_function(figure, shape).conj(), shape)
+    product = product[: lines.shape[0], : lines.shape[1]]
     mean, square = (ndimage.uniform_filter(a, figure.shape) for a in (lines, lines * lines))
     spread = np.sqrt((square - mean * mean).clip(0) + (_LEAST_HEIGHT / 20) ** 2)
     likeness = product / (spread * figure.std() * figure.size)

@@ -1,0 +1,286 @@
+"""The FFT of real pictures in single precision, for sizes whose factors are 2, 3 and 5.
+
+SciPy's wheels use vectors of four numbers, and its transforms took half of a deconvolution's time.
+Here `WIDE` rows or columns are transformed side by side, one in each lane, by Cooley and Tukey's
+decimation in time. `work` holds a vector of real parts and one of imaginary parts for each entry.
+Swapping the two before and after gives the inverse transform.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from csrecover._checks import Array
+from csrecover._jit import inner, kernel
+from csrecover._threads import run_all, threads_for
+from csrecover.imaging._simd import (
+    WIDE,
+    aligned,
+    load_wide,
+    prefetch,
+    splat_wide,
+    spread_wide,
+    store,
+    transpose,
+    unweave,
+    weave,
+)
+
+_ENTRY = 2 * WIDE  # numbers in an entry of `work`
+_SIN_THIRD = math.sin(2 * math.pi / 3)
+_COS_FIFTH, _COS_TWO_FIFTHS = math.cos(2 * math.pi / 5), math.cos(4 * math.pi / 5)
+_SIN_FIFTH, _SIN_TWO_FIFTHS = math.sin(2 * math.pi / 5), math.sin(4 * math.pi / 5)
+
+
+def forward(planes: Array) -> Array:
+    """As `rfft2` of contiguous (plane, row, column)."""
+    count, rows, columns = planes.shape
+    spectra = np.empty((count, rows, columns // 2 + 1), np.complex64)
+    _by_rows(planes, spectra, is_inverse=False)
+    _by_columns(spectra, is_inverse=False)
+    return spectra
+
+
+def inverse(spectra: Array, columns: int) -> Array:
+    """As `irfft2`. It overwrites its argument."""
+    planes = np.empty((*spectra.shape[:2], columns), np.float32)
+    _by_columns(spectra, is_inverse=True)
+    _by_rows(planes, spectra, is_inverse=True)
+    return planes
+
+
+@functools.lru_cache(64)
+def _plan(length: int) -> tuple[Array, Array, Array]:
+    """Each stage's radix, the roots of unity, and where in `work` each entry must start."""
+    radices, rest = [], length
+    for radix in (5, 3, 4, 2):
+        while rest % radix == 0:
+            radices.append(radix)
+            rest //= radix
+    places = np.arange(length).reshape(radices[::-1]).T.ravel()
+    roots = np.exp(-2j * np.pi * np.arange(length) / length).astype(np.complex64)
+    return np.array(radices), roots.view(np.float32), _ENTRY * places
+
+
+@functools.lru_cache(64)
+def _multiples(length: int) -> tuple[Array, Array]:
+    return WIDE * np.arange(length + 2), _ENTRY * np.arange(length + 2)
+
+
+def _in_parts(loop: Any, count: int, size: int, length: int, *arguments: Any) -> None:
+    """`loop` over ranges of `count` rows or columns, each with two arrays of `length` entries."""
+    threads = max(min(threads_for(size // 2), count // _ENTRY), 1)
+    tasks = []
+    for part in range(threads):
+        work = aligned(2, (length + 2) * _ENTRY)
+        ends = count * part // threads, count * (part + 1) // threads
+        tasks.append((*ends, *arguments, *_plan(length), work[0], work[1]))
+    run_all(loop, tasks, threads)
+
+
+def _by_rows(planes: Array, spectra: Array, is_inverse: bool) -> None:
+    _, rows, columns = planes.shape
+    real, pairs = planes.reshape(-1, columns), spectra.reshape(-1, columns // 2 + 1).view("f4")
+    own = real, pairs, is_inverse, 1 / (rows * columns) if is_inverse else 0.5, *_multiples(columns)
+    _in_parts(_transform_rows, len(real), real.size, columns, *own)
+
+
+def _by_columns(spectra: Array, is_inverse: bool) -> None:
+    (_, rows, columns), pairs = spectra.shape, spectra.view("f4")
+    _in_parts(_transform_columns, columns, pairs.size, rows, pairs, WIDE * is_inverse)
+
+
+@kernel
+def _transform_rows(
+    first: int,
+    last: int,
+    real: Array,
+    pairs: Array,
+    is_inverse: bool,
+    scale: float,
+    halves: Array,
+    entries: Array,
+    radices: Array,
+    roots: Array,
+    places: Array,
+    work: Array,
+    spectra: Array,
+) -> None:
+    """Two real rows make one complex row, whose transform's symmetries tell them apart again.
+
+    `spectra` holds those of the two sets of rows, one after the other. `halves` and `entries` are
+    the multiples of a vector's and of an entry's length.
+    """
+    length, width = real.shape[1], pairs.shape[1]
+    second, factor = width * WIDE, splat_wide(scale)
+    starts = np.empty((4, WIDE), np.intp)
+    for top in range(first, last, _ENTRY):
+        for k in range(_ENTRY):  # beyond the end, the last row is done again
+            row = min(top + k, last - 1)
+            starts[k // WIDE, k % WIDE], starts[2 + k // WIDE, k % WIDE] = row * length, row * width
+        for half in range(2):
+            if is_inverse:
+                _take_rows(pairs, starts[2 + half], spectra, halves, half * second)
+            else:
+                _take_rows(real, starts[half], work, places, half * WIDE)
+        if is_inverse:
+            for k in range(width // 2):
+                at, is_complex = k * _ENTRY, splat_wide(0 < 2 * k < length)
+                a, b = factor * load_wide(spectra, at), factor * load_wide(spectra, at + WIDE)
+                c = factor * load_wide(spectra, second + at)
+                d = factor * load_wide(spectra, second + at + WIDE)
+                b, d = b * is_complex, d * is_complex
+                _put(work, places[k], b + c, a - d)
+                _put(work, places[(length - k) % length], c - b, a + d)
+        _transform(work, length, radices, roots)
+        if not is_inverse:
+            for k in range(width // 2):
+                at, mirror = k * _ENTRY, (length - k) % length * _ENTRY
+                a, b = factor * load_wide(work, at), factor * load_wide(work, at + WIDE)
+                c, d = factor * load_wide(work, mirror), factor * load_wide(work, mirror + WIDE)
+                _put(spectra, at, a + c, b - d)
+                _put(spectra, second + at, b + d, c - a)
+        for half in range(2):
+            if is_inverse:
+                _give_rows(work, entries, (1 - half) * WIDE, real, starts[half])
+            else:
+                _give_rows(spectra, halves, half * second, pairs, starts[2 + half])
+
+
+@inner
+def _take_rows(rows: Array, starts: Array, work: Array, places: Array, shift: int) -> None:
+    for column in range(0, rows.shape[1], WIDE):
+        left = min(column, rows.shape[1] - WIDE)
+        transpose(rows, starts, left, work, places, left, shift)
+
+
+@inner
+def _give_rows(work: Array, places: Array, shift: int, rows: Array, starts: Array) -> None:
+    for column in range(0, rows.shape[1], WIDE):
+        left = min(column, rows.shape[1] - WIDE)
+        transpose(work, places, places[left] + shift, rows, starts, 0, left)
+
+
+@kernel
+def _transform_columns(
+    first: int,
+    last: int,
+    pairs: Array,
+    swap: int,
+    radices: Array,
+    roots: Array,
+    places: Array,
+    work: Array,
+    tail: Array,
+) -> None:
+    """In place. The last strip overlaps the one before, so it is read first and written last."""
+    count, rows, width = pairs.shape
+    strips = -(-(last - first) // WIDE)
+    for plane in range(count):
+        for strip in range(-1, strips):
+            is_tail = strip < 0 or strip == strips - 1
+            own = tail if is_tail else work
+            start = plane * rows * width + 2 * (last - WIDE if is_tail else first + strip * WIDE)
+            if strip < strips - 1:
+                for row in range(rows):
+                    at = start + row * width
+                    prefetch(pairs, at + 3 * WIDE)
+                    prefetch(pairs, at + 4 * WIDE - 1)
+                    a, b = unweave(load_wide(pairs, at), load_wide(pairs, at + WIDE))
+                    store(own, places[row] + swap, a)
+                    store(own, places[row] + WIDE - swap, b)
+            if strip >= 0:
+                _transform(own, rows, radices, roots)
+                for row in range(rows):
+                    at = row * _ENTRY
+                    a, b = weave(load_wide(own, at + swap), load_wide(own, at + WIDE - swap))
+                    store(pairs, start + row * width, a)
+                    store(pairs, start + row * width + WIDE, b)
+
+
+@inner
+def _put(work: Array, at: int, real: Any, imaginary: Any) -> None:
+    store(work, at, real)
+    store(work, at + WIDE, imaginary)
+
+
+@inner
+def _turned(work: Array, at: int, roots: Array, power: int) -> tuple[Any, Any]:
+    """An entry times a root of unity."""
+    a, b = load_wide(work, at), load_wide(work, at + WIDE)
+    c, d = spread_wide(roots, 2 * power), spread_wide(roots, 2 * power + 1)
+    return a * c - b * d, a * d + b * c
+
+
+@inner
+def _transform(work: Array, length: int, radices: Array, roots: Array) -> None:
+    """Each stage joins `radix` transforms of `span` entries into one."""
+    span = 1
+    for radix in radices:
+        gap, stride = span * _ENTRY, length // (span * radix)
+        for block in range(0, length * _ENTRY, gap * radix):
+            for k in range(span):
+                at, power = block + k * _ENTRY, k * stride
+                if radix == 4:
+                    _join_four(work, at, gap, roots, power)
+                elif radix == 3:
+                    _join_three(work, at, gap, roots, power)
+                elif radix == 5:
+                    _join_five(work, at, gap, roots, power)
+                else:
+                    a, b = load_wide(work, at), load_wide(work, at + WIDE)
+                    c, d = _turned(work, at + gap, roots, power)
+                    _put(work, at, a + c, b + d)
+                    _put(work, at + gap, a - c, b - d)
+        span *= radix
+
+
+@inner
+def _join_three(work: Array, at: int, gap: int, roots: Array, power: int) -> None:
+    r0, i0 = load_wide(work, at), load_wide(work, at + WIDE)
+    r1, i1 = _turned(work, at + gap, roots, power)
+    r2, i2 = _turned(work, at + 2 * gap, roots, 2 * power)
+    r, i, half, sine = r1 + r2, i1 + i2, splat_wide(0.5), splat_wide(_SIN_THIRD)
+    _put(work, at, r0 + r, i0 + i)
+    r, i, p, q = r0 - half * r, i0 - half * i, sine * (r1 - r2), sine * (i1 - i2)
+    _put(work, at + gap, r + q, i - p)
+    _put(work, at + 2 * gap, r - q, i + p)
+
+
+@inner
+def _join_four(work: Array, at: int, gap: int, roots: Array, power: int) -> None:
+    r0, i0 = load_wide(work, at), load_wide(work, at + WIDE)
+    r1, i1 = _turned(work, at + gap, roots, power)
+    r2, i2 = _turned(work, at + 2 * gap, roots, 2 * power)
+    r3, i3 = _turned(work, at + 3 * gap, roots, 3 * power)
+    r, i, p, q = r0 + r2, i0 + i2, r1 + r3, i1 + i3
+    _put(work, at, r + p, i + q)
+    _put(work, at + 2 * gap, r - p, i - q)
+    r, i, p, q = r0 - r2, i0 - i2, r1 - r3, i1 - i3
+    _put(work, at + gap, r + q, i - p)
+    _put(work, at + 3 * gap, r - q, i + p)
+
+
+@inner
+def _join_five(work: Array, at: int, gap: int, roots: Array, power: int) -> None:
+    r0, i0 = load_wide(work, at), load_wide(work, at + WIDE)
+    r1, i1 = _turned(work, at + gap, roots, power)
+    r2, i2 = _turned(work, at + 2 * gap, roots, 2 * power)
+    r3, i3 = _turned(work, at + 3 * gap, roots, 3 * power)
+    r4, i4 = _turned(work, at + 4 * gap, roots, 4 * power)
+    c1, c2 = splat_wide(_COS_FIFTH), splat_wide(_COS_TWO_FIFTHS)
+    s1, s2 = splat_wide(_SIN_FIFTH), splat_wide(_SIN_TWO_FIFTHS)
+    # From here on, 1 and 2 hold the sums of mirrored entries, and 4 and 3 their differences.
+    r1, i1, r4, i4 = r1 + r4, i1 + i4, r1 - r4, i1 - i4
+    r2, i2, r3, i3 = r2 + r3, i2 + i3, r2 - r3, i2 - i3
+    _put(work, at, r0 + r1 + r2, i0 + i1 + i2)
+    r, i = r0 + c1 * r1 + c2 * r2, i0 + c1 * i1 + c2 * i2
+    p, q = s1 * r4 + s2 * r3, s1 * i4 + s2 * i3
+    _put(work, at + gap, r + q, i - p)
+    _put(work, at + 4 * gap, r - q, i + p)
+    r, i = r0 + c2 * r1 + c1 * r2, i0 + c2 * i1 + c1 * i2
+    p, q = s2 * r4 - s1 * r3, s2 * i4 - s1 * i3
+    _put(work, at + 2 * gap, r + q, i - p)
+    _put(work, at + 3 * gap, r - q, i + p)
