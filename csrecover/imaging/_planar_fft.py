@@ -8,6 +8,7 @@ Swapping the two before and after gives the inverse transform.
 
 import functools
 import math
+import threading
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,10 @@ from csrecover.imaging._simd import (
     weave,
 )
 
+Plan = tuple[Array, ...]
+WHOLE = 3  # both passes
+_LEAST_PART = 64  # rows or columns for a thread
+_KEPT_PLANS = 64
 _ENTRY = 2 * WIDE  # numbers in an entry of `work`
 _SIN_THIRD = math.sin(2 * math.pi / 3)
 _COS_FIFTH, _COS_TWO_FIFTHS = math.cos(2 * math.pi / 5), math.cos(4 * math.pi / 5)
@@ -36,86 +41,102 @@ _SIN_FIFTH, _SIN_TWO_FIFTHS = math.sin(2 * math.pi / 5), math.sin(4 * math.pi / 
 
 def forward(planes: Array) -> Array:
     """As `rfft2` of contiguous (plane, row, column)."""
-    count, rows, columns = planes.shape
-    spectra = np.empty((count, rows, columns // 2 + 1), np.complex64)
-    _by_rows(planes, spectra, is_inverse=False)
-    _by_columns(spectra, is_inverse=False)
-    return spectra
+    pairs = room_for_spectra(planes.shape)
+    _in_threads(planes, pairs, is_inverse=False)
+    return pairs.view(np.complex64)
 
 
 def inverse(spectra: Array, columns: int) -> Array:
     """As `irfft2`. It overwrites its argument."""
     planes = np.empty((*spectra.shape[:2], columns), np.float32)
-    _by_columns(spectra, is_inverse=True)
-    _by_rows(planes, spectra, is_inverse=True)
+    _in_threads(planes, spectra.view(np.float32), is_inverse=True)
     return planes
 
 
-@functools.lru_cache(64)
-def _plan(length: int) -> tuple[Array, Array, Array]:
-    """Each stage's radix, the roots of unity, and where in `work` each entry must start."""
+def room_for_spectra(shape: tuple[int, ...]) -> Array:
+    """As pairs of real and imaginary parts."""
+    return np.empty((*shape[:-1], shape[-1] // 2 * 2 + 2), np.float32)
+
+
+def plans_for(shape: tuple[int, ...]) -> tuple[Plan, Plan]:
+    """For the columns and for the rows. They hold scratch space, so each thread has its own."""
+    thread = threading.get_ident()
+    return _plan(shape[-2], thread), _plan(shape[-1], thread)
+
+
+@functools.lru_cache(_KEPT_PLANS)
+def _plan(length: int, _thread: int) -> Plan:
+    """Each stage's radix, the roots of unity, each entry's place at first, and two `work`s."""
     radices, rest = [], length
     for radix in (5, 3, 4, 2):
         while rest % radix == 0:
             radices.append(radix)
             rest //= radix
-    places = np.arange(length).reshape(radices[::-1]).T.ravel()
+    places = _ENTRY * np.arange(length).reshape(radices[::-1]).T.ravel()
     roots = np.exp(-2j * np.pi * np.arange(length) / length).astype(np.complex64)
-    return np.array(radices), roots.view(np.float32), _ENTRY * places
+    return np.array(radices), roots.view(np.float32), places, *aligned(2, (length + 2) * _ENTRY)
 
 
-@functools.lru_cache(64)
-def _multiples(length: int) -> tuple[Array, Array]:
-    return WIDE * np.arange(length + 2), _ENTRY * np.arange(length + 2)
+def _in_threads(planes: Array, pairs: Array, is_inverse: bool) -> None:
+    def run(passes: int, part: int, parts: int) -> None:
+        transform(planes, pairs, is_inverse, plans_for(planes.shape), passes, part, parts)
 
-
-def _in_parts(loop: Any, count: int, size: int, length: int, *arguments: Any) -> None:
-    """`loop` over ranges of `count` rows or columns, each with two arrays of `length` entries."""
-    threads = max(min(threads_for(size // 2), count // _ENTRY), 1)
-    tasks = []
-    for part in range(threads):
-        work = aligned(2, (length + 2) * _ENTRY)
-        ends = count * part // threads, count * (part + 1) // threads
-        tasks.append((*ends, *arguments, *_plan(length), work[0], work[1]))
-    run_all(loop, tasks, threads)
-
-
-def _by_rows(planes: Array, spectra: Array, is_inverse: bool) -> None:
-    _, rows, columns = planes.shape
-    real, pairs = planes.reshape(-1, columns), spectra.reshape(-1, columns // 2 + 1).view("f4")
-    own = real, pairs, is_inverse, 1 / (rows * columns) if is_inverse else 0.5, *_multiples(columns)
-    _in_parts(_transform_rows, len(real), real.size, columns, *own)
-
-
-def _by_columns(spectra: Array, is_inverse: bool) -> None:
-    (_, rows, columns), pairs = spectra.shape, spectra.view("f4")
-    _in_parts(_transform_columns, columns, pairs.size, rows, pairs, WIDE * is_inverse)
+    if (parts := min(threads_for(planes.size // 2), min(planes.shape[1:]) // _LEAST_PART)) <= 1:
+        return run(WHOLE, 0, 1)
+    for own in (1, 2):
+        run_all(run, [(own, part, parts) for part in range(parts)], parts)
 
 
 @kernel
+def transform(
+    planes: Array,
+    pairs: Array,
+    is_inverse: bool,
+    plans: tuple[Plan, Plan],
+    passes: int,
+    part: int,
+    parts: int,
+) -> None:
+    """From `planes` to `pairs` or back: one part of the first pass (1), the second (2), or both."""
+    count, rows, length = planes.shape
+    halves, entries = np.empty(length + 2, np.intp), np.empty(length + 2, np.intp)
+    for k in range(length + 2):
+        halves[k], entries[k] = k * WIDE, k * _ENTRY
+    starts = np.empty((4, WIDE), np.intp)
+    for own in range(1, 3):
+        if not passes & own:
+            continue
+        is_by_rows = (own == 1) != is_inverse
+        lines = count * rows if is_by_rows else length // 2 + 1
+        first, last = lines * part // parts, lines * (part + 1) // parts
+        if is_by_rows:
+            _transform_rows(
+                first, last, planes, pairs, is_inverse, plans[1], halves, entries, starts
+            )
+        else:
+            _transform_columns(first, last, pairs, WIDE * is_inverse, plans[0])
+
+
+@inner
 def _transform_rows(
     first: int,
     last: int,
     real: Array,
     pairs: Array,
     is_inverse: bool,
-    scale: float,
+    plan: Plan,
     halves: Array,
     entries: Array,
-    radices: Array,
-    roots: Array,
-    places: Array,
-    work: Array,
-    spectra: Array,
+    starts: Array,
 ) -> None:
     """Two real rows make one complex row, whose transform's symmetries tell them apart again.
 
     `spectra` holds those of the two sets of rows, one after the other. `halves` and `entries` are
     the multiples of a vector's and of an entry's length.
     """
-    length, width = real.shape[1], pairs.shape[1]
-    second, factor = width * WIDE, splat_wide(scale)
-    starts = np.empty((4, WIDE), np.intp)
+    length, width = real.shape[2], pairs.shape[2]
+    radices, roots, places, work, spectra = plan
+    second, factor = width * WIDE, splat_wide(1 / (real.shape[1] * length) if is_inverse else 0.5)
     for top in range(first, last, _ENTRY):
         for k in range(_ENTRY):  # beyond the end, the last row is done again
             row = min(top + k, last - 1)
@@ -151,32 +172,28 @@ def _transform_rows(
 
 @inner
 def _take_rows(rows: Array, starts: Array, work: Array, places: Array, shift: int) -> None:
-    for column in range(0, rows.shape[1], WIDE):
-        left = min(column, rows.shape[1] - WIDE)
+    for column in range(0, rows.shape[2], WIDE):
+        left = min(column, rows.shape[2] - WIDE)
         transpose(rows, starts, left, work, places, left, shift)
 
 
 @inner
 def _give_rows(work: Array, places: Array, shift: int, rows: Array, starts: Array) -> None:
-    for column in range(0, rows.shape[1], WIDE):
-        left = min(column, rows.shape[1] - WIDE)
+    for column in range(0, rows.shape[2], WIDE):
+        left = min(column, rows.shape[2] - WIDE)
         transpose(work, places, places[left] + shift, rows, starts, 0, left)
 
 
-@kernel
+@inner
 def _transform_columns(
     first: int,
     last: int,
     pairs: Array,
     swap: int,
-    radices: Array,
-    roots: Array,
-    places: Array,
-    work: Array,
-    tail: Array,
+    plan: Plan,
 ) -> None:
     """In place. The last strip overlaps the one before, so it is read first and written last."""
-    count, rows, width = pairs.shape
+    (count, rows, width), (radices, roots, places, work, tail) = pairs.shape, plan
     strips = -(-(last - first) // WIDE)
     for plane in range(count):
         for strip in range(-1, strips):

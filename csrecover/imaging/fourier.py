@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import fft
@@ -24,8 +25,17 @@ def spectrum_of(values: Array, ndim: int = 2) -> Array:
         return fft.rfftn(values, axes=range(-ndim, 0))
     from csrecover.imaging import _planar_fft
 
-    planes = np.require(values, requirements="CW").reshape(-1, *shape)
+    planes = _contiguous(values).reshape(-1, *shape)
     return _planar_fft.forward(planes).reshape(*values.shape[:-1], -1)
+
+
+def _contiguous(values: Array) -> Array:
+    return values if values.flags.carray else values.copy()
+
+
+def quick_shape(least: Iterable[int]) -> tuple[int, ...]:
+    """A grid at least this large, on which transforms are quick."""
+    return tuple(fft.next_fast_len(max(n, _LEAST_EDGE), True) for n in least)
 
 
 @functools.lru_cache(64)
@@ -51,7 +61,7 @@ def inverse_in_place(spectrum: Array, shape: tuple[int, ...]) -> Array:
     if spectrum.dtype == np.complex64 and _is_quick(tuple(shape)):
         from csrecover.imaging import _planar_fft
 
-        spectra = np.require(spectrum, requirements="CW").reshape(-1, *spectrum.shape[-2:])
+        spectra = _contiguous(spectrum).reshape(-1, *spectrum.shape[-2:])
         return _planar_fft.inverse(spectra, shape[1]).reshape(*spectrum.shape[:-1], -1)
     for axis in range(-len(shape), -1):
         spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)

@@ -37,9 +37,11 @@ def _as_background(value: Any, name: str) -> float | str | Array:
 
 
 def _as_method(value: Any, name: str) -> Any:
+    if not isinstance(value, str) or value == "auto":
+        return value
     from csrecover.sparse.inputs import METHOD_NAMES
 
-    return as_choice(value, name, METHOD_NAMES) if isinstance(value, str) else value
+    return as_choice(value, name, METHOD_NAMES)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from csrecover.imaging.fourier import (
     transfer_function,
 )
 from csrecover.imaging.layout import fill_missing, gradient_magnitude
-from csrecover.imaging.psf.blind.sharpness import steepness
+from csrecover.imaging.psf.blind.sharpness import steepness, strongest_steps
 from csrecover.imaging.tiles.diagnostics import Diagnostics
 
 # Log-odds from which the image is restored again, a warning is given, and the second
@@ -109,7 +109,7 @@ def _features(x: Array, y: Array, psf: Array, psf_error: float) -> Features:
         roughening=_typical_gradient(x_soft) / _typical_gradient(y_soft),
         power_at_zeros=_power_at_zeros(x, psf) + _MEASURING.floor,
         spread=_spread(x_soft - y_soft) / _spread(y_soft - again),
-        steepness=max(steepness(y, psf), _MEASURING.floor),
+        steepness=max(steepness(strongest_steps(y), psf), _MEASURING.floor),
         kernel_error=psf_error + _MEASURING.floor,
         residual_smoothness=_residual_smoothness(x_blurred, y, psf),
     )

@@ -28,6 +28,7 @@ class _Search(NamedTuple):
 
 
 _IN_SIGNAL, _IN_PICTURE, _IN_STACK = _Search(0, 0, 64), _Search(0, 15, 2), _Search(4, 5, 1)
+_NEAR = _Search(0, 7, 1)
 _LEAST_EDGE, _LEAST_LENGTH = WIDE, 128  # smaller data are mirrored, so that groups can be filled
 _TAPER = 2.0  # of the Kaiser window on each block
 
@@ -70,7 +71,7 @@ class Groups:
             search, self._block = _IN_SIGNAL, (1, 1, size * size)
             self._lines, stride = np.arange(size) * size, chosen.stride * size // 2
         else:
-            search = _IN_PICTURE if planes == 1 else _IN_STACK
+            search = _IN_STACK if planes > 1 else _NEAR if chosen.is_near else _IN_PICTURE
             self._block, stride = (min(chosen.depth, planes), size, size), chosen.stride
             offsets = np.add.outer(np.arange(self._block[0]) * rows, np.arange(size))
             self._lines = offsets.ravel() * pitch
@@ -99,7 +100,7 @@ class Groups:
         With a `pilot`, which is an earlier estimate, each group gets the Wiener filter that it
         implies.
         """
-        size, _, _, threshold, _ = self._filter
+        size, threshold = self._filter.size, self._filter.threshold
         taper = functools.reduce(np.multiply.outer, [np.kaiser(n, _TAPER) for n in self._block])
         window = np.zeros((len(self._lines), LANES), np.float32)
         window[:, :size] = taper.reshape(-1, size)

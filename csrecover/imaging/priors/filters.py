@@ -9,3 +9,4 @@ class Filter(NamedTuple):
     members: int  # blocks in a group, a multiple of 16
     threshold: float  # in noise deviations
     depth: int = 1  # planes that a block spans
+    is_near: bool = False  # whether a block in a picture looks for its like only half as far

@@ -114,7 +114,7 @@ def displacement(psf: Array) -> tuple[float, ...] | None:
     A lopsided PSF, such as a motion-blur kernel, has no centre to judge by. It counts only if its
     bright part lies wholly to one side.
     """
-    from scipy import ndimage, signal
+    from scipy import fft, ndimage
 
     excess = psf - max(np.median(_shell(psf)), 0)
     core = (excess - _OFFSET.core * excess.max()).clip(0)
@@ -128,7 +128,8 @@ def displacement(psf: Array) -> tuple[float, ...] | None:
         not span.start <= n // 2 < span.stop for span, n in zip(box, psf.shape, strict=True)
     )
     # Convolving a spot with itself lays it over its reflection about each point.
-    overlap = signal.fftconvolve(core[box], core[box]).max()
+    grid = [2 * size for size in core[box].shape]
+    overlap = fft.irfftn(fft.rfftn(core[box], grid) ** 2, grid).max()
     symmetric = overlap > _OFFSET.symmetry * np.square(core).sum()
     return tuple(offset.tolist()) if aside or symmetric else None
 

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 from csrecover.errors import InputError
 from csrecover.io.formats.tiff_pages import NO_DATA
 from csrecover.io.guards import logged
+from csrecover.io.signatures import head_of
 
 TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
@@ -40,12 +41,12 @@ def _metadata_file(path: Path, file: Any) -> Path | None:
 
 def companions(path: Path) -> list[Path]:
     """The other files that reading this one would read."""
-    import tifffile
-
     found: list[Path] = []
-    if not path.is_file():
-        return found
     with contextlib.suppress(Exception), logged():  # reading will report what is wrong with it
+        if not path.is_file() or head_of(path)[:4] not in TIFF_MAGIC:
+            return found
+        import tifffile
+
         with tifffile.TiffFile(path) as file:
             metadata = _metadata_file(path, file)
             found += filter(None, [metadata])

@@ -31,9 +31,15 @@ _MOST_NOISE = 1e4  # the result is flat long before, and more would overflow
 _LEAST_BLOCK_EDGE = 8  # pixels; a narrower picture has no room for the non-local prior's blocks
 _START_SHARE = 0.25  # of the time: what the TV start takes
 _WAVELET_WEIGHT, _WAVELET_STEPS = 25, 40  # per unit of variance; and for each shift of the basis
-# The costly filter, and colours denoised in their own right, matter only at the end.
-_SCHEDULE = (*FILTERS[:2], Filter(6, 5, 16, 1.3)) * 3 + FILTERS
-_GUIDED = set(range(len(_SCHEDULE))) - {10}
+# Sparse groups serve the first steps. The costly filters matter only at the end, and so does
+# denoising the colours in their own right, which the last step but one does.
+_QUICK = (Filter(8, 8, 16, 1.35), Filter(4, 4, 16, 1.1), Filter(6, 6, 16, 1.3))
+_SCHEDULE = (*_QUICK * 3, FILTERS[0], _QUICK[1], FILTERS[2])
+# Under a kernel with errors, more steps or a wider search gain only hundredths of a decibel.
+_INEXACT_SCHEDULE = tuple(
+    one._replace(is_near=True)
+    for one in (*_QUICK * 2, FILTERS[0], _QUICK[1], FILTERS[2]._replace(members=16, threshold=1.3))
+)
 
 
 @dataclass(frozen=True)
@@ -144,7 +150,11 @@ def _plug_and_play(
     origin: Sequence[int],
 ) -> Array:
     last = regularisation.last_denoiser_level(data, noise)
-    levels = np.geomspace(NON_LOCAL.level_range * last, last, len(_SCHEDULE))
+    is_inexact = (
+        data.psf_error > KERNEL_ERROR.least and x.ndim == 3 and settings.prior == "nonlocal"
+    )
+    schedule = _INEXACT_SCHEDULE if is_inexact else _SCHEDULE
+    levels = np.geomspace(NON_LOCAL.level_range * last, last, len(schedule))
     couplings = [regularisation.coupling(data, noise / level) for level in levels.tolist()]
     denoise = make_denoiser(
         settings.prior,
@@ -152,8 +162,8 @@ def _plug_and_play(
         settings.offset,
         settings.scale,
         origin,
-        filters=_SCHEDULE if x.ndim == 3 else (),
-        guided=_GUIDED if settings.follows_luma else (),
+        filters=schedule if x.ndim == 3 else (),
+        guided={*range(len(schedule))} - {len(schedule) - 2} if settings.follows_luma else (),
     )
     estimates = plug_and_play(data, denoise, x, levels, couplings, NON_LOCAL.momentum)
     for step, estimate in enumerate(estimates, start=1):

@@ -1,9 +1,8 @@
 """The kernels that might have blurred a picture: shakes, light streaks, lines and lenses."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from csrecover._checks import Array
 from csrecover._threads import run_all, thread_count
@@ -32,6 +31,10 @@ class _Shakes:
     quarter: float = 0.3
     steepness: float = 0.1
     extent: float = 0.0004
+    kept: int = 2  # of the wide searches, beyond quarter size
+    # The kernel is refined in the busiest part of the view: so many pixels, or kernels, across.
+    least_part: int = 512
+    part_per_kernel: int = 12
 
 
 _SHAKES = _Shakes()
@@ -51,19 +54,27 @@ def candidates(view: View, size: int | None, blur: str, progress: Progress) -> l
     """Those of at most `size` pixels, of the kind that `blur` names, or of all for "auto"."""
     size, searches = _searches(min(view.y.shape), size)
     searches = searches * (blur != "defocus")
-    tasks: list[tuple[Any, ...]] = [(fit_shapes, view.y, size)]
-    tasks += [(fit_defocus, view, size) if blur != "motion" else (list,)]
-    tasks += [(motion.search, view.y, view.unreliable, *search) for search in searches]
-    shapes, lenses, *halves = run_all(_call, tasks, thread_count())
-    progress(0.6)
+    threads = thread_count()
+    tasks: list[tuple[Any, ...]] = [(_started, view, motion.Search(*one)) for one in searches]
+    tasks += [(fit_shapes, view.y, size)]
+    *started, shapes = run_all(_call, tasks, threads)
+    progress(0.3)
+    tasks = [(fit_defocus, view, size) if blur != "motion" else (list,)]
+    tasks += [(_at_half_size, view, search) for search in _promising(started)]
+    lenses, *halves = run_all(_call, tasks, threads)
+    progress(0.7)
     found = [Kernel(psf, kind) for kind, psf in shapes.items()]
     found += [Kernel(lens.psf(), lens.name) for lens in lenses]
     if halves:
-        best = int(np.argmax([_search_score(view.halved, psf) for psf in halves]))
-        start = view.y, view.unreliable, *searches[best], halves[best]
+        _, best = max(halves, key=lambda scored: scored[0])
+        part = view.busiest(
+            max(_SHAKES.least_part, _SHAKES.part_per_kernel * 2 * kernels.extent(best.psf))
+        )
+        start = part.y, part.unreliable, best
         tasks = [(motion.finish, *start), (motion.enlarge, *start)]
         tasks += [(light_streak, view.y, size)] * view.has_highlights
-        finished, enlarged, *streaks = run_all(_call, tasks, thread_count())
+        tasks += [(view.prepare,)]
+        finished, enlarged, *streaks = run_all(_call, tasks, threads)
         found += [Kernel(kernels.centred(finished), "shake")]
         found += [Kernel(kernels.centred(enlarged), "shake", is_held=True)]
         found += [Kernel(psf, "light streak") for psf in streaks if psf is not None]
@@ -88,6 +99,27 @@ def _searches(edge: int, size: int | None) -> tuple[int, list[tuple[int, motion.
     return size, [*wide, (middle, motion.FINE), (small, motion.FINE)]
 
 
-def _search_score(half: View, psf: Array) -> float:
-    gain = half.gain(psf) + _SHAKES.quarter * half.halved.gain(kernels.halved(psf))
-    return gain - _SHAKES.steepness * half.steepness(psf) - _SHAKES.extent * kernels.extent(psf)
+def _started(view: View, search: motion.Search) -> tuple[float, motion.Search]:
+    """A search as far as quarter size, with its score there. A small one may not have begun."""
+    search = motion.advanced(view.y, view.unreliable, search, motion.QUARTER)
+    if search.level != motion.QUARTER:
+        return math.inf, search
+    quarter = view.halved.halved
+    return quarter.gain(search.psf) - _penalty(quarter, search.psf, 2), search
+
+
+def _promising(started: list[tuple[float, motion.Search]]) -> list[motion.Search]:
+    """The best of the wide searches, and the last, whose kernel is too small to be judged yet."""
+    ranked = sorted(started[:-1], key=lambda scored: -scored[0])
+    return [search for _, search in ranked[: _SHAKES.kept] + started[-1:]]
+
+
+def _at_half_size(view: View, search: motion.Search) -> tuple[float, motion.Search]:
+    search, half = motion.advanced(view.y, view.unreliable, search, motion.HALF), view.halved
+    gain = half.gain(search.psf) + _SHAKES.quarter * half.halved.gain(kernels.halved(search.psf))
+    return gain - _penalty(half, search.psf, 1), search
+
+
+def _penalty(view: View, psf: Array, zoom: int) -> float:
+    """`zoom` brings the kernel to half size."""
+    return _SHAKES.steepness * view.steepness(psf) + _SHAKES.extent * zoom * kernels.extent(psf)

@@ -128,7 +128,7 @@ def _refined(scales: _Scales, radius: float, is_first: bool) -> Lens:
         return other if gain(other) > gain(lens) + least else lens
 
     lens = resized(lens, 0.03, 0.015)
-    if not is_first:
+    if not is_first or gain(lens) < 0:  # no rim or corner makes up for that
         return lens
     # Light at the rim moves the spectral zeros as a larger disk would.
     ringed = [Lens(round(lens.radius / (1 + 0.13 * ring), 2), ring=ring) for ring in _SEARCH.rings]

@@ -35,15 +35,19 @@ def field_of(frame: Frame, psf: Array, edge: int) -> Array | None:
         if (view := View.of(frame, tuple(window))) is None:
             return whole, 0.0
         own = motion.adapt(view.y, view.unreliable, whole)
-        gain = view.gain(own) - view.gain(whole)
-        if (
-            gain <= _LOCAL_GAIN
-            or outlook(measure(view, Kernel(own, "shake"))).gain < _LEAST_OUTLOOK
-        ):
+        if (gain := view.gain(own) - view.gain(whole)) <= _LOCAL_GAIN:
             return whole, 0.0
-        return own, gain
+        return own if outlook(
+            measure(view, Kernel(own, "shake"))
+        ).gain >= _LEAST_OUTLOOK else whole, gain
 
-    psfs, gains = zip(*run_all(local, np.ndindex(*counts), thread_count()), strict=True)
+    # A turning camera's blur differs most between opposite corners, so those are tried first.
+    first, *between, last = np.ndindex(*counts)
+    ends = run_all(local, [first, last], thread_count())
+    if not any(gain for _, gain in ends):
+        return None
+    parts = [ends[0], *run_all(local, between, thread_count()), ends[1]]
+    psfs, gains = [psf for psf, _ in parts], [gain * (psf is not whole) for psf, gain in parts]
     if np.mean(gains) < _LOCAL_GAIN:
         return None
     field = np.reshape(psfs, (*counts, *whole.shape)).astype(float)

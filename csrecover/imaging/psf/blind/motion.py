@@ -11,8 +11,7 @@ from csrecover.imaging.psf.blind.edges import Scale
 from csrecover.imaging.psf.blind.kernels import extent, framed, point, pruned, shrunk
 
 _FIRST_COST, _LAST_COST = 1e-2, 1e-3  # the L0 weight of an edge pixel
-_ITERATIONS = 8  # at each scale
-_HALF = 2  # the level of the picture at half its size; each level is a factor of √2
+HALF, QUARTER = 2, 4  # the levels of the picture at those sizes; each level is a factor of √2
 _CUT, _FAINT, _SOFTNESS = 0.5, 0.02, 0.45  # at fine scales; see `Scale` and `pruned`
 
 
@@ -32,34 +31,47 @@ USUAL, BOLD, FINE = (
 )
 
 
-def search(y: Array, unreliable: Array, size: int, settings: SearchSettings) -> Array:
-    """A kernel of up to `size` pixels, as it is in the picture at half its size."""
-    levels = range(max(math.ceil(2 * math.log2(size / 5)), _HALF), _HALF - 1, -1)
-    costs = np.geomspace(_FIRST_COST, _LAST_COST, len(levels) + _HALF + 1)
-    psf = ndimage.gaussian_filter(point(5), 0.4)
+class Search(NamedTuple):
+    """A search for a kernel of up to `size` pixels. Its kernel is as at the scale reached."""
+
+    size: int
+    settings: SearchSettings
+    psf: Array = ndimage.gaussian_filter(point(5), 0.4)
+    level: float = math.inf
+
+
+def advanced(y: Array, unreliable: Array, search: Search, last: int) -> Search:
+    """The search carried on to the level `last`, which is `HALF` or coarser."""
+    size, settings, psf, reached = search
+    levels = range(max(math.ceil(2 * math.log2(size / 5)), HALF), HALF - 1, -1)
+    costs = np.geomspace(_FIRST_COST, _LAST_COST, len(levels) + HALF + 1)
     for done, level in enumerate(levels):
+        if not last <= level < reached:
+            continue
         scale, psf = _next_scale(y, unreliable, psf, size, level, settings.avoid)
-        for cost in np.geomspace(
-            costs[done], costs[done + 1], settings.iterations if level > 3 else _ITERATIONS
-        ).tolist():
+        count = settings.iterations if level >= QUARTER else scale.effort.iterations
+        for cost in np.geomspace(costs[done], costs[done + 1], count).tolist():
             psf = scale.fit(scale.salient_edges(psf, cost, settings.cut), psf, settings.ridge, 12)
             psf = framed(pruned(psf, 0.035), len(psf))
-    return psf
+        search = search._replace(psf=psf, level=level)
+    return search
 
 
-def finish(y: Array, unreliable: Array, size: int, settings: SearchSettings, psf: Array) -> Array:
-    """What `search` found, refined to the picture's own size."""
+def finish(y: Array, unreliable: Array, search: Search) -> Array:
+    """What a search found at half size, refined to the picture's own."""
+    size, settings, psf, _ = search
     for level in (1, 0):
         scale, psf = _next_scale(y, unreliable, psf, size, level, settings.avoid)
-        for cost in np.geomspace(1.3, 1, _ITERATIONS).tolist():
+        for cost in np.geomspace(1.3, 1, scale.effort.iterations).tolist():
             steps = scale.salient_edges(psf, cost * 1.3**level * _LAST_COST, _CUT)
             psf = framed(pruned(scale.fit(steps, psf, 0.003, 20), _FAINT), len(psf))
     steps = scale.salient_edges(psf, _LAST_COST, _CUT)
     return pruned(scale.fit(steps, psf, 0.003, 30, softness=_SOFTNESS), 0.01)
 
 
-def enlarge(y: Array, unreliable: Array, size: int, settings: SearchSettings, psf: Array) -> Array:
+def enlarge(y: Array, unreliable: Array, search: Search) -> Array:
     """As `finish`, but held to what was found: in noise, a free kernel shrinks to a spot."""
+    size, settings, psf, _ = search
     for level in (1, 0):
         scale, psf = _next_scale(y, unreliable, psf, size, level, settings.avoid)
         steps = scale.salient_edges(psf, 3 * _LAST_COST, USUAL.cut)
@@ -71,7 +83,7 @@ def adapt(y: Array, unreliable: Array, psf: Array) -> Array:
     """The kernel of this part of a picture, from that of the whole and about the same centre."""
     size, centre, zoom = len(psf), np.array(ndimage.center_of_mass(psf)), 0.5
     psf = ndimage.gaussian_filter(psf, 0.35)
-    for level, iterations in ((_HALF, 8), (1, 4), (0, 4)):
+    for level, iterations in ((HALF, 8), (1, 4), (0, 4)):
         factor = 2 ** (level / 2)
         small = math.ceil(size / factor) | 1
         psf, zoom = framed(psf, small, zoom, np.array(ndimage.center_of_mass(psf))), 2**0.5

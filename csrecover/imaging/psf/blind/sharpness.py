@@ -11,6 +11,7 @@ from csrecover.imaging.noise.white import white_noise
 
 _BLOCK = 40
 _FAINT = 0.04  # of the range: a curvature that is too slight to judge by
+_SMOOTHING = 0.6  # pixels, before steps are measured
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 
 
@@ -80,16 +81,19 @@ def sharpness(y: Array, unreliable: Array) -> tuple[Sharpness, Array]:
     return Sharpness(float(best), float(typical)), mask
 
 
-def steepness(y: Array, psf: Array, noise: float = 0.0) -> float:
-    """The strongest steps in y, over those that the PSF leaves of an edge across y's range."""
-    y, psf = (ndimage.gaussian_filter(a, 0.6) for a in (y, np.pad(psf, 4)))
-    span, ratios = np.ptp(np.quantile(y[::2, ::2], [0.001, 0.999])) or 1, []
-    for shift in _DIRECTIONS:
-        steps, allowed = (np.abs(np.roll(a, shift, (0, 1)) - a) for a in (y, psf))
-        ratios.append(
-            (np.quantile(steps[2:-2, 2:-2], 0.998) - 1.6 * noise) / (span * allowed.sum() / 2)
-        )
-    return float(max(ratios))
+def strongest_steps(y: Array, noise: float = 0.0) -> Array:
+    """In each direction, as shares of y's range."""
+    y = ndimage.gaussian_filter(y, _SMOOTHING)
+    span = np.ptp(np.quantile(y[::2, ::2], [0.001, 0.999])) or 1
+    steps = (np.abs(np.roll(y, shift, (0, 1)) - y)[2:-2, 2:-2] for shift in _DIRECTIONS)
+    return (np.array([np.quantile(own, 0.998) for own in steps]) - 1.6 * noise) / span
+
+
+def steepness(steps: Array, psf: Array) -> float:
+    """The `strongest_steps`, over those that the PSF leaves of an edge across the whole range."""
+    psf = ndimage.gaussian_filter(np.pad(psf, 4), _SMOOTHING)
+    allowed = [np.abs(np.roll(psf, shift, (0, 1)) - psf).sum() / 2 for shift in _DIRECTIONS]
+    return float(np.max(steps / allowed))
 
 
 def noise_level(y: Array) -> float:

@@ -16,7 +16,13 @@ from csrecover.imaging.layout import busiest_part, fill_missing, gradient_magnit
 from csrecover.imaging.psf import shapes
 from csrecover.imaging.psf.blind import kernels
 from csrecover.imaging.psf.blind.evidence import Evidence
-from csrecover.imaging.psf.blind.sharpness import Sharpness, noise_level, sharpness, steepness
+from csrecover.imaging.psf.blind.sharpness import (
+    Sharpness,
+    noise_level,
+    sharpness,
+    steepness,
+    strongest_steps,
+)
 
 LEAST_EDGE = 48
 _GAMMA = 2.2  # near enough to sRGB's curve
@@ -48,7 +54,11 @@ class View:
         return self.evidence.unblurred - self.evidence.costs(psf, is_inexact)
 
     def steepness(self, psf: Array) -> float:
-        return steepness(self.y, psf, self.noise_level)
+        return steepness(self._steps, psf)
+
+    @cached_property
+    def _steps(self) -> Array:
+        return strongest_steps(self.y, self.noise_level)
 
     @cached_property
     def noise_level(self) -> float:
@@ -70,7 +80,7 @@ class View:
         """Compute what all kernels' scores share, so that threads do not each do it."""
         for view in (self, self.halved, self.halved.halved):
             _ = view.evidence
-        _ = self.noise_level, self.halved.noise_level, self.halved.regularity, self.halved.isotropy
+        _ = self._steps, self.halved._steps, self.halved.regularity, self.halved.isotropy
 
     def busiest(self, edge: int) -> "View":
         """The part with the strongest edges."""
