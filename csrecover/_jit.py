@@ -1,6 +1,8 @@
 """How the solvers' hot loops are compiled. Import this only from modules loaded on first use."""
 
 import contextlib
+import functools
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -13,6 +15,12 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "nsz"},  # sums may be reordered, so that they vectorise; NaN stays NaN
     "no_cfunc_wrapper": True,
 }
+_FIRST_RUN = "compiling csrecover's loops for this machine; a first run takes a little longer"
+_EVERY_RUN = (
+    "compiling csrecover's loops, as on every run, since they cannot be stored; "
+    "set NUMBA_CACHE_DIR to a folder that only you can write to"
+)
+before_first_run: list[Callable[[], object]] = []  # called when the first loop is to be compiled
 
 
 def kernel(function: Function) -> Function:
@@ -21,7 +29,7 @@ def kernel(function: Function) -> Function:
     try:
         from csrecover._jit_cache import cache_for
 
-        loop._cache = cache_for(function)
+        loop._cache = cache_for(function, _announce)
     except Exception:  # numba's private classes have changed, so its own cache must do
         with contextlib.suppress(RuntimeError, OSError):
             loop = numba.njit(cache=True, **_OPTIONS)(function)
@@ -35,3 +43,10 @@ def inner(function: Function) -> Function:
     """
     own = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False}
     return numba.njit(**own, **_OPTIONS)(function)
+
+
+@functools.cache
+def _announce(is_kept: bool) -> None:
+    logging.getLogger("csrecover").warning(_FIRST_RUN if is_kept else _EVERY_RUN)
+    while is_kept and before_first_run:
+        before_first_run.pop()()

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import hashlib
-import logging
 import pickle
 import re
 from collections.abc import Callable
@@ -14,46 +13,46 @@ from numba.core import caching
 from numba.core.runtime import rtsys
 
 _CHECKSUM = hashlib.sha256().digest_size  # bytes before each stored loop
-_FIRST_RUN = "compiling csrecover's loops for this machine; a first run takes a little longer"
-_EVERY_RUN = (
-    "compiling csrecover's loops, as on every run, since they cannot be stored; "
-    "set NUMBA_CACHE_DIR to a folder that only you can write to"
-)
+Announce = Callable[[bool], None]  # is told that a loop must be compiled, and whether it is kept
 
 
-def cache_for(function: Callable[..., Any]) -> Any:
+def cache_for(function: Callable[..., Any], announce: Announce) -> Any:
     try:
-        return _Cache(function)
+        return _Cache(function, announce)
     except (RuntimeError, OSError):  # neither the package's folder nor the user's cache is writable
-        return _NoCache()
+        return _NoCache(announce)
 
 
 class _NoCache(caching.NullCache):
+    def __init__(self, announce: Announce) -> None:
+        self._announce = announce
+
     def load_overload(self, *_: Any) -> None:
-        _announce(_EVERY_RUN)
+        self._announce(False)
 
 
 class _Cache(caching.FunctionCache):
     """numba's own goes stale when a helper's file changes, and fails when damaged or full."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], announce: Announce) -> None:
         super().__init__(function)
         stamp = _digest_of_sources(Path(function.__code__.co_filename))
         self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, stamp)
+        self._announce = announce
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba's own first sets up the whole compiler, which takes longer than most loops run.
+        # numba's own way first sets up the whole compiler, which takes longer than most loops run.
         with contextlib.suppress(Exception):
             rtsys.initialize(context)
             if found := self._load_overload(signature, context):
                 return found
         with contextlib.suppress(Exception):
-            if (found := super().load_overload(signature, context)) is not None:
+            if found := super().load_overload(signature, context):
                 return found
-        return _announce(_FIRST_RUN)
+        return self._announce(True)
 
     def save_overload(self, *arguments: Any) -> None:
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(Exception):  # the disk may be full
             super().save_overload(*arguments)
 
 
@@ -90,8 +89,3 @@ def _digest_of_sources(module: Path) -> str:
             paths = [path.with_name(f"{path.name}.py") for path in paths]
             files += [path for path in paths if path.is_file() and path not in files]
     return digest.hexdigest()
-
-
-@functools.cache
-def _announce(message: str) -> None:
-    logging.getLogger("csrecover").warning(message)

@@ -16,6 +16,7 @@ from csrecover._checks import Array
 _BLAS_LOCK = threading.Lock()
 
 _MOST_THREADS = 256  # they are started only as they are needed
+_PART, _MOST_PARTS = 2**18, 6  # values in a part, at least; and parts for a thread
 _LEAST_THREADED = 2**17  # values in an array; with no more, threads cost more than they save
 
 
@@ -29,6 +30,12 @@ def thread_count() -> int:
 def threads_for(values: int) -> int:
     """One thread for an array so small that starting more would cost more than it saves."""
     return thread_count() if values > _LEAST_THREADED else 1
+
+
+def parts_for(values: int) -> int:
+    """A large array has more parts than threads, so that a slow thread holds up no other."""
+    threads = threads_for(values)
+    return threads * min(max(values // (threads * _PART), 1), _MOST_PARTS) if threads > 1 else 1
 
 
 @contextlib.contextmanager
@@ -127,6 +134,6 @@ def _next_of(waiting: collections.deque[Any]) -> Any:
 
 def by_rows(loop: Callable[..., None], planes: Array, *arguments: Any) -> None:
     """`loop(first, last, planes, *arguments)` over bands of the rows of (channel, row, column)."""
-    threads = threads_for(planes.size)
-    cuts = [planes.shape[1] * part // threads for part in range(threads + 1)]
+    threads, parts = threads_for(planes.size), parts_for(planes.size)
+    cuts = [planes.shape[1] * part // parts for part in range(parts + 1)]
     run_all(loop, [(*band, planes, *arguments) for band in itertools.pairwise(cuts)], threads)

@@ -25,7 +25,8 @@ def run(tmp_path):
     """In a package of a loop and its helper: what the loop gives, and whether it was compiled."""
     package = tmp_path / "csrecover"
     package.mkdir()
-    shutil.copy(Path(csrecover.__file__).with_name("_jit.py"), package)
+    for name in ("_jit.py", "_jit_cache.py"):
+        shutil.copy(Path(csrecover.__file__).with_name(name), package)
     for name, text in {"__init__": "", "loop": LOOP, "helper": "STEP = 1"}.items():
         (package / f"{name}.py").write_text(text)
 
@@ -40,6 +41,7 @@ def run(tmp_path):
             text=True,
             check=True,
         )
+        call.said = done.stderr
         return int(done.stdout), "compiling" in done.stderr
 
     assert call() == (11, True)
@@ -62,3 +64,18 @@ def test_a_damaged_file_is_made_again(run, tmp_path, suffix):
         b"" if suffix == ".nbi" else data[:900] + bytes(x ^ 1 for x in data[900:990]) + data[990:]
     )
     assert [run(), run()] == [(11, True), (11, False)]
+
+
+def test_numbas_public_cache_serves_if_its_private_classes_change(run, tmp_path):
+    shutil.rmtree(tmp_path / "cache")
+    changed = (  # a class that has become a function
+        "import numba.core.caching as c; "
+        "c.IndexDataCacheFile = lambda K=c.IndexDataCacheFile, **given: K(**given)"
+    )
+    hit = f"{changed}; from csrecover.loop import step; step(1); assert step.stats.cache_hits"
+    assert [run(changed)[0], run(hit)[0]] == [11, 11]
+
+
+def test_with_nowhere_to_store_the_loops_it_says_what_to_set(run):
+    assert run("import numba.core.caching as c; c.CacheImpl._locator_classes = []") == (11, True)
+    assert "set NUMBA_CACHE_DIR" in run.said

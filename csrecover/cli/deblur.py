@@ -150,8 +150,10 @@ def deblur(
     """
     arguments = locals() | {"spacing": None if spacing is None else _as_steps(spacing)}
     from csrecover.pipeline.deblur import DeblurRequest
+    from csrecover.pipeline.warm_up import compiling_ahead
 
-    restore_and_print(DeblurRequest, arguments)
+    with compiling_ahead():
+        restore_and_print(DeblurRequest, arguments)
 
 
 def _as_steps(text: str) -> list[float]:

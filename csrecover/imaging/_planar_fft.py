@@ -15,7 +15,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._jit import inner, kernel
-from csrecover._threads import run_all, threads_for
+from csrecover._threads import parts_for, run_all, threads_for
 from csrecover.imaging._simd import (
     WIDE,
     aligned,
@@ -39,16 +39,18 @@ _COS_FIFTH, _COS_TWO_FIFTHS = math.cos(2 * math.pi / 5), math.cos(4 * math.pi / 
 _SIN_FIFTH, _SIN_TWO_FIFTHS = math.sin(2 * math.pi / 5), math.sin(4 * math.pi / 5)
 
 
-def forward(planes: Array) -> Array:
+def forward(planes: Array, out: Array | None) -> Array:
     """As `rfft2` of contiguous (plane, row, column)."""
-    pairs = room_for_spectra(planes.shape)
+    pairs = room_for_spectra(planes.shape) if out is None else out.view(np.float32)
+    pairs = pairs.reshape(*planes.shape[:2], -1)
     _in_threads(planes, pairs, is_inverse=False)
     return pairs.view(np.complex64)
 
 
-def inverse(spectra: Array, columns: int) -> Array:
+def inverse(spectra: Array, columns: int, out: Array | None) -> Array:
     """As `irfft2`. It overwrites its argument."""
-    planes = np.empty((*spectra.shape[:2], columns), np.float32)
+    shape = *spectra.shape[:2], columns
+    planes = np.empty(shape, np.float32) if out is None else out.reshape(shape)
     _in_threads(planes, spectra.view(np.float32), is_inverse=True)
     return planes
 
@@ -81,10 +83,11 @@ def _in_threads(planes: Array, pairs: Array, is_inverse: bool) -> None:
     def run(passes: int, part: int, parts: int) -> None:
         transform(planes, pairs, is_inverse, plans_for(planes.shape), passes, part, parts)
 
-    if (parts := min(threads_for(planes.size // 2), min(planes.shape[1:]) // _LEAST_PART)) <= 1:
+    threads, parts = threads_for(planes.size // 2), min(planes.shape[1:]) // _LEAST_PART
+    if (parts := min(parts_for(planes.size // 2), parts)) <= 1:
         return run(WHOLE, 0, 1)
     for own in (1, 2):
-        run_all(run, [(own, part, parts) for part in range(parts)], parts)
+        run_all(run, [(own, part, parts) for part in range(parts)], threads)
 
 
 @kernel

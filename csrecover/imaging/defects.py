@@ -4,6 +4,7 @@ Arrays have their channels first, and NaN where a pixel is missing.
 """
 
 import math
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,10 +48,11 @@ _TEST = _SpikeTest()
 
 def without_defects(planes: Array, psf: Array, gain: float = 0.0) -> tuple[Array, Array, Array]:
     """The planes with NaN at both kinds; where the margin is; and where the hot pixels are."""
-    blank = blank_margin(planes, psf)
+    tasks = [(hot_pixels, planes, psf, gain), (blank_margin, planes, psf)]
+    hot, blank = run_all(operator.call, tasks, threads_for(planes[0].size))
     if blank.any():
         planes = np.where(blank, np.nan, planes)
-    hot = hot_pixels(planes, psf, gain)
+        hot = hot_pixels(planes, psf, gain)
     return np.where(hot, np.nan, planes) if hot.any() else planes, blank, np.logical_or.reduce(hot)
 
 

@@ -18,15 +18,15 @@ def transfer_function(psf: Array, shape: tuple[int, ...]) -> Array:
     return spectrum_of(wrap_psf(psf.astype(np.float32), shape), len(shape))
 
 
-def spectrum_of(values: Array, ndim: int = 2) -> Array:
-    """`rfftn` over the last `ndim` axes."""
+def spectrum_of(values: Array, ndim: int = 2, spare: Array | None = None) -> Array:
+    """`rfftn` over the last `ndim` axes. It may be put in `spare`, an earlier result."""
     shape = values.shape[-ndim:]
     if values.dtype != np.float32 or not _is_quick(shape):
         return fft.rfftn(values, axes=range(-ndim, 0))
     from csrecover.imaging import _planar_fft
 
     planes = _contiguous(values).reshape(-1, *shape)
-    return _planar_fft.forward(planes).reshape(*values.shape[:-1], -1)
+    return _planar_fft.forward(planes, spare).reshape(*values.shape[:-1], -1)
 
 
 def _contiguous(values: Array) -> Array:
@@ -56,13 +56,13 @@ def cosine_response(psf: Array, shape: tuple[int, ...]) -> Array:
     return transfer_function(psf, tuple(2 * n for n in shape))[*map(slice, shape)].real.copy()
 
 
-def inverse_in_place(spectrum: Array, shape: tuple[int, ...]) -> Array:
-    """`irfftn` over the last axes, which is quicker for overwriting its argument."""
+def inverse_in_place(spectrum: Array, shape: tuple[int, ...], spare: Array | None = None) -> Array:
+    """`irfftn` over the last axes. It overwrites `spectrum`, and may put the result in `spare`."""
     if spectrum.dtype == np.complex64 and _is_quick(tuple(shape)):
         from csrecover.imaging import _planar_fft
 
         spectra = _contiguous(spectrum).reshape(-1, *spectrum.shape[-2:])
-        return _planar_fft.inverse(spectra, shape[1]).reshape(*spectrum.shape[:-1], -1)
+        return _planar_fft.inverse(spectra, shape[1], spare).reshape(*spectrum.shape[:-1], -1)
     for axis in range(-len(shape), -1):
         spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)
     return fft.irfft(spectrum, shape[-1])

@@ -11,6 +11,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._srgb import from_linear
+from csrecover._threads import thread_count
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.deblurring import ringing
@@ -158,7 +159,9 @@ class DeblurJob:
         solve = partial(_solve, settings)
         if self.blur.field is None:
             return solve(tile, self.psf, progress, origin)
-        return restore_by_parts(solve, tile, self.blur.field, origin, self.tiling.shape, progress)
+        threads = 1 if callable(settings.prior) else thread_count()  # it may not be thread-safe
+        place = origin, self.tiling.shape
+        return restore_by_parts(solve, tile, self.blur.field, *place, progress, threads)
 
     def _diagnose(self, x: Array, y: Array) -> Diagnostics:
         settings, diagnostics = self.settings, Diagnostics()

@@ -1,12 +1,15 @@
 """A spatially varying PSF: an array (row, column, y, x) of kernels for equal parts."""
 
 import itertools
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.data_term import Progress, part_of
+from csrecover._threads import run_all
+from csrecover.imaging.data_term import Progress
 from csrecover.imaging.deblurring.tiling import support_radii
 
 _BLEND, _HALO = 20, 12  # pixels on each side of a part's edge; and beyond them and the PSF's reach
@@ -20,18 +23,29 @@ def restore_by_parts(
     origin: Sequence[int],
     shape: Sequence[int],
     progress: Progress,
+    threads: int,
 ) -> tuple[Array, Array]:
     """Solve each part of a tile with its own kernel, and fade each into the next."""
     x, outliers = np.zeros(tile.shape), np.zeros(tile.shape[1:], bool)
     reaches = support_radii(field.mean(axis=(0, 1)))
     axes = zip(field.shape, shape, origin, tile.shape[1:], reaches, strict=False)
     parts = list(itertools.product(*(list(_parts(*axis)) for axis in axes)))
-    for done, ((row, down, above), (column, across, beside)) in enumerate(parts):
-        piece, share = tile[:, down, across], np.outer(above, beside)
-        report = part_of(progress, done / len(parts), (done + 1) / len(parts))
-        own, own_outliers = solve(
-            piece, field[row, column], report, (origin[0] + down.start, origin[1] + across.start)
-        )
+    caller, finished = threading.get_ident(), []
+
+    def report(share: float) -> None:
+        if threading.get_ident() == caller:  # a user's callback is called in the user's thread
+            progress((len(finished) + share) / len(parts))
+
+    def restore(vertical: Any, horizontal: Any) -> tuple[Array, Array]:
+        (row, down, _), (column, across, _) = vertical, horizontal
+        corner = origin[0] + down.start, origin[1] + across.start
+        finished.append(solved := solve(tile[:, down, across], field[row, column], report, corner))
+        return solved
+
+    for ((_, down, above), (_, across, beside)), (own, own_outliers) in zip(
+        parts, run_all(restore, parts, threads), strict=True
+    ):
+        share = np.outer(above, beside)
         x[:, down, across] += share * own
         outliers[down, across] |= own_outliers & (share > 0.5)
     return x, outliers

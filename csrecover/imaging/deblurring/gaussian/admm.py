@@ -41,7 +41,7 @@ def deconvolve(
     field, share = np.zeros((len(spacing), *y.shape), np.float32), np.zeros_like(y[0])
     prior_term, canvas, above = np.empty_like(x), y.copy(), y.copy() if floor_penalty else None
     data_share = np.full_like(share, 1 / (1 + data_penalty))
-    target = data.spectrum(x)
+    target, spectrum = data.spectrum(x), None
     unchanging = target.copy() if is_uniform else None
     for step in range(steps):
         relaxation = _steps.RELAXATION if step else np.float32(1)
@@ -67,21 +67,21 @@ def deconvolve(
                 np.float32(data.floor),
                 np.float32(floor_penalty),
             )
-        spectrum = data.spectrum(prior_term)
+        spectrum = data.spectrum(prior_term, spectrum)
         by_rows(_steps.solve_spectrum, as_rows(spectrum), as_rows(target), *responses)
-        x = data.image(spectrum)
+        x = data.image(spectrum, x if step else None)
         progress((step + 1) / steps)
         if unchanging is not None:
             target[...] = unchanging
             continue
         if step == steps - 1:
             break
-        blurred = data.image(target)
+        blurred = data.image(target, prior_term)
         if data.psf_error and step % _REWEIGHTING_PERIOD == _REWEIGHTING_PERIOD - 1:
             weights = data.weights(x, blurred).reshape(share.shape)
             data_share = weights / (weights + np.float32(data_penalty))
         by_rows(_steps.update_data_split, as_rows(blurred), canvas, y, state, data_share)
-        target = data.spectrum(blurred)
+        target = data.spectrum(blurred, target)
     return x
 
 

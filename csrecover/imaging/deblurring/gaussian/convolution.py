@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover._threads import by_rows
+from csrecover._threads import by_rows, run_all, threads_for
 from csrecover.imaging.data_term import dot
 from csrecover.imaging.deblurring.gaussian import _steps
 from csrecover.imaging.deblurring.gaussian._steps import SATURATED, SEEN, UNSEEN
@@ -83,12 +83,12 @@ class BlurredData:
     def _seen(self) -> Array:
         return self.state != UNSEEN
 
-    def spectrum(self, x: Array) -> Array:
-        return spectrum_of(x, len(self.shape))
+    def spectrum(self, x: Array, spare: Array | None = None) -> Array:
+        return spectrum_of(x, len(self.shape), spare)
 
-    def image(self, spectrum: Array) -> Array:
+    def image(self, spectrum: Array, spare: Array | None = None) -> Array:
         """The inverse of `spectrum`. It overwrites its argument."""
-        return inverse_in_place(spectrum, self.shape)
+        return inverse_in_place(spectrum, self.shape, spare)
 
     def blur(self, x: Array) -> Array:
         return self._filter(x, self.transfer)
@@ -105,7 +105,8 @@ class BlurredData:
         If each of the PSF's values has an error of its own, the error of a blurred pixel grows
         with the variance of the scene under the PSF there: none in a sky, most beside a lamp.
         """
-        squares, means = (np.einsum("i...,i...->...", a, a)[None] for a in (x, blurred))
+        tasks = [("i...,i...->...", a, a) for a in (x, blurred)]
+        squares, means = (one[None] for one in run_all(np.einsum, tasks, threads_for(x.size)))
         spread = np.maximum(self.blur(squares) - means, 0)[0]
         return 1 / (1 + np.float32((self.psf_error / self.noise) ** 2 / len(x)) * spread)
 
@@ -192,7 +193,9 @@ class BlurredData:
                 gradient -= step * response
 
     def _filter(self, x: Array, response: Array) -> Array:
-        return self.image(self.spectrum(x) * response)
+        spectrum = self.spectrum(x)
+        spectrum *= response
+        return self.image(spectrum)
 
 
 def local_energy(planes: Array) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
+from csrecover._threads import run_all, threads_for
 from csrecover.imaging.deblurring.effective_noise import correlated_level
 from csrecover.imaging.deblurring.gaussian.spectral_zeros import (
     Spectra,
@@ -85,9 +86,11 @@ def estimate_model_error(
     if crops[0][0].size < _NOISE.least_pixels:
         return ModelError(max(noise, _NOISE.camera))
     evidence = _Evidence(crops, unsaturated, psf, white, least_gain)
-    level, psf_error, colour, _ = evidence.model_error(noise, channels=range(1))
-    if len(crops[0]) == 3 and level:
-        colour = evidence.model_error(noise, channels=range(1, 3)).noise / level
+    tasks = [(noise, range(1))] + [(noise, range(1, 3))] * (len(crops[0]) == 3)
+    luma, *chroma = run_all(evidence.model_error, tasks, threads_for(crops[0].size))
+    level, psf_error, colour, _ = luma
+    if chroma and level:
+        colour = chroma[0].noise / level
     psf_error = psf_error if psf_error > _KERNEL.least else 0.0
     colour = min(max(colour, 1), _NOISE.most_colour)
     return ModelError(max(level, correlated), psf_error, colour, model.varies)

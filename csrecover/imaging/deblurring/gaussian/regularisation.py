@@ -23,6 +23,9 @@ class TotalVariation:
     periodic_steps: int = 4
     narrow_border_steps: int = 12
     inexact_steps: tuple[int, int] = (9, 21)  # under a narrow and a wide kernel that is in error
+    # The later steps mostly settle the border, which is a small part of a large picture.
+    large: int = 10**6  # pixels
+    large_steps: int = 16
     narrow_kernel: int = 17  # pixels
     low_noise: float = 0.004  # below it, even a narrow border's error stands out
 
@@ -89,6 +92,7 @@ def total_variation_steps(data: BlurredData, noise: float, is_final: bool) -> in
         steps = rule.steps
     elif data.floor is not None and not data.is_saturated:  # more would only fit the kernel error
         steps = rule.inexact_steps[0 if is_narrow else 1]
+        steps = min(steps, rule.large_steps) if data.guess[0].size > rule.large else steps
     elif data.is_uniform:
         steps = rule.periodic_steps
     else:

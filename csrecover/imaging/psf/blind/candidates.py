@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from operator import call
 from typing import Any, NamedTuple
 
 from csrecover._checks import Array
@@ -55,13 +56,13 @@ def candidates(view: View, size: int | None, blur: str, progress: Progress) -> l
     size, searches = _searches(min(view.y.shape), size)
     searches = searches * (blur != "defocus")
     threads = thread_count()
-    tasks: list[tuple[Any, ...]] = [(_started, view, motion.Search(*one)) for one in searches]
-    tasks += [(fit_shapes, view.y, size)]
-    *started, shapes = run_all(_call, tasks, threads)
-    progress(0.3)
-    tasks = [(fit_defocus, view, size) if blur != "motion" else (list,)]
-    tasks += [(_at_half_size, view, search) for search in _promising(started)]
-    lenses, *halves = run_all(_call, tasks, threads)
+    _ = view.halved.halved  # once, and not by each thread
+    tasks: list[tuple[Any, ...]] = [(fit_defocus, view, size) if blur != "motion" else (list,)]
+    tasks += [(_started, view, motion.Search(*one)) for one in searches]
+    lenses, *started = run_all(call, tasks, threads)
+    progress(0.45)
+    tasks = [(_at_half_size, view, search) for search in _promising(started)]
+    *halves, shapes = run_all(call, [*tasks, (fit_shapes, view.y, size)], threads)
     progress(0.7)
     found = [Kernel(psf, kind) for kind, psf in shapes.items()]
     found += [Kernel(lens.psf(), lens.name) for lens in lenses]
@@ -71,19 +72,14 @@ def candidates(view: View, size: int | None, blur: str, progress: Progress) -> l
             max(_SHAKES.least_part, _SHAKES.part_per_kernel * 2 * kernels.extent(best.psf))
         )
         start = part.y, part.unreliable, best
-        tasks = [(motion.finish, *start), (motion.enlarge, *start)]
-        tasks += [(light_streak, view.y, size)] * view.has_highlights
-        tasks += [(view.prepare,)]
-        finished, enlarged, *streaks = run_all(_call, tasks, threads)
+        tasks = [(light_streak, view.y, size)] * view.has_highlights
+        tasks += [(motion.finish, *start), (view.prepare,), (motion.enlarge, *start)]
+        *streaks, finished, _, enlarged = run_all(call, tasks, threads)
         found += [Kernel(kernels.centred(finished), "shake")]
         found += [Kernel(kernels.centred(enlarged), "shake", is_held=True)]
         found += [Kernel(psf, "light streak") for psf in streaks if psf is not None]
     progress(1.0)
     return [one for one in found if blur not in FAMILIES or one.family in FAMILIES[blur]]
-
-
-def _call(function: Any, *arguments: Any) -> Any:
-    return function(*arguments)
 
 
 def _searches(edge: int, size: int | None) -> tuple[int, list[tuple[int, motion.SearchSettings]]]:

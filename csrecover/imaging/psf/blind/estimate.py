@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from csrecover._checks import Array, as_choice, as_count
-from csrecover._threads import threads_for
+from csrecover._threads import run_all, thread_count, threads_for
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.frames import Frame, Window, as_sliceable
@@ -175,12 +175,10 @@ def find_psf(
 
 def best_view(frame: Frame, window: Window, edge: int = _VIEW_EDGE) -> tuple[View | None, float]:
     """The part with the strongest edges, and the sharpness of the sharpest blocks in any part."""
-    view, sharpest = None, 0.0
-    for part in spread(window, edge):
-        if (seen := View.of(frame, part)) is not None:
-            sharpest = max(sharpest, seen.sharpness.best)
-            view = seen if view is None or seen.interest > view.interest else view
-    return view, sharpest
+    parts = [(frame, part) for part in spread(window, edge)]
+    views = [*filter(None, run_all(View.of, parts, thread_count()))]
+    sharpest = max((view.sharpness.best for view in views), default=0.0)
+    return max(views, key=lambda view: view.interest, default=None), max(sharpest, 0.0)
 
 
 def _from_stars(

@@ -1,13 +1,16 @@
 """Kernels from light streaks (Hu et al., 2014), which a search by edges takes for sharp lines."""
 
+import math
+
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.fourier import inverse_in_place, spectrum_of, transfer_function
+from csrecover.imaging.fourier import inverse_in_place, quick_shape, spectrum_of, transfer_function
 from csrecover.imaging.psf.blind.kernels import centred, pruned
 
 _WIDEST = 9  # pixels across a streak's line
+_BORDER = 3  # pixels around a figure
 _LEAST_HEIGHT, _SHORTEST = 0.06, 8
 _TRIED, _MOST = 16, 8  # figures, and copies of each
 _ALIKE, _LEAST_SCORE = 0.6, 5
@@ -18,8 +21,8 @@ def light_streak(y: Array, largest: int) -> Array | None:
     light = ndimage.gaussian_filter(y, 0.6).clip(0) ** 1.5  # nearer to linear light
     lines = light - ndimage.grey_opening(light, _WIDEST)
     best, most = None, float(_LEAST_SCORE)
-    for box in _isolated_shapes(lines, largest)[:_TRIED]:
-        copies, likeness = _copies(lines, box)
+    boxes = _isolated_shapes(lines, largest)[:_TRIED]
+    for copies, likeness in map(_Matcher(lines, largest).copies, boxes):
         score = float(np.sum(likeness[1:] - _ALIKE) / (1 - _ALIKE)) * np.log(
             max(copies[0].shape) / 8
         )
@@ -41,11 +44,12 @@ def _isolated_shapes(lines: Array, largest: int) -> list[tuple[slice, ...]]:
         for label, box in enumerate(ndimage.find_objects(labels), 1):
             sizes = [span.stop - span.start for span in box]
             inside = all(
-                3 < s.start < s.stop < n - 3 for s, n in zip(box, lines.shape, strict=True)
+                _BORDER < s.start < s.stop < n - _BORDER
+                for s, n in zip(box, lines.shape, strict=True)
             )
             if not (inside and _SHORTEST <= max(sizes) <= largest and min(sizes) > 4):
                 continue
-            box = tuple(slice(span.start - 3, span.stop + 3) for span in box)
+            box = tuple(slice(span.start - _BORDER, span.stop + _BORDER) for span in box)
             own, values = labels[box] == label, lines[box]
             if values[own].max() > 2 * level:
                 clutter = np.square(values[~ndimage.maximum_filter(own, 3)]).sum()
@@ -53,30 +57,49 @@ def _isolated_shapes(lines: Array, largest: int) -> list[tuple[slice, ...]]:
     return [box for _, box in sorted(found, key=lambda entry: entry[0])]
 
 
-def _copies(lines: Array, box: tuple[slice, ...]) -> tuple[list[Array], Array]:
-    """The places that look most like this one, itself first, and their correlations with it."""
-    figure = lines[box] - lines[box].mean()
-    sizes = zip(lines.shape, figure.shape, strict=True)
-    shape = tuple(fft.next_fast_len(n + m, True) for n, m in sizes)
-    padded = np.pad(lines, [(0, n) for n in np.subtract(shape, lines.shape)])
-    product = inverse_in_place(spectrum_of(padded) * transfer_function(figure, shape).conj(), shape)
-    product = product[: lines.shape[0], : lines.shape[1]]
-    mean, square = (ndimage.uniform_filter(a, figure.shape) for a in (lines, lines * lines))
-    spread = np.sqrt((square - mean * mean).clip(0) + (_LEAST_HEIGHT / 20) ** 2)
-    likeness = product / (spread * figure.std() * figure.size)
-    copies: list[Array] = []
-    scores = []
-    while len(copies) < _MOST and (score := likeness.max()) > _ALIKE:
-        centre = np.unravel_index(likeness.argmax(), likeness.shape)
-        starts = np.subtract(centre, np.array(figure.shape) // 2)
-        likeness[
-            *(
-                slice(max(c - n // 2, 0), c + n // 2 + 1)
-                for c, n in zip(centre, figure.shape, strict=True)
-            )
-        ] = 0
-        copy = lines[*map(slice, starts.clip(0), starts + figure.shape)]
-        if copy.shape == figure.shape:
-            copies.append(copy)
-            scores.append(score)
-    return copies or [lines[box]], np.array(scores)
+class _Matcher:
+    """Normalised cross-correlation, from one spectrum and two tables of sums (Lewis, 1995)."""
+
+    def __init__(self, lines: Array, largest: int) -> None:
+        self._lines, self._margin = lines, largest // 2 + _BORDER + 1
+        self._shape = quick_shape(n + self._margin for n in lines.shape)
+        self._spectrum = spectrum_of(
+            np.pad(lines, [(0, n) for n in np.subtract(self._shape, lines.shape)])
+        )
+        padded = np.pad(lines, self._margin + 1, "symmetric").astype(float)
+        self._tables = [(padded**power).cumsum(axis=0).cumsum(axis=1) for power in (1, 2)]
+
+    def _mean(self, table: Array, window: tuple[int, ...]) -> Array:
+        """In a window about each pixel."""
+        (top, bottom), (left, right) = (
+            [slice(at, at + n) for at in (self._margin - k // 2, self._margin - k // 2 + k)]
+            for n, k in zip(self._lines.shape, window, strict=True)
+        )
+        rows = table[bottom] - table[top]
+        return (rows[:, right] - rows[:, left]).astype(np.float32) / math.prod(window)
+
+    def copies(self, box: tuple[slice, ...]) -> tuple[list[Array], Array]:
+        """The places that look most like this one, itself first, and their correlations with it."""
+        lines = self._lines
+        figure = lines[box] - lines[box].mean()
+        product = self._spectrum * transfer_function(figure, self._shape).conj()
+        product = inverse_in_place(product, self._shape)[: lines.shape[0], : lines.shape[1]]
+        mean, square = (self._mean(table, figure.shape) for table in self._tables)
+        spread = np.sqrt((square - mean * mean).clip(0) + (_LEAST_HEIGHT / 20) ** 2)
+        likeness = product / (spread * figure.std() * figure.size)
+        copies: list[Array] = []
+        scores = []
+        while len(copies) < _MOST and (score := likeness.max()) > _ALIKE:
+            centre = np.unravel_index(likeness.argmax(), likeness.shape)
+            starts = np.subtract(centre, np.array(figure.shape) // 2)
+            likeness[
+                *(
+                    slice(max(c - n // 2, 0), c + n // 2 + 1)
+                    for c, n in zip(centre, figure.shape, strict=True)
+                )
+            ] = 0
+            copy = lines[*map(slice, starts.clip(0), starts + figure.shape)]
+            if copy.shape == figure.shape:
+                copies.append(copy)
+                scores.append(score)
+        return copies or [lines[box]], np.array(scores)
