@@ -173,18 +173,18 @@ def make_photograph(seed, names, blurs, edges=SMALL):
     return Photograph(sharp, developed(soft, rng), scene, kind)
 
 
-def make_textbook(seed, names):
+def make_textbook(seed, names, kind=None, edges=(160, 200, 240)):
     """An exact blur of the grey levels and white noise, as papers simulate it; a third at night."""
     rng = np.random.default_rng(seed)
     scene = str(rng.choice([name for name in names if "/pairs/" not in name and name not in DRAWN]))
-    sharp, size = crop_of(scene, int(rng.choice([160, 200, 240])), rng), rng.uniform(1.5, 6)
+    sharp, size = crop_of(scene, int(rng.choice(edges)), rng), rng.uniform(1.5, 6)
     kinds = {
         "disk": cs.psf.disk(size),
         "gaussian": cs.psf.gaussian(size / 2),
         "line": cs.psf.motion(4 * size, rng.uniform(0, 180)),
         "shake": shake(4 * size, rng),
     }
-    kind = str(rng.choice([*kinds, "night", "night"]))
+    kind = kind or str(rng.choice([*kinds, "night", "night"]))
     if kind == "night":
         sharp *= rng.uniform(0.15, 0.5)
         sharp[*rng.integers(15, len(sharp) - 15, (2, 12))] = rng.uniform(2000, 30_000, 12)

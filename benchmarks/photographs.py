@@ -1,7 +1,7 @@
 """Real photographs, with their PSFs and without. Usage: photographs.py DATA [PART...]
 
 DATA is as docs/photographs.md describes. The parts are real, kohler, captured, harmless, speed,
-large, pairs and partly_blurred.
+large, pairs, partly_blurred and lai.
 """
 
 import os
@@ -13,7 +13,7 @@ from multiprocessing import Pool
 from pathlib import Path
 
 import numpy as np
-from blind_photographs import NOT_BLURRED, make_photograph, scenes
+from blind_photographs import LARGE, NOT_BLURRED, SMALL, make_photograph, scenes
 from common import best_time, show
 from deblur_quality import peer
 from flawed_photographs import shake
@@ -66,13 +66,15 @@ def real(data):
     show(rows)
 
 
+def scores_of_kohler(kernel):
+    photo = read(kernel.with_name(kernel.name.replace("_psf", "")))
+    sharp = read(kernel.with_name(f"{kernel.name.split('_')[0]}_sharp.jpg"))
+    results = [cs.deblur(photo, psf, linear="auto") for psf in (read(kernel, "L"), None)]
+    return [aligned_psnr(sharp, x, 60, fit_gain=True) for x in (photo, *results)]
+
+
 def kohler(data):
-    scores = []
-    for kernel in sorted((data / "photographs" / "kohler").glob("*_psf.png")):
-        photo = read(kernel.with_name(kernel.name.replace("_psf", "")))
-        sharp = read(kernel.with_name(f"{kernel.name.split('_')[0]}_sharp.jpg"))
-        results = [cs.deblur(photo, psf, linear="auto") for psf in (read(kernel, "L"), None)]
-        scores.append([aligned_psnr(sharp, x, 60, fit_gain=True) for x in (photo, *results)])
+    scores = on_each_core(scores_of_kohler, sorted(data.glob("photographs/kohler/*_psf.png")))
     show(
         [dict(zip(("input", "Wen's kernels", "no PSF"), np.mean(scores, 0).round(2), strict=True))]
     )
@@ -141,15 +143,31 @@ def pairs(data):
 
 
 def change_of_simulation(data, seed):
-    sharp, photo, _, blur = make_photograph(seed, scenes(data, held_out=True), NOT_BLURRED)
+    names = scenes(data, held_out=True)
+    sharp, photo, _, blur = make_photograph(seed, names, NOT_BLURRED, SMALL + LARGE)
     return blur, change_by_command(photo if blur == "sharp" else sharp, photo)
 
 
 def partly_blurred(data):
     """On scenes and seeds that took no part in fitting."""
-    found = on_each_core(partial(change_of_simulation, data), range(5000, 5200))
+    found = on_each_core(partial(change_of_simulation, data), range(6000, 6200))
     kinds = sorted({blur for blur, _ in found})
     show([summary(kind, [gain for blur, gain in found if blur == kind]) for kind in kinds])
+
+
+def kinds_found(path):
+    photo = read(path)
+    with warnings.catch_warnings(action="ignore"):
+        if cs.estimate_psf(photo).size > 1:
+            return True, True
+        return False, cs.estimate_psf(photo, blur="motion").size > 1
+
+
+def lai(data):
+    """These have no truth, so only the pictures that get a kernel are counted."""
+    found = np.array(on_each_core(kinds_found, sorted((data / "photographs" / "lai").iterdir())))
+    missed = (~found).sum(axis=0).tolist()
+    show([{"pictures": len(found), "untouched": missed[0], "with --blur motion": missed[1]}])
 
 
 def speed(data):
@@ -185,4 +203,6 @@ def large(_):
 
 if __name__ == "__main__":
     with warnings.catch_warnings(action="ignore"):
-        run_parts(__doc__, real, kohler, captured, harmless, speed, large, pairs, partly_blurred)
+        run_parts(
+            __doc__, real, kohler, captured, harmless, speed, large, pairs, partly_blurred, lai
+        )

@@ -34,7 +34,7 @@ from csrecover.imaging.psf.blind.choice import order
 from csrecover.imaging.psf.blind.features import Features
 from csrecover.imaging.psf.blind.gain_model import WEIGHTS_FILE, outlook
 
-NETWORKS, UNITS, PENALTY, STEPS = 10, 16, 6, 200
+NETWORKS, UNITS, PENALTY, STEPS = 20, 16, 6, 200
 LOSS = 1.6  # what a clear loss counts, beside log(1 + gain)
 # Of a set's kernels, beside a simulated picture's. Today's cameras are the fewest and matter most.
 WEIGHTS = {
@@ -43,7 +43,7 @@ WEIGHTS = {
     "text": 16,
     "kohler": 4,
     "dpdd": 8,
-    "handheld": 16,
+    "handheld": 32,
     "beam_splitter": 8,
     "gopro": 8,
 }

@@ -29,7 +29,7 @@ from csrecover.imaging.psf.blind.views import window_of
 LABELS = json.loads(Path(__file__).with_name("blind_labels.json").read_text())
 SURELY_SHARP = 0.36  # above the package's own limit, so that the model knows both sides of it
 SEEDS, TEXTBOOK_SEEDS, SOFT_SEEDS = range(480), range(1000, 1110), range(2000, 2120)
-LARGE_SEEDS = range(3000, 3220)
+LARGE_SEEDS, GAUSSIAN_SEEDS = range(3000, 3220), range(1200, 1260)
 RUINED = -6.0  # dB, for a picture that was its own truth; its real loss is infinite
 MOST_EDGE = 480  # pixels of a uniformly shaken picture that are restored, to save time
 
@@ -48,13 +48,21 @@ def names(data):
     real = [*photographs.glob("pairs/*/*_blurred.png"), *photographs.glob("pairs/*/*_sharp.png")]
     real += [*data.glob("captured/*.npz"), *photographs.glob("kohler/*[13579].png")]
     real += [*photographs.glob("lai/*"), *photographs.glob("text/step0[3-9]_blurred.png")]
-    return [*sorted(map(str, real)), *SEEDS, *TEXTBOOK_SEEDS, *SOFT_SEEDS, *LARGE_SEEDS]
+    return [
+        *sorted(map(str, real)),
+        *SEEDS,
+        *TEXTBOOK_SEEDS,
+        *SOFT_SEEDS,
+        *LARGE_SEEDS,
+        *GAUSSIAN_SEEDS,
+    ]
 
 
 def pictures_of(data, name):
     """The group, the scene, whether a part is sharp, the photograph, and any truth."""
-    if name in TEXTBOOK_SEEDS:
-        sharp, photo, scene, _ = make_textbook(name, scenes(data, False))
+    if name in TEXTBOOK_SEEDS or name in GAUSSIAN_SEEDS:
+        kind = ("gaussian", (200, 256, 384)) if name in GAUSSIAN_SEEDS else ()
+        sharp, photo, scene, _ = make_textbook(name, scenes(data, False), *kind)
         return "textbook", scene, False, photo, sharp
     if isinstance(name, int):
         kinds = (scenes(data, False), BLURRED + NOT_BLURRED)

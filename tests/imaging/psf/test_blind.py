@@ -103,7 +103,7 @@ def test_the_parts_weights_add_to_one_and_each_has_its_own_kernel(origin):
         return np.stack([piece[0], np.full(piece.shape[1:], psf.item())]), piece[0] < 0
 
     tile = np.random.default_rng(0).random((2, 200 - origin[0], 300 - origin[1]))
-    x, _ = restore_by_parts(solve, tile, field, origin, (200, 300), lambda _: None)
+    x, _ = restore_by_parts(solve, tile, field, origin, (200, 300), lambda _: None, 2)
     assert np.allclose(x[0], tile[0]) and x[1, -1, -1] == 6 and np.abs(np.diff(x[1])).max() < 0.05
 
 

@@ -17,8 +17,8 @@ from csrecover.imaging.psf.blind.views import View
 
 SURELY_SHARP = 0.3  # of `Sharpness.best`; above it, no kernel is sought
 # A shake has many numbers to fit, so a shape whose evidence is this near to its own goes first,
-# if it has this share of the highest expected gain.
-_OCCAM, _OCCAM_SHARE = 0.5, 0.5
+# if it has this share of the highest expected gain, or an ample one.
+_OCCAM, _OCCAM_SHARE, _AMPLE_GAIN = 0.6, 0.5, 0.7
 _SEARCH_SHARE = 0.85  # of the time
 SHARP, PARTLY_BLURRED, BLURRED = "sharp", "partly blurred", "blurred"
 
@@ -75,7 +75,7 @@ def order(features: list[Features], outlooks: list[Outlook], is_blurred: bool = 
         if not outlooks[at].is_safe:
             return False, False, upside + preference if is_blurred else gain
         is_simpler = not features[at].is_shake and evidence[at] >= max(shakes, default=0) - _OCCAM
-        is_simpler &= gain >= _OCCAM_SHARE * max(one.gain for one in outlooks)
+        is_simpler &= gain >= min(_OCCAM_SHARE * max(one.gain for one in outlooks), _AMPLE_GAIN)
         return True, is_simpler, evidence[at] if is_simpler else gain + preference
 
     return sorted(range(len(features)), key=key, reverse=True)

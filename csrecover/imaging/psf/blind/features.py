@@ -52,6 +52,7 @@ class Features(NamedTuple):
     is_shake: float
     is_held: float
     is_streak: float
+    is_gaussian: float
     # The picture.
     sharpest: float
     typical: float
@@ -134,6 +135,7 @@ def measure(view: View, kernel: Kernel) -> Features:
             kernel.family == "shake",
             kernel.is_held,
             kernel.family == "light streak",
+            not is_inexact,
             *(math.log(max(one, 0) + rule.least_sharpness) for one in view.sharpness),
             math.log(view.noise_level + rule.least_noise),
             math.log(max(regularity, rule.least_regularity)),
