@@ -32,7 +32,7 @@ class _Effort(NamedTuple):
 
 # A large picture has so many edges that rougher ones give the same kernel; a small one has not.
 _CAREFUL, _QUICK = _Effort(8, 2.5, 100), _Effort(6, 4, 60)
-_LARGE = 70_000  # pixels
+_LARGE = 210_000  # pixels; more than any view has at half size, where the search is decided
 
 
 class Scale:
