@@ -39,7 +39,7 @@ LOSS = 1.6  # what a clear loss counts, beside log(1 + gain)
 # Of a set's kernels, beside a simulated picture's. Today's cameras are the fewest and matter most.
 WEIGHTS = {
     "textbook": 2,
-    "lai": 10,
+    "lai": 16,
     "text": 16,
     "kohler": 4,
     "dpdd": 8,
