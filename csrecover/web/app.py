@@ -21,7 +21,9 @@ from csrecover.web.session import MOST_UPLOAD, Session
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _MOST_JSON = 2**14  # bytes
-_LANES = ("open", "estimate", "preview", "save")
+_WORK = ("estimate", "preview", "save")
+# A draft has a lane of its own, so that it need not wait while the last settings are being chosen.
+_LANES = ("open", "draft", *_WORK)
 
 
 class Page:
@@ -42,7 +44,7 @@ class Page:
             Route("/open", self._open, methods=["POST"]),
             Route("/cancel", self._cancel, methods=["POST"]),
             Route("/command", self._command, methods=["POST"]),
-            *(self._in_lane(name, getattr(session, name)) for name in _LANES[1:]),
+            *(self._in_lane(name, getattr(session, name)) for name in _WORK),
         ]
         handlers: Any = dict.fromkeys((InputError, OSError, MemoryError), _error)
         handlers[ClientDisconnect] = lambda *_: Response(status_code=400)
@@ -59,9 +61,11 @@ class Page:
     def _in_lane(self, name: str, work: Callable[[Any, Progress], Any]) -> Route:
         async def answer(request: Request) -> Response:
             asked = await _json(request)
-            if name == "save":  # so that it has the cores
+            if name != "estimate":  # any older preview gives way
                 self._lanes["preview"].cancel()
-            return await self._run(name, lambda progress: work(asked, progress))
+                self._lanes["draft"].cancel()
+            lane = "draft" if name == "preview" and asked.get("draft") else name
+            return await self._run(lane, lambda progress: work(asked, progress))
 
         return Route(f"/{name}", answer, methods=["POST"])
 

@@ -67,6 +67,7 @@ def plug_and_play(
         ahead = x - previous
         ahead *= momentum
         ahead += x
-        fitted = data.nearest(ahead, float(coupling))
-        previous, x = x, denoise(fitted, float(level))
+        # Each old array is let go before the denoiser, whose own make the peak of memory.
+        previous, ahead = x, data.nearest(ahead, float(coupling))
+        x = denoise(ahead, float(level))
         yield x

@@ -39,8 +39,14 @@ function tell(about, { error, warnings = [], note } = {}) {
   messages[about] = [["error", error], ["note", note], ...warnings.map((text) => ["warning", text])];
   const shown = Object.entries(messages).filter(([key]) => key !== "estimate" || isAutomatic());
   const lines = new Map(shown.flatMap(([, own]) => own).map(([kind, text]) => [text, kind]));
-  $("messages").replaceChildren(...[...lines].filter(([text]) => text).map(([text, kind]) =>
-    element("li", { className: kind }, kind === "note" ? text : `${kind}: ${text}`)));
+  $("messages").replaceChildren(...[...lines].filter(([text]) => text).map(([text, kind]) => {
+    const close = element("button", { ariaLabel: "Close this message" }, "×");
+    close.addEventListener("click", () => {
+      for (const key in messages) messages[key] = messages[key].filter(([, own]) => own !== text);
+      close.parentElement.remove();
+    });
+    return element("li", { className: kind }, kind === "note" ? text : `${kind}: ${text}`, close);
+  }));
 }
 
 function reportPreview(report) {
@@ -61,7 +67,9 @@ function recipe() {
 async function showCommand() {
   const asked = recipe();
   const answer = await ask("command", asked);
-  if (JSON.stringify(asked) === JSON.stringify(recipe())) $("command").textContent = answer.command ?? "";
+  if (JSON.stringify(asked) !== JSON.stringify(recipe())) return;
+  const words = (answer.command ?? "").split(" ").flatMap((word) => [" ", element("span", {}, word)]);
+  $("command").replaceChildren(...words.slice(1)); // so that no line breaks after a flag's hyphen
 }
 
 function showSliders() {
@@ -106,7 +114,7 @@ function showKernels() {
   $("kernels").replaceChildren(
     thumbnail("auto", "Automatic", estimate ? family(estimate.kind ?? "none") : "…", estimate ?? {}),
     ...(estimate?.candidates ?? []).map((one, at) =>
-      thumbnail(at + 1, `${at + 1} ${family(one.kind)}`, one.isSafe ? "likely" : "doubtful", one)));
+      thumbnail(at + 1, `${at + 1} ${family(one.kind).replace("light ", "")}`, one.isSafe ? "likely" : "doubtful", one)));
   if (previous !== "disk" && previous !== "motion") choose("kernel", "auto");
 }
 
@@ -153,7 +161,7 @@ async function open(file) {
   if (!file) return;
   if (file.size > state.mostUpload) {
     const error = `${file.name}: the limit for an upload is ${state.mostUpload / 1e6} MB; name it to the command instead`;
-    return tell("file", { error });
+    return tell("opening", { error });
   }
   previews.stop();
   estimates++;
@@ -161,7 +169,7 @@ async function open(file) {
   const answer = await ask(`open?name=${encodeURIComponent(file.name)}`, file);
   if (answer.picture) return showPicture(answer.picture);
   $("status").textContent = "";
-  tell("file", answer);
+  tell("opening", answer);
   if (viewer.before && !answer.cancelled) estimate ? changed() : findKernels(viewer.region);
 }
 
@@ -195,7 +203,10 @@ function setBoxing(isOn) {
 for (const [id, { kernel }] of Object.entries(SLIDERS)) {
   if (kernel) $(id).addEventListener("input", () => choose("kernel", kernel));
 }
-$("settings").addEventListener("input", (event) => (event.target === $("suffix") ? showCommand() : changed()));
+$("settings").addEventListener("input", (event) => {
+  tell("opening");
+  return event.target === $("suffix") ? showCommand() : changed();
+});
 $("save").addEventListener("click", save);
 $("cancel").addEventListener("click", () => ask("cancel", {}));
 
@@ -234,5 +245,5 @@ for (const type of ["dragover", "dragleave", "drop"]) {
 
 $("limit").textContent = state.mostUpload / 1e6;
 showSliders();
-tell("file", state);
+tell("opening", state);
 if (state.picture) showPicture(state.picture);
