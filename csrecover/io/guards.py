@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 import re
+import textwrap
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
@@ -12,6 +13,7 @@ from pathlib import Path
 from csrecover.errors import InputError
 
 MAX_BYTES, MAX_PIXELS = 8 * 2**30, 500_000_000
+_LONGEST_CAUSE = 200  # characters of a library's message; some quote the bad bytes
 # What tifffile and imagecodecs log as they carry on: with less than the whole image, or with all.
 _LOSS = re.compile(
     r"corrupted (file|tag list)|(page offset|offset to page)|zeroed|is missing|incompletely|"
@@ -65,9 +67,8 @@ def reading(path: Path) -> Iterator[None]:
     except MemoryError:
         raise InputError(f"{path}: there is not enough memory to read it") from None
     except Exception as error:  # each library has errors of its own
-        cause = (
-            getattr(error, "strerror", None) or f"damaged, or not a {path.suffix} file ({error})"
-        )
+        said = textwrap.shorten(str(error), _LONGEST_CAUSE, placeholder=" ...")
+        cause = getattr(error, "strerror", None) or f"damaged, or not a {path.suffix} file ({said})"
         raise InputError(f"{path}: {cause}") from error
 
 

@@ -27,6 +27,11 @@ from csrecover.io.tile_store import places_of
 
 GPS_NOTICE = "the result keeps the GPS position; --strip-metadata leaves it out"
 _MOST_BYTES = {".mat": 2**32 - 2**10, ".bmp": 2**32 - 2**10}  # 32-bit sizes, less a header
+_EXTRAS = {
+    FITS_SUFFIXES: ("astropy.io.fits", "fits", "FITS"),
+    NIFTI_SUFFIXES: ("nibabel", "medical", "NIfTI"),
+    MRC_SUFFIXES: ("mrcfile", "microscopy", "MRC"),
+}
 _TRIAL_EDGE = 5  # pixels of a trial image; an axis of up to 4 could be taken for colour
 
 
@@ -73,8 +78,9 @@ def _holds(path: Path, like: Stack) -> bool:
 
 def _try_writing(path: Path, like: Stack, dtype: np.dtype[Any], size: int) -> None:
     """Write a corner of the image with all its metadata."""
-    if path.suffix.lower() in FITS_SUFFIXES:
-        require("astropy.io.fits", "fits", f"{path}: FITS")
+    for suffixes, (module, extra, name) in _EXTRAS.items():
+        if suffix_of(path) in suffixes:
+            require(module, extra, f"{path}: {name}")
     folder = next(folder for folder in resolved(path).parents if folder.exists())
     if size > shutil.disk_usage(folder).free:
         raise OSError(f"it needs {size / 1e6:,.0f} MB, which the disk does not have")

@@ -50,7 +50,7 @@ _UNREAD = {
     rb"II\x97\x01": ("an FEI TIA series", _TO_TIFF),
     rb"NRRD000": ("an NRRD file", _TO_NIFTI),
     rb"ObjectType *= *Image": ("a MetaImage file", _TO_NIFTI),
-    rb"(\x5c\x01\0\0|\0\0\x01\x5c)": ("an Analyze header", _TO_NIFTI),
+    rb"(\x5c\x01\0\0|\0\0\x01\x5c).{344}": ("an Analyze header", _TO_NIFTI),
     rb"# === DATA DESCRIPTION FILE": ("a Philips PAR file", _TO_NIFTI),
     rb"##TITLE=Parameter List": ("a Bruker ParaVision file", f"{_TO_NIFTI} or ISMRMRD"),
     rb".{34}(.{34})?GE_MED_NMR": ("a GE P-file", _TO_ISMRMRD),

@@ -13,7 +13,7 @@ from csrecover.errors import InputError, naming
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.ct.sinogram_stack import as_sinogram_stack
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
-from csrecover.io.arrays import loaded
+from csrecover.io.arrays import array_format, loaded
 from csrecover.io.axes import named_axes, picked
 from csrecover.io.guards import reading
 from csrecover.io.names import split_variable
@@ -58,13 +58,13 @@ def ct_file(
     delivery.protect([source, None if span else given.angles, given.flat, given.dark])
     prefer = ("counts", "projections") if given.flat else ("sinogram", "sino", "sino*")
     scan = open_projections(source, prefer)
-    angles = scan.angles
+    angles, is_hdf5 = scan.angles, array_format(split_variable(source)[0]) == "hdf5"
     if given.angles:
         angles = None if span else read_angles(given.angles)
     with naming(source):
         if angles is None and not span:
             raise InputError(f"{scan.no_angles}; give --angles, as a file or as START:STOP")
-        views = Frames(scan.views.values, axes := _axes(scan.views, angles, given))
+        views = Frames(scan.views.values, axes := _axes(scan.views, angles, given, is_hdf5))
         picks = picked(given.slices, _length(views, "slice"))
     sinogram, flat, dark = _rays(source, scan._replace(views=views), given, picks)
     view_axis = axes.index("view") if is_zarr(sinogram) else 0
@@ -88,7 +88,9 @@ def ct_file(
     return report | {"views": len(stack.angles)}
 
 
-def _axes(views: Frames, angles: Angles | None, given: ScanOptions) -> tuple[str, ...]:
+def _axes(
+    views: Frames, angles: Angles | None, given: ScanOptions, is_hdf5: bool
+) -> tuple[str, ...]:
     """As the user or the file names them, or in the only order that fits the number of angles."""
     shape = views.values.shape
     if given.axes:
@@ -109,6 +111,11 @@ def _axes(views: Frames, angles: Angles | None, given: ScanOptions) -> tuple[str
         )
     if len(shape) == 2:
         return "view", "detector"
+    if count is None and is_hdf5:  # a detector writes views first, and a program often slices
+        raise InputError(
+            f"either of the first two axes of shape {shape} could hold the views; give "
+            "--axes view,slice,detector or slice,view,detector"
+        )
     if fitting[:2] == [0, 1] and shape[0] > 1:
         warnings.warn(
             f"either of the first two axes of shape {shape} could hold the views; the second is "

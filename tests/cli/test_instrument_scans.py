@@ -123,6 +123,9 @@ def test_views_on_the_last_axis_are_found_or_asked_for(command, counts, middle):
     command("ct", "a.npz", "--flat", "1100", "--dark", "100", *QUICK, "-o", "x.npy")
     assert error(np.load("x.npy"), middle) < 1e-6
     assert "--axes detector,slice,view" in command("ct", "a.npz:all", "-o", "x.npy").err
+    with h5py.File("a.h5", "w") as file:
+        file["frames"] = counts
+    assert "--axes view," in command("ct", "a.h5", "--angles", "0:180", "-o", "x.npy").err
 
 
 def test_a_cone_beam_is_refused_by_name(command, counts):

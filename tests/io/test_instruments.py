@@ -253,13 +253,9 @@ def assert_refused_when_cut(path, **options):
 
 
 def test_real_files_are_refused_when_cut(instruments):
-    for pattern in ("*.czi", "*.map", "*.nii*", "*.dcm", "*imaging.h5", "helsinki*"):
+    for pattern in ("*.czi", "*.lif", "*.map", "*.nii*", "*.dcm", "*imaging.h5", "helsinki*"):
         for path in instruments.glob(pattern):
             assert_refused_when_cut(path, prefer=("sinogram",))
-    data = next(instruments.glob("*.lif")).read_bytes()
-    Path("cut.lif").write_bytes(data[: -len(data) // 10])
-    with pytest.raises(InputError, match="cut.lif"):
-        read_stack("cut.lif:2")
 
 
 @pytest.mark.parametrize("name", ["a.avi", "a.mkv", "a.mov"])

@@ -1,5 +1,6 @@
 """DICOM, by pydicom: a file, or a folder of slices. Nothing about the patient is taken from it."""
 
+import contextlib
 from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -59,7 +60,7 @@ def read_dicom(path: Path, part: str | None) -> Stack:
                 planes = [_Plane(file, header, frame) for frame in range(count)]
                 series.setdefault(_series_of(planes[0]), []).extend(planes)
             elif file.name != "DICOMDIR" and "Image" in _kind_of(header):
-                raise InputError(f"{file.name} is truncated or damaged: it has no pixels")
+                raise InputError(f"{file.name} has no pixels, so it is no image, or is truncated")
     planes = series[sorted(series)[series_number(path, part, len(series))]]
     grid, axes, step = _arranged(path, planes)
     first = grid[0][0]
@@ -116,11 +117,13 @@ def _pixels(pydicom: Any, planes: list[_Plane]) -> Array:
     for plane in planes:
         syntax = plane.header.file_meta.get("TransferSyntaxUID")
         with naming(plane.path.name), collecting():
-            if syntax and not _can_decode(pixels, syntax):
+            try:
+                values = _frame(pydicom, plane)
+            except RuntimeError:  # none of pydicom's plugins can decode it
                 raise InputError(
-                    f"its compression is {syntax.name}; run pip install python-gdcm, or convert it"
-                )
-            values = _frame(pydicom, plane)
+                    f"its compression, {getattr(syntax, 'name', 'unknown')}, could not be decoded; "
+                    "run pip install python-gdcm, or convert it"
+                ) from None
             if "ModalityLUTSequence" in plane.header:
                 values = pixels.apply_modality_lut(values, plane.header)
             elif plane.get("PhotometricInterpretation") == "PALETTE COLOR":
@@ -131,18 +134,12 @@ def _pixels(pydicom: Any, planes: list[_Plane]) -> Array:
     return np.stack(found)
 
 
-def _can_decode(pixels: Any, syntax: Any) -> bool:
-    try:
-        return bool(pixels.get_decoder(syntax).is_available)
-    except NotImplementedError:
-        return False
-
-
 def _frame(pydicom: Any, plane: _Plane) -> Array:
     """Reading one frame from the file is quick, but needs its preamble and no deflation."""
     syntax = plane.header.file_meta.get("TransferSyntaxUID")
     if plane.header.preamble and syntax and not syntax.is_deflated:
-        return pydicom.pixels.pixel_array(plane.path, index=plane.frame)
+        with contextlib.suppress(ValueError):  # nor may it be encoded otherwise than it says
+            return pydicom.pixels.pixel_array(plane.path, index=plane.frame)
     whole = pydicom.dcmread(plane.path, force=True)
     whole.file_meta.TransferSyntaxUID = syntax or pydicom.uid.ImplicitVRLittleEndian
     return pydicom.pixels.pixel_array(whole, index=plane.frame)

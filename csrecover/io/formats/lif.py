@@ -19,6 +19,14 @@ _WAVELENGTHS = {"λ": "EmissionWavelength", "Λ": "ExcitationWavelength"}
 def read_lif(path: Path, part: str | None) -> Stack:
     liffile = require("liffile", "microscopy", "a Leica LIF file")
     with liffile.LifFile(path) as file:
+        ends = (block.offset + block.size for block in file.memory_blocks.values())
+        stated = {
+            one.get("MemoryBlockID")
+            for one in file.xml_element.iter("Memory")
+            if int(one.get("Size", 0))
+        }
+        if max(ends, default=0) > path.stat().st_size or stated - file.memory_blocks.keys():
+            raise InputError("it is truncated: some of its images are missing")
         image = file.images[series_number(path, part, len(file.images))]
         if image.is_flim:
             raise InputError("this series holds FLIM photon counts; export its images from LAS X")
