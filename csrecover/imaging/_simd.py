@@ -156,12 +156,14 @@ def weave(_: Any, left: Any, right: Any) -> Any:
 @intrinsic
 def unweave(_: Any, left: Any, right: Any) -> Any:
     """The inverse of `weave`."""
+    pair = types.UniTuple(left, 2)
 
     def emit(c: SimpleNamespace) -> Any:
-        parts = [_shuffled(c.builder, *c.args, range(part, 2 * WIDE, 2)) for part in (0, 1)]
-        return c.context.make_tuple(c.builder, types.UniTuple(left, 2), parts)
+        left, right = c.args
+        parts = [_shuffled(c.builder, left, right, range(part, 2 * WIDE, 2)) for part in (0, 1)]
+        return c.context.make_tuple(c.builder, pair, parts)
 
-    return types.UniTuple(left, 2)(left, right), _emitting(emit)
+    return pair(left, right), _emitting(emit)
 
 
 @intrinsic

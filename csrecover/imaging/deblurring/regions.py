@@ -30,7 +30,8 @@ def restore_by_parts(
     reaches = support_radii(field.mean(axis=(0, 1)))
     axes = zip(field.shape, shape, origin, tile.shape[1:], reaches, strict=False)
     parts = list(itertools.product(*(list(_parts(*axis)) for axis in axes)))
-    caller, finished = threading.get_ident(), []
+    caller = threading.get_ident()
+    finished: list[Any] = []
 
     def report(share: float) -> None:
         if threading.get_ident() == caller:  # a user's callback is called in the user's thread

@@ -66,7 +66,7 @@ def _match(
         plane, row = places[i, 0], places[i, 1]
         for j in range(len(columns)):
             column = columns[j]
-            left, count = max(column - vectors * WIDE // 2, 0), np.intp(0)
+            left, count = max(column - vectors * WIDE // 2, 0), 0
             for k in range(len(strips)):
                 z, y = plane + strips[k, 0], row + strips[k, 1]
                 if 0 <= z <= last[0] and 0 <= y <= last[1]:

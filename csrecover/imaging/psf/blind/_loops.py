@@ -14,7 +14,7 @@ from csrecover.imaging._planar_fft import WHOLE, transform
 
 
 @inner
-def _mode() -> tuple[bool, bool, int, int, int]:
+def _mode() -> tuple[Any, ...]:
     """The arguments of `transform`. Given as constants, each would have it compiled again."""
     return np.bool_(False), np.bool_(True), np.intp(WHOLE), np.intp(0), np.intp(1)
 
@@ -87,7 +87,7 @@ def descend(
     x: Array,
     target: Array,
     response: Array,
-    rate: float,
+    rate: Any,
     count: int,
     ahead: Array,
     product: Array,
