@@ -203,7 +203,8 @@ def _check_heading(heading: Row, rows: list[Row]) -> None:
         for cells in (numbers, (cell for _, cells in rows for cell in cells))
     )
     is_assigned = len(words) == 1 and "=" in text
-    if len(numbers) != sum(map(bool, rows[0][1])) or (is_whole != are_whole and not is_assigned):
+    is_a_row = len(numbers) == sum(map(bool, rows[0][1])) > 0
+    if not is_a_row or (is_whole != are_whole and not is_assigned):
         return
     if is_assigned or (len(words) == 1 and not is_whole):
         raise InputError(
