@@ -41,9 +41,7 @@ def quick_shape(least: Iterable[int]) -> tuple[int, ...]:
 @functools.lru_cache(64)
 def _is_quick(shape: tuple[int, ...]) -> bool:
     """Whether `_planar_fft` can transform it."""
-    return len(shape) == 2 and all(
-        n >= _LEAST_EDGE and fft.next_fast_len(n, True) == n for n in shape
-    )
+    return len(shape) == 2 and quick_shape(shape) == shape
 
 
 def is_mirror_symmetric(psf: Array) -> bool:

@@ -22,10 +22,14 @@ _LOSS = re.compile(
 _HARMLESS = re.compile(r"Interlace handling|iCCP|invalid ASCII|chunk data is too large|GDAL_NODATA")
 
 
+class TooLarge(InputError):
+    """An array is above the limit on size."""
+
+
 def check_size(shape: Sequence[int], itemsize: int) -> None:
     """Refuse an array by its header, before anything is allocated."""
     if (size := math.prod(map(int, shape)) * itemsize) > MAX_BYTES:
-        raise InputError(
+        raise TooLarge(
             f"its shape {tuple(shape)} takes {size / 2**30:,.0f} GiB; "
             f"the limit is {MAX_BYTES // 2**30} GiB"
         )

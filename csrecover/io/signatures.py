@@ -95,8 +95,10 @@ def format_of(path: Path) -> str | None:
     return next(marked, None)
 
 
-def format_by_suffix(path: Path) -> str | None:
-    return next((name for name, own in _UNMARKED.items() if path.suffix.lower() in own), None)
+def likely_format(path: Path) -> str | None:
+    """As `format_of`, but a file with no mark goes by its suffix, where its kind may lack one."""
+    unmarked = (name for name, own in _UNMARKED.items() if path.suffix.lower() in own)
+    return format_of(path) or next(unmarked, None)
 
 
 def refuse_by_name(head: bytes) -> None:

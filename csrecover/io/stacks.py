@@ -25,7 +25,7 @@ from csrecover.io.guards import reading
 from csrecover.io.levels import as_picture, for_display
 from csrecover.io.metadata import Picture, Stack, unlabelled
 from csrecover.io.names import split_variable, suffix_of
-from csrecover.io.signatures import DESCRIPTIONS, format_by_suffix, format_of, head_of
+from csrecover.io.signatures import DESCRIPTIONS, head_of, likely_format
 from csrecover.io.tile_store import TileStore
 
 SUFFIXES = (
@@ -73,7 +73,7 @@ def _read_by_content(path: Path, part: str | None, all_frames: bool) -> Stack:
     if path.is_dir():
         is_series = not zarrs.is_store(path) and path.suffix != ".partial" and dicom_files(path)
         return read_dicom(path, part) if is_series else zarrs.read_zarr(path)
-    head, found = head_of(path), format_of(path) or format_by_suffix(path)
+    head, found = head_of(path), likely_format(path)
     if found in _READERS:
         return _READERS[found](path, part)
     if found == "video":
@@ -103,7 +103,7 @@ def result_name(path: Path) -> str:
     name = Path(path.name.removesuffix(".gz").removesuffix(".fz"))
     if name.suffix.lower() in SUFFIXES:
         return name.name
-    found = format_of(path) or format_by_suffix(path)
+    found = likely_format(path)
     suffix = {None: ".png", "mrc": ".mrc", "nifti": ".nii"}.get(found, ".tif")
     is_numbered = name.suffix[1:].isdecimal()  # as DICOM files are
     return name.name + suffix if is_numbered else name.with_suffix(suffix).name

@@ -15,7 +15,7 @@ from csrecover.imaging.reconstruction.ct.sinogram_stack import as_sinogram_stack
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.io.arrays import array_format, loaded
 from csrecover.io.axes import named_axes, picked
-from csrecover.io.guards import reading
+from csrecover.io.guards import TooLarge, reading
 from csrecover.io.names import split_variable
 from csrecover.io.scans.projections import (
     DARK,
@@ -159,15 +159,10 @@ def _read(name: str, frames: Frames, picks: list[int] | None, is_single: bool) -
     with reading(split_variable(name)[0]):
         try:
             values = loaded(values, axes.index("slice"), picks) if has_slices else loaded(values)
-        except InputError as error:
-            is_large = has_slices and "the limit is" in str(error)
-            raise InputError(f"{error}{'; --slices picks some' * is_large}") from None
-    values = values.transpose(_order(axes))
+        except TooLarge as error:
+            raise InputError(f"{error}{'; --slices picks some' * has_slices}") from None
+    values = values.transpose([axes.index(name) for name in PROJECTION_ORDER if name in axes])
     return values[..., 0, :] if is_single and has_slices else values
-
-
-def _order(axes: tuple[str, ...]) -> list[int]:
-    return [axes.index(name) for name in PROJECTION_ORDER if name in axes]
 
 
 def _field(

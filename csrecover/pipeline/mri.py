@@ -9,7 +9,7 @@ from csrecover._checks import Array
 from csrecover.errors import InputError, naming
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.mri import coil_maps
-from csrecover.imaging.reconstruction.mri.kspace_stack import as_kspace_stack
+from csrecover.imaging.reconstruction.mri.kspace_stack import as_kspace_stack, broadcast
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.io.arrays import ARRAY_SUFFIXES, array_format, is_vector, read_dense
 from csrecover.io.axes import as_complex, has_parts, picked
@@ -154,9 +154,11 @@ def _from_arrays(source: str, given: ScanOptions) -> _Scan:
             kspace, how = arranged(kspace, given.axes, samples, dynamic)
         is_volume, dynamic = "partition" in how.names, dynamic or "frame" in how.names
     mask = _read_sampling_mask(given.mask, space, how) if given.mask else None
-    maps = _read_maps(given.maps, how) if given.maps else None
-    if maps is not None and _is_cfl(given.maps) and kspace.ndim == 4 + dynamic and maps.ndim == 4:
-        maps = maps[None]  # its sets are the same for every slice
+    maps = None
+    if given.maps:
+        maps = _read_maps(given.maps, how)
+        if _is_cfl(given.maps) and kspace.ndim == 4 + dynamic and maps.ndim == 4:
+            maps = maps[None]  # its sets are the same for every slice
     density = _read_density(given.density, space) if given.density else None
     noise = _read_noise_scan(given.noise_scan) if given.noise_scan else None
     scan = _Scan(kspace, mask, maps, points, density, noise, shape, dynamic)
@@ -173,11 +175,7 @@ def _by_slices(volume: _Scan) -> _Scan:
     kspace, maps = volume.kspace, volume.maps
     if (mask := volume.mask) is not None:
         mask = mask[..., None] if mask.shape == kspace.shape[-3:-1] else mask
-        if mask.ndim > kspace.ndim or any(
-            n not in (1, m) for n, m in zip(mask.shape[::-1], kspace.shape[::-1], strict=False)
-        ):
-            raise InputError(f"mask has shape {mask.shape}, which does not fit {kspace.shape}")
-        kspace = kspace * mask
+        kspace = kspace * broadcast(mask, kspace.shape, "mask")
     kspace = np.moveaxis(across_readout(kspace), -1, 0)
     maps = None if maps is None else np.moveaxis(maps, -1, 0)
     return volume._replace(
@@ -250,5 +248,5 @@ def _read_sampling_mask(
     return how(mask) if how and how.fits(mask) else mask
 
 
-def _is_cfl(name: str | None) -> bool:
-    return name is not None and split_variable(name)[0].suffix.lower() == ".cfl"
+def _is_cfl(name: str) -> bool:
+    return split_variable(name)[0].suffix.lower() == ".cfl"

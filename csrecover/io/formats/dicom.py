@@ -14,7 +14,7 @@ from csrecover.errors import InputError, naming
 from csrecover.io.formats.series import series_number, squeezed, with_stated_steps
 from csrecover.io.guards import check_size, warn
 from csrecover.io.metadata import Stack
-from csrecover.io.signatures import format_by_suffix, format_of
+from csrecover.io.signatures import likely_format
 
 _SAME_PLACE = 0.01  # mm
 _UNEVEN = 0.05  # of the slices' spacing
@@ -45,7 +45,7 @@ class _Plane(NamedTuple):
 
 def dicom_files(folder: Path) -> list[Path]:
     files = (path for path in sorted(folder.iterdir()) if path.is_file())
-    return [path for path in files if (format_of(path) or format_by_suffix(path)) == "dicom"]
+    return [path for path in files if likely_format(path) == "dicom"]
 
 
 def read_dicom(path: Path, part: str | None) -> Stack:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.errors import InputError
 from csrecover.io.atomic import replacing
 from csrecover.io.formats import exif, imagej, ome_tiff, tiff_pages
 from csrecover.io.formats.images import upright, write_image
+from csrecover.io.formats.series import series_number
 from csrecover.io.formats.tiff_parts import check_whole
 from csrecover.io.guards import check_size, warn
 from csrecover.io.metadata import Stack
@@ -73,9 +73,7 @@ def _chosen(path: Path, file: Any, part: str | None) -> list[int]:
     """The series to read: several where a stack was written a page at a time."""
     found = file.series
     if part is not None:
-        if not (part.isdecimal() and int(part) < len(found)):
-            raise InputError(f"it has no series {part}, only 0 to {len(found) - 1}")
-        return [int(part)]
+        return [series_number(path, part, len(found))]
     full = [number for number, series in enumerate(found) if not series.keyframe.is_reduced] or [0]
     first, numbers = found[full[0]], full[:1]
     if not file.is_ome and first.axes in ("YX", "YXS"):

@@ -16,7 +16,7 @@ from csrecover.io.scans.data_exchange import read_data_exchange
 from csrecover.io.scans.folders import read_fields, read_folder
 from csrecover.io.scans.nexus import read_nexus
 from csrecover.io.scans.projections import CONE_BEAM, Angles, Frames, Projections
-from csrecover.io.signatures import format_by_suffix, format_of
+from csrecover.io.signatures import likely_format
 from csrecover.io.stacks import read_stack
 from csrecover.io.units import unit_name
 from csrecover.io.variables import Variables, chosen, usual
@@ -33,7 +33,7 @@ def open_projections(name: str, prefer: tuple[str, ...]) -> Projections:
     with reading(path):
         if path.is_dir() and not zarrs.is_store(path):
             return read_folder(path)
-        kind = array_format(path) or format_of(path) or format_by_suffix(path)
+        kind = array_format(path) or likely_format(path)
         if kind == "mrc":
             values = mapped_values(path)
             views = Frames(values) if values.ndim == 3 else Frames(values, None)

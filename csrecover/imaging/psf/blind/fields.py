@@ -26,28 +26,27 @@ def field_of(frame: Frame, psf: Array, edge: int) -> Array | None:
         return None
     whole = np.pad(psf, 3 + across // 6).astype(np.float32)
 
-    def local(*cell: int) -> tuple[Array, float]:
+    def local(*cell: int) -> tuple[Array, float, bool]:
+        """A part's kernel, what it gains, and whether the part's blur differs from the whole's."""
         window = []
         for index, count, n in zip(cell, counts, frame.shape, strict=True):
             length = min(n // count + across + 40, 400 + across, edge, n)
             start = int(np.clip((index + 0.5) * n / count - length / 2, 0, n - length))
             window.append(slice(start, start + length))
         if (view := View.of(frame, tuple(window))) is None:
-            return whole, 0.0
+            return whole, 0.0, False
         own = motion.adapt(view.y, view.unreliable, whole)
         if (gain := view.gain(own) - view.gain(whole)) <= _LOCAL_GAIN:
-            return whole, 0.0
-        return own if outlook(
-            measure(view, Kernel(own, "shake"))
-        ).gain >= _LEAST_OUTLOOK else whole, gain
+            return whole, 0.0, False
+        helps = outlook(measure(view, Kernel(own, "shake"))).gain >= _LEAST_OUTLOOK
+        return (own, gain, True) if helps else (whole, 0.0, True)
 
     # A turning camera's blur differs most between opposite corners, so those are tried first.
     first, *between, last = np.ndindex(*counts)
     ends = run_all(local, [first, last], thread_count())
-    if not any(gain for _, gain in ends):
+    if not any(differs for *_, differs in ends):
         return None
-    parts = [ends[0], *run_all(local, between, thread_count()), ends[1]]
-    psfs, gains = [psf for psf, _ in parts], [gain * (psf is not whole) for psf, gain in parts]
+    psfs, gains, _ = zip(ends[0], *run_all(local, between, thread_count()), ends[1], strict=True)
     if np.mean(gains) < _LOCAL_GAIN:
         return None
     field = np.reshape(psfs, (*counts, *whole.shape)).astype(float)

@@ -21,7 +21,8 @@ def light_streak(y: Array, largest: int) -> Array | None:
     light = ndimage.gaussian_filter(y, 0.6).clip(0) ** 1.5  # nearer to linear light
     lines = light - ndimage.grey_opening(light, _WIDEST)
     best, most = None, float(_LEAST_SCORE)
-    boxes = _isolated_shapes(lines, largest)[:_TRIED]
+    if not (boxes := _isolated_shapes(lines, largest)[:_TRIED]):
+        return None
     for copies, likeness in map(_Matcher(lines, largest).copies, boxes):
         score = float(np.sum(likeness[1:] - _ALIKE) / (1 - _ALIKE)) * np.log(
             max(copies[0].shape) / 8

@@ -186,7 +186,7 @@ def _non_cartesian(
             f"axes of {'frames' if dynamic else 'slices'} and coils if it has them"
         )
     if density is not None:
-        density = _broadcast(as_array(density, "density"), trajectory.shape[:-1], "density")
+        density = broadcast(as_array(density, "density"), trajectory.shape[:-1], "density")
         if density.min() < 0 or not density.any():
             raise InputError("density must hold weights >= 0, and not all 0")
     return Encoding(shape, trajectory, density)
@@ -224,7 +224,7 @@ def _as_mask(
         mask = mask[:, None]  # it fits only the rows
     elif is_stack and len(samples) < mask.ndim < len(kspace_shape):
         mask = np.expand_dims(mask, -1 - len(samples))  # one for each slice or frame
-    return _broadcast(mask, kspace_shape, "mask")
+    return broadcast(mask, kspace_shape, "mask")
 
 
 def _check_grid(shape: tuple[int, ...], dynamic: bool) -> None:
@@ -241,7 +241,7 @@ def _check_grid(shape: tuple[int, ...], dynamic: bool) -> None:
         )
 
 
-def _broadcast(values: Array, shape: tuple[int, ...], name: str) -> Array:
+def broadcast(values: Array, shape: tuple[int, ...], name: str) -> Array:
     try:
         return np.broadcast_to(values, shape)
     except ValueError:
