@@ -23,17 +23,36 @@ _EVERY_RUN = (
 before_first_run: list[Callable[[], object]] = []  # called when the first loop is to be compiled
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile and cache a loop."""
-    loop = numba.njit(**_OPTIONS)(function)
+    options = _OPTIONS | options
+    loop = numba.njit(**options)(function)
     try:
         from csrecover._jit_cache import cache_for
 
         loop._cache = cache_for(function, _announce)
     except Exception:  # numba's private classes have changed, so its own cache must do
         with contextlib.suppress(RuntimeError, OSError):
-            loop = numba.njit(cache=True, **_OPTIONS)(function)
+            loop = numba.njit(cache=True, **options)(function)
     return loop
+
+
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that makes no arrays. It counts no references to them, and compiles sooner."""
+    return kernel(function, _nrt=False)
+
+
+def shared_kernel(function: Function) -> Function:
+    """A `lean_kernel` that other loops call `by_address`."""
+    return kernel(function, _nrt=False, no_cfunc_wrapper=False)
+
+
+def by_address(loop: Any, *example: Any) -> Any:
+    """A loop as an argument for others. Called by name, it would be compiled again with each."""
+    loop(*example)
+    address = numba.types.CompileResultWAP(loop.overloads[tuple(map(numba.typeof, example))])
+    address._numba_type_ = numba.types.FunctionType(address.signature())
+    return address
 
 
 def inner(function: Function) -> Function:

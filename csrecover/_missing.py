@@ -64,7 +64,7 @@ def filled(values: Any, fill: float, nodata: float | None = None) -> Any:
     if is_lazy(values):
         return values.map_blocks(filled, fill, nodata, meta=np.empty((0,) * values.ndim))
     data = np.asarray(values)
-    floats = data.astype(float)
+    floats = data.astype(float, order="C")  # a picture's channels lie interleaved, which is slow
     bad = np.ma.getmask(values) | ~np.isfinite(floats)
     if nodata is not None:
         with np.errstate(over="ignore"):

@@ -9,10 +9,11 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from csrecover._checks import Array
 
+Value = TypeVar("Value")
 _BLAS_LOCK = threading.Lock()
 
 _MOST_THREADS = 256  # they are started only as they are needed
@@ -56,6 +57,20 @@ def _blas() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
+
+
+class computed_once(Generic[Value]):
+    """A cached property that threads share. Python's own locks all objects at once, or none."""
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, owner: Any, _: Any = None) -> Value:
+        name, known = self._compute.__name__, vars(owner)
+        with known.setdefault(f"_lock_of_{name}", threading.Lock()):
+            if name not in known:
+                known[name] = self._compute(owner)
+        return known[name]
 
 
 class _Crew:

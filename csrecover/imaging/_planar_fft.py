@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._jit import inner, kernel
+from csrecover._jit import by_address, inner, shared_kernel
 from csrecover._threads import parts_for, run_all, threads_for
 from csrecover.imaging._simd import (
     WIDE,
@@ -25,9 +25,8 @@ from csrecover.imaging._simd import (
     spread_wide,
     store,
     transpose,
-    unweave,
-    weave,
 )
+from csrecover.imaging._simd_math import load_pairs, store_pairs
 
 Plan = tuple[Array, ...]
 WHOLE = 3  # both passes
@@ -57,7 +56,11 @@ def inverse(spectra: Array, columns: int, out: Array | None) -> Array:
 
 def room_for_spectra(shape: tuple[int, ...]) -> Array:
     """As pairs of real and imaginary parts."""
-    return np.empty((*shape[:-1], shape[-1] // 2 * 2 + 2), np.float32)
+    return np.empty(shape_of_pairs(shape), np.float32)
+
+
+def shape_of_pairs(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return *shape[:-1], shape[-1] // 2 * 2 + 2
 
 
 def plans_for(shape: tuple[int, ...]) -> tuple[Plan, Plan]:
@@ -66,9 +69,20 @@ def plans_for(shape: tuple[int, ...]) -> tuple[Plan, Plan]:
     return _plan(shape[-2], thread), _plan(shape[-1], thread)
 
 
+@functools.cache
+def transform_by_address() -> Any:
+    """`transform`, as an argument for the loops that call it."""
+    planes = np.zeros((1, _ENTRY, _ENTRY), np.float32)
+    arguments = planes, room_for_spectra(planes.shape), False, plans_for(planes.shape), WHOLE, 0, 1
+    return by_address(transform, *arguments)
+
+
 @functools.lru_cache(_KEPT_PLANS)
 def _plan(length: int, _thread: int) -> Plan:
-    """Each stage's radix, the roots of unity, each entry's place at first, and two `work`s."""
+    """Each stage's radix, the roots of unity, each entry's place at first, and two `work`s.
+
+    Then the multiples of a vector's and of an entry's length, and room for the starts of rows.
+    """
     radices, rest = [], length
     for radix in (5, 3, 4, 2):
         while rest % radix == 0:
@@ -76,7 +90,9 @@ def _plan(length: int, _thread: int) -> Plan:
             rest //= radix
     places = _ENTRY * np.arange(length).reshape(radices[::-1]).T.ravel()
     roots = np.exp(-2j * np.pi * np.arange(length) / length).astype(np.complex64)
-    return np.array(radices), roots.view(np.float32), places, *aligned(2, (length + 2) * _ENTRY)
+    multiples, works = WIDE * np.arange(length + 2), aligned(2, (length + 2) * _ENTRY)
+    indices = multiples, 2 * multiples, np.empty((4, WIDE), np.intp)
+    return np.array(radices), roots.view(np.float32), places, *works, *indices
 
 
 def _in_threads(planes: Array, pairs: Array, is_inverse: bool) -> None:
@@ -90,7 +106,7 @@ def _in_threads(planes: Array, pairs: Array, is_inverse: bool) -> None:
         run_all(run, [(own, part, parts) for part in range(parts)], threads)
 
 
-@kernel
+@shared_kernel
 def transform(
     planes: Array,
     pairs: Array,
@@ -102,10 +118,6 @@ def transform(
 ) -> None:
     """From `planes` to `pairs` or back: one part of the first pass (1), the second (2), or both."""
     count, rows, length = planes.shape
-    halves, entries = np.empty(length + 2, np.intp), np.empty(length + 2, np.intp)
-    for k in range(length + 2):
-        halves[k], entries[k] = k * WIDE, k * _ENTRY
-    starts = np.empty((4, WIDE), np.intp)
     for own in range(1, 3):
         if not passes & own:
             continue
@@ -113,9 +125,7 @@ def transform(
         lines = count * rows if is_by_rows else length // 2 + 1
         first, last = lines * part // parts, lines * (part + 1) // parts
         if is_by_rows:
-            _transform_rows(
-                first, last, planes, pairs, is_inverse, plans[1], halves, entries, starts
-            )
+            _transform_rows(first, last, planes, pairs, is_inverse, plans[1])
         else:
             _transform_columns(first, last, pairs, WIDE * is_inverse, plans[0])
 
@@ -128,17 +138,13 @@ def _transform_rows(
     pairs: Array,
     is_inverse: bool,
     plan: Plan,
-    halves: Array,
-    entries: Array,
-    starts: Array,
 ) -> None:
     """Two real rows make one complex row, whose transform's symmetries tell them apart again.
 
-    `spectra` holds those of the two sets of rows, one after the other. `halves` and `entries` are
-    the multiples of a vector's and of an entry's length.
+    `spectra` holds those of the two sets of rows, one after the other.
     """
     length, width = real.shape[2], pairs.shape[2]
-    radices, roots, places, work, spectra = plan
+    radices, roots, places, work, spectra, halves, entries, starts = plan
     second, factor = width * WIDE, splat_wide(1 / (real.shape[1] * length) if is_inverse else 0.5)
     for top in range(first, last, _ENTRY):
         for k in range(_ENTRY):  # beyond the end, the last row is done again
@@ -196,7 +202,7 @@ def _transform_columns(
     plan: Plan,
 ) -> None:
     """In place. The last strip overlaps the one before, so it is read first and written last."""
-    (count, rows, width), (radices, roots, places, work, tail) = pairs.shape, plan
+    (count, rows, width), (radices, roots, places, work, tail, _, _, _) = pairs.shape, plan
     strips = -(-(last - first) // WIDE)
     for plane in range(count):
         for strip in range(-1, strips):
@@ -208,16 +214,15 @@ def _transform_columns(
                     at = start + row * width
                     prefetch(pairs, at + 3 * WIDE)
                     prefetch(pairs, at + 4 * WIDE - 1)
-                    a, b = unweave(load_wide(pairs, at), load_wide(pairs, at + WIDE))
+                    a, b = load_pairs(pairs, at // 2)
                     store(own, places[row] + swap, a)
                     store(own, places[row] + WIDE - swap, b)
             if strip >= 0:
                 _transform(own, rows, radices, roots)
                 for row in range(rows):
                     at = row * _ENTRY
-                    a, b = weave(load_wide(own, at + swap), load_wide(own, at + WIDE - swap))
-                    store(pairs, start + row * width, a)
-                    store(pairs, start + row * width + WIDE, b)
+                    a, b = load_wide(own, at + swap), load_wide(own, at + WIDE - swap)
+                    store_pairs(pairs, (start + row * width) // 2, a, b)
 
 
 @inner

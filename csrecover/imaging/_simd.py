@@ -36,35 +36,47 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(_FLOAT, kind.lanes))
 
 
+wide_vector = _Vector(WIDE)
+
+
 def aligned(*shape: int) -> Array:
-    """Zeros that begin at a cache line, so that no wide vector in them straddles two."""
-    spare = np.zeros(math.prod(shape) + WIDE, np.float32)
+    """Zeros that begin at a cache line, so that no wide vector in them straddles two.
+
+    Two wide vectors of room follow them, for a loop whose last turn runs past the end.
+    """
+    spare = np.zeros(math.prod(shape) + 3 * WIDE, np.float32)
     skipped = -spare.__array_interface__["data"][0] % _CACHE_LINE
     return np.ndarray(shape, np.float32, spare, skipped)
 
 
-def _address(call: SimpleNamespace, place: int, index: Any, kind: Any) -> Any:
+def aligned_copy(values: Array) -> Array:
+    copy = aligned(*values.shape)
+    copy[...] = values
+    return copy
+
+
+def address_in(call: SimpleNamespace, place: int, index: Any, kind: Any) -> Any:
     """Of an entry of the array that is a call's argument number `place`."""
     builder = call.builder
     data = call.context.make_array(call.kinds[place])(call.context, builder, call.args[place]).data
     return builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
 
 
-def _emitting(emit: Callable[[SimpleNamespace], Any]) -> Callable[..., Any]:
+def emitting(emit: Callable[[SimpleNamespace], Any]) -> Callable[..., Any]:
     return lambda context, builder, signature, args: emit(
         SimpleNamespace(context=context, builder=builder, kinds=signature.args, args=args)
     )
 
 
-def _shuffled(builder: Any, left: Any, right: Any, lanes: Any) -> Any:
+def shuffled(builder: Any, left: Any, right: Any, lanes: Any) -> Any:
     lanes = list(lanes)
     return builder.shuffle_vector(left, right, ir.VectorType(_INDEX, len(lanes))(lanes))
 
 
-def _woven(builder: Any, left: Any, right: Any) -> list[Any]:
+def woven(builder: Any, left: Any, right: Any) -> list[Any]:
     """Their lanes in turn, as two vectors."""
     order = np.arange(2 * WIDE).reshape(2, -1).T.reshape(2, -1).tolist()
-    return [_shuffled(builder, left, right, half) for half in order]
+    return [shuffled(builder, left, right, half) for half in order]
 
 
 def _accessors(lanes: int) -> tuple[Any, Any, Any]:
@@ -72,24 +84,24 @@ def _accessors(lanes: int) -> tuple[Any, Any, Any]:
 
     def everywhere(builder: Any, value: Any) -> Any:
         first = builder.insert_element(kind(ir.Undefined), value, _INDEX(0))
-        return _shuffled(builder, first, first, [0] * lanes)
+        return shuffled(builder, first, first, [0] * lanes)
 
     def load(_: Any, array: Any, index: Any) -> Any:
         """The vector that starts at an index."""
-        emit = _emitting(lambda c: c.builder.load(_address(c, 0, c.args[1], kind), align=4))
+        emit = emitting(lambda c: c.builder.load(address_in(c, 0, c.args[1], kind), align=4))
         return vector(array, types.intp), emit
 
     def splat(_: Any, value: Any) -> Any:
         """A number in every lane."""
-        return vector(types.float32), _emitting(lambda c: everywhere(c.builder, c.args[0]))
+        return vector(types.float32), emitting(lambda c: everywhere(c.builder, c.args[0]))
 
     def spread(_: Any, array: Any, index: Any) -> Any:
         """The number at an index in every lane."""
 
         def emit(c: SimpleNamespace) -> Any:
-            return everywhere(c.builder, c.builder.load(_address(c, 0, c.args[1], _FLOAT)))
+            return everywhere(c.builder, c.builder.load(address_in(c, 0, c.args[1], _FLOAT)))
 
-        return vector(array, types.intp), _emitting(emit)
+        return vector(array, types.intp), emitting(emit)
 
     return intrinsic(load), intrinsic(splat), intrinsic(spread)
 
@@ -101,9 +113,9 @@ load_wide, splat_wide, spread_wide = _accessors(WIDE)
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(c: SimpleNamespace) -> None:
-        c.builder.store(c.args[2], _address(c, 0, c.args[1], c.args[2].type), align=4)
+        c.builder.store(c.args[2], address_in(c, 0, c.args[1], c.args[2].type), align=4)
 
-    return types.void(array, types.intp, value), _emitting(emit)
+    return types.void(array, types.intp, value), emitting(emit)
 
 
 @intrinsic
@@ -111,12 +123,12 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for an entry's cache line, which will be needed soon. Any index is safe."""
 
     def emit(c: SimpleNamespace) -> None:
-        address = _address(c, 0, c.args[1], ir.IntType(8))
+        address = address_in(c, 0, c.args[1], ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [address.type, *[_INDEX] * 3])
         function = cgutils.get_or_insert_function(c.builder.module, kind, "llvm.prefetch.p0")
         c.builder.call(function, [address, *map(_INDEX, (0, 2, 1))])  # to read, into L2, as data
 
-    return types.void(array, types.intp), _emitting(emit)
+    return types.void(array, types.intp), emitting(emit)
 
 
 @intrinsic
@@ -129,41 +141,21 @@ def transpose(
         builder, wide, whole = c.builder, ir.VectorType(_FLOAT, WIDE), cgutils.intp_t
 
         def listed(place: int, start: Any, added: Any) -> list[Any]:
-            entries = (_address(c, place, builder.add(start, whole(k)), whole) for k in range(WIDE))
+            entries = (
+                address_in(c, place, builder.add(start, whole(k)), whole) for k in range(WIDE)
+            )
             return [builder.add(builder.load(entry), added) for entry in entries]
 
-        sources = (_address(c, 0, at, wide) for at in listed(1, whole(0), c.args[2]))
+        sources = (address_in(c, 0, at, wide) for at in listed(1, whole(0), c.args[2]))
         rows = [builder.load(address, align=4) for address in sources]
         for _ in range(WIDE.bit_length() - 1):
             pairs = zip(rows[: WIDE // 2], rows[WIDE // 2 :], strict=True)
-            rows = [half for pair in pairs for half in _woven(builder, *pair)]
+            rows = [half for pair in pairs for half in woven(builder, *pair)]
         for row, at in zip(rows, listed(4, c.args[5], c.args[6]), strict=True):
-            builder.store(row, _address(c, 3, at, wide), align=4)
+            builder.store(row, address_in(c, 3, at, wide), align=4)
 
     kinds = source, starts, types.intp, target, places, types.intp, types.intp
-    return types.void(*kinds), _emitting(emit)
-
-
-@intrinsic
-def weave(_: Any, left: Any, right: Any) -> Any:
-    """Wide vectors of real and of imaginary parts, as two of complex numbers."""
-    pair = types.UniTuple(left, 2)
-    return pair(left, right), _emitting(
-        lambda c: c.context.make_tuple(c.builder, pair, _woven(c.builder, *c.args))
-    )
-
-
-@intrinsic
-def unweave(_: Any, left: Any, right: Any) -> Any:
-    """The inverse of `weave`."""
-    pair = types.UniTuple(left, 2)
-
-    def emit(c: SimpleNamespace) -> Any:
-        left, right = c.args
-        parts = [_shuffled(c.builder, left, right, range(part, 2 * WIDE, 2)) for part in (0, 1)]
-        return c.context.make_tuple(c.builder, pair, parts)
-
-    return pair(left, right), _emitting(emit)
+    return types.void(*kinds), emitting(emit)
 
 
 @intrinsic
@@ -174,12 +166,12 @@ def lanes_below(_: Any, left: Any, right: Any) -> Any:
         bits = c.builder.bitcast(c.builder.fcmp_ordered("<", *c.args), ir.IntType(left.lanes))
         return c.builder.zext(bits, cgutils.intp_t)
 
-    return types.intp(left, left), _emitting(emit)
+    return types.intp(left, left), emitting(emit)
 
 
 @intrinsic
 def count_bits(_: Any, mask: Any) -> Any:
-    return types.intp(types.intp), _emitting(lambda c: c.builder.ctpop(c.args[0]))
+    return types.intp(types.intp), emitting(lambda c: c.builder.ctpop(c.args[0]))
 
 
 def _define_arithmetic(function: Any, instruction: str) -> None:
@@ -188,7 +180,7 @@ def _define_arithmetic(function: Any, instruction: str) -> None:
         return lambda left, right: left if isinstance(left, _Vector) and left == right else None
 
     flags = ("contract", "nsz", "reassoc")
-    emit = _emitting(lambda c: getattr(c.builder, instruction)(*c.args, flags=flags))
+    emit = emitting(lambda c: getattr(c.builder, instruction)(*c.args, flags=flags))
     lower_builtin(function, _Vector, _Vector)(emit)
 
 

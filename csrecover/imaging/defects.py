@@ -4,10 +4,10 @@ Arrays have their channels first, and NaN where a pixel is missing.
 """
 
 import math
-import operator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
@@ -20,7 +20,7 @@ from csrecover.imaging.fourier import (
     spectrum_of,
     transfer_function,
 )
-from csrecover.imaging.layout import MAD_TO_DEVIATION, fill_missing
+from csrecover.imaging.layout import MAD_TO_DEVIATION, fill_missing, places_of
 from csrecover.imaging.margins import blank_margin
 
 
@@ -48,11 +48,9 @@ _TEST = _SpikeTest()
 
 def without_defects(planes: Array, psf: Array, gain: float = 0.0) -> tuple[Array, Array, Array]:
     """The planes with NaN at both kinds; where the margin is; and where the hot pixels are."""
-    tasks = [(hot_pixels, planes, psf, gain), (blank_margin, planes, psf)]
-    hot, blank = run_all(operator.call, tasks, threads_for(planes[0].size))
-    if blank.any():
+    if (blank := blank_margin(planes, psf)).any():
         planes = np.where(blank, np.nan, planes)
-        hot = hot_pixels(planes, psf, gain)
+    hot = hot_pixels(planes, psf, gain)
     return np.where(hot, np.nan, planes) if hot.any() else planes, blank, np.logical_or.reduce(hot)
 
 
@@ -124,9 +122,7 @@ def _spikes(values: Array, heights: Array, least: float) -> tuple[Array, Array, 
     sizes = np.abs(heights)
     some = sizes.ravel()[:: sizes.size // 2**14 | 1]
     usual, rare = np.quantile(some, [0.5, 1 - _TEST.most_candidates])
-    places = np.array(
-        np.nonzero(sizes > max(least, _TEST.significance * MAD_TO_DEVIATION * usual, rare))
-    )
+    places = places_of(sizes > max(least, _TEST.significance * MAD_TO_DEVIATION * usual, rare))
     medians = _median_around(values, places, 2 if values.ndim < 3 else 1)
     kept = (values[*places] - medians) / heights[*places] > _TEST.own_share
     places, medians = places[:, kept], medians[kept]
@@ -144,8 +140,9 @@ def _largest_around(values: Array, places: Array, edges: list[int]) -> Array:
 
 
 def _median_around(values: Array, places: Array, reach: int) -> Array:
-    offsets = np.indices((2 * reach + 1,) * values.ndim).reshape(values.ndim, 1, -1) - reach
-    last = np.reshape(values.shape, (-1, 1, 1)) - 1
+    if not places.size:
+        return np.zeros(0, values.dtype)
+    edges = (2 * reach + 1,) * values.ndim
+    windows, count = sliding_window_view(np.pad(values, reach, "reflect"), edges), math.prod(edges)
     parts = np.array_split(places, places.shape[1] // 1024 + 1, axis=1)
-    mirrored = ((last - abs(last - abs(part[..., None] + offsets))).clip(0) for part in parts)
-    return np.concatenate([np.median(values[*index], axis=1) for index in mirrored])
+    return np.concatenate([np.sort(windows[*at].reshape(-1, count))[:, count // 2] for at in parts])

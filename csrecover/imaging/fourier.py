@@ -13,9 +13,9 @@ from csrecover.operators.blur import wrap_psf
 _LEAST_EDGE = 30  # of a picture whose spectrum is a whole vector wide
 
 
-def transfer_function(psf: Array, shape: tuple[int, ...]) -> Array:
+def transfer_function(psf: Array, shape: tuple[int, ...], spare: Array | None = None) -> Array:
     """The PSF's frequency response on a grid of `shape`, in single precision."""
-    return spectrum_of(wrap_psf(psf.astype(np.float32), shape), len(shape))
+    return spectrum_of(wrap_psf(psf.astype(np.float32), shape), len(shape), spare)
 
 
 def spectrum_of(values: Array, ndim: int = 2, spare: Array | None = None) -> Array:
@@ -81,7 +81,7 @@ def laplacian(shape: tuple[int, ...], spacing: tuple[float, ...]) -> Array:
     """The frequency response of minus the divergence of the gradient."""
     frequencies = rfft_frequencies(shape)
     terms = [(2 * np.sin(np.pi * f) / h) ** 2 for f, h in zip(frequencies, spacing, strict=True)]
-    return np.asarray(sum(terms), np.float32)
+    return functools.reduce(np.add, [term.astype(np.float32) for term in terms])
 
 
 def dct_radii(shape: tuple[int, ...]) -> Array:

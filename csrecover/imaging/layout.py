@@ -13,6 +13,7 @@ MAD_TO_DEVIATION = 1.4826  # for a normal distribution
 # Brightness and two colour differences, as orthonormal rows.
 OPPONENT_COLOURS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 _RANGE_QUANTILES = (0.001, 0.999)  # leave out hot pixels and small highlights
+_FEW_GAPS = 0.05  # of the pixels; beyond it, a distance transform of them all is quicker
 _MOST_EXTREME = 20  # the whole range over the span; in a star field, the extremes are the subject
 
 
@@ -73,21 +74,65 @@ def robust_deviation(values: Array) -> float:
 
 def fill_missing(planes: Array) -> Array:
     """Each NaN replaced by its channel's nearest number: a start for the solvers."""
+    if not (missing := np.isnan(planes)).any():
+        return planes
+    filled, last = planes.copy(), None
+    for plane, gaps in zip(filled, missing, strict=True):
+        if gaps.all():
+            plane[...] = 0
+        elif gaps.any():
+            if last is None or not np.array_equal(gaps, last):
+                last, (places, sources) = gaps, _nearest_known(gaps)
+            plane.put(places, plane.take(sources))
+    return filled
+
+
+def _nearest_known(gaps: Array) -> tuple[Array, Array]:
+    """The flat index of each gap, and of the nearest pixel that is none."""
     from scipy import ndimage
 
-    if not np.isnan(planes).any():
-        return planes
-    filled = planes.copy()
-    for plane in filled:
-        missing = np.isnan(plane)
-        if missing.all():
-            plane[...] = 0
-        elif missing.any():
-            nearest = ndimage.distance_transform_edt(
-                missing, return_distances=False, return_indices=True
+    places = np.flatnonzero(gaps)
+    at = np.array(np.unravel_index(places, gaps.shape))
+    sources, left = places.copy(), np.arange(len(places))
+    if (
+        len(places) < _FEW_GAPS * gaps.size
+    ):  # most have a neighbour, and the rest lie close together
+        steps = np.indices((3,) * gaps.ndim).reshape(gaps.ndim, -1).T - 1
+        for step in steps[np.argsort(np.abs(steps).sum(axis=1), kind="stable")][1:]:
+            sources[left] = np.ravel_multi_index(
+                (*at[:, left] + step[:, None],), gaps.shape, "clip"
             )
-            plane[...] = plane[tuple(nearest)]
-    return filled
+            if not len(left := left[gaps.take(sources[left])]):
+                return places, sources
+        at = at[:, left]
+    corner = np.maximum(at.min(axis=1, keepdims=True) - 2, 0)
+    box = tuple(map(slice, corner[:, 0], at.max(axis=1) + 3))
+    nearest = ndimage.distance_transform_edt(gaps[box], return_distances=False, return_indices=True)
+    sources[left] = np.ravel_multi_index((*nearest[:, *at - corner] + corner,), gaps.shape)
+    return places, sources
+
+
+def places_of(mask: Array) -> Array:
+    """As `np.nonzero`, which is several times slower if there is more than one axis."""
+    return np.array(np.unravel_index(np.flatnonzero(mask), mask.shape))
+
+
+def running(extreme: np.ufunc, values: Array, edge: int, first_axis: int = 0) -> Array:
+    """The `np.minimum` or `np.maximum` in a window of odd `edge` about each pixel.
+
+    Shifts that double each time take a fraction of the time of SciPy's filters.
+    """
+    for axis in range(first_axis, values.ndim):
+        ends = [(edge // 2 * (own == axis),) * 2 for own in range(values.ndim)]
+        values, width = np.pad(values, ends, "edge").swapaxes(0, axis), 1
+        while step := min(width, edge - width):
+            values, width = extreme(values[step:], values[:-step]), width + step
+        values = values.swapaxes(0, axis)
+    return values
+
+
+def dilated(mask: Array, edge: int, first_axis: int = 0) -> Array:
+    return running(np.maximum, mask, edge, first_axis) if mask.any() else mask
 
 
 def intensity_range(values: Array) -> tuple[float, float]:

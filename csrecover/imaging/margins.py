@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
+from csrecover.imaging.layout import dilated, places_of
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,9 @@ def blank_margin(planes: Array, psf: Array) -> Array:
     found = _margins(exact, distance, psf, axes)
     if any(fray > 1 for _, fray in found):  # JPEG has left it only nearly blank beside the picture
         nearly = distance < _TEST.jpeg_tolerance * np.nanmax(distance)
-        found += _margins(nearly & ndimage.maximum_filter(exact, 5), distance, psf, axes)
+        found += _margins(nearly & dilated(exact, 5), distance, psf, axes)
     for region, fray in found:
-        blank |= ndimage.maximum_filter(region, 2 * fray + 1) if fray else region
+        blank |= dilated(region, 2 * fray + 1)
     if any(fray for _, fray in found):  # the tips of a rotation's wedges are thinner than a pixel
         for axis in axes:
             np.moveaxis(blank, axis, 0)[[0, -1]] = True
@@ -72,7 +73,7 @@ def _margins(plain: Array, distance: Array, psf: Array, axes: list[int]) -> list
     frays = (
         (region, _fray(region, distance, psf, axes))
         for region in regions
-        if region.sum() >= _TEST.least_area
+        if np.count_nonzero(region) >= _TEST.least_area
     )
     return [(region, fray) for region, fray in frays if fray is not None]
 
@@ -86,7 +87,7 @@ def _fray(region: Array, distance: Array, psf: Array, axes: list[int]) -> int | 
         far = min(_TEST.ray + len(profile), region.shape[axis] // 2)
         for sign in (1, -1):
             inner, values = (np.moveaxis(a, axis, -1)[..., ::sign] for a in (region, distance))
-            *across, along = np.nonzero(inner[..., : -far - 1] & ~inner[..., 1:-far])
+            *across, along = places_of(inner[..., : -far - 1] & ~inner[..., 1:-far])
             every = len(along) // _TEST.most_rays + 1
             steps = along[::every, None] + np.r_[: _TEST.ray + 1, far]
             rays = np.nan_to_num(values[*(index[::every, None] for index in across), steps])

@@ -138,8 +138,12 @@ def _blocks(sample: Array, shape: tuple[int, ...], quota: int) -> Array:
 
 def _detail(blocks: Array) -> Array:
     """The DCT of each block, flattened, without its mean and slopes."""
-    shape = blocks.shape[2:]
-    coefficients = fft.dctn(blocks, axes=range(2, blocks.ndim), norm="ortho")
+    shape, coefficients = blocks.shape[2:], blocks
+    for axis, size in enumerate(shape):  # at these sizes, products are quicker than FFTs
+        matrix = fft.dct(np.eye(size, dtype=blocks.dtype), norm="ortho")
+        lines = coefficients.reshape(-1, size, math.prod(shape[axis + 1 :]))
+        coefficients = lines[..., 0] @ matrix if lines.shape[2] == 1 else matrix.T @ lines
+    coefficients = coefficients.reshape(blocks.shape)
     for axis, size in enumerate(shape):
         if size > 1:
             ramp = fft.dct(np.arange(size, dtype=np.float32) - (size - 1) / 2)

@@ -9,7 +9,7 @@ from csrecover.imaging.data_term import dot
 from csrecover.imaging.deblurring.gaussian import _steps
 from csrecover.imaging.deblurring.gaussian._steps import SATURATED, SEEN, UNSEEN
 from csrecover.imaging.fourier import bridge_edges, inverse_in_place, spectrum_of, transfer_function
-from csrecover.imaging.layout import fill_missing
+from csrecover.imaging.layout import dilated, fill_missing
 
 _NEARLY = 0.9  # of saturation: beside a saturated pixel, a camera's curve has begun to flatten
 _OUTLIER_WEIGHT = 0.1  # a pixel with less weight is reported as an outlier
@@ -55,7 +55,6 @@ class BlurredData:
                 for n, k in zip(shape, psf.shape, strict=True)
             )
         margins = [(0, 0), *((0, full - n) for n, full in zip(shape, self.shape, strict=True))]
-        self._axes = tuple(range(1, image.ndim))
         self.state = np.pad(~np.isnan(image), margins).view(np.uint8)
         self.guess = self.filled = np.ascontiguousarray(
             bridge_edges(fill_missing(image), self.shape)
@@ -165,7 +164,7 @@ class BlurredData:
         if not saturated.any():
             return False
         if self.psf_error:
-            near = ndimage.maximum_filter(saturated, 5, axes=self._axes)
+            near = dilated(saturated, 5, first_axis=1)
             saturated = near & (self.guess >= _NEARLY * saturation) & self._seen
         self.state[saturated] = SATURATED
         return True

@@ -13,10 +13,7 @@ from scipy import fft, ndimage
 from csrecover._checks import Array
 from csrecover._threads import run_all, threads_for
 from csrecover.imaging.deblurring.effective_noise import correlated_level
-from csrecover.imaging.deblurring.gaussian.spectral_zeros import (
-    Spectra,
-    Unexplained,
-)
+from csrecover.imaging.deblurring.gaussian.spectral_zeros import Spectra, Unexplained, away_from
 from csrecover.imaging.layout import fill_missing, mix_channels, principal_colours
 from csrecover.imaging.noise import measure
 from csrecover.imaging.noise.jpeg import blocking_level
@@ -117,12 +114,12 @@ class _Evidence:
         saturated = np.mean(gaps) - np.mean([np.isnan(crop).any(axis=0) for crop in crops])
         self._night, self._wideness = _night_share(filled, saturated), _wideness(psf)
         # Scattered gaps are filled well enough, and would leave nothing to judge by.
-        self._gaps = [ndimage.minimum_filter(gap, 2) if gap.any() else gap for gap in gaps]
+        self._keeps = [away_from(ndimage.minimum_filter(g, 2) if g.any() else g) for g in gaps]
 
     def model_error(self, noise: float, channels: range) -> ModelError:
         """That of some decorrelated channels, which hold white `noise` besides."""
         parts = [plane[channel] for channel in channels for plane in self._planes]
-        transforms = self._spectra.of(parts, self._gaps * len(channels))
+        transforms = self._spectra.of(parts, self._keeps * len(channels))
         excess, even = self._excess(transforms)
         contrast = self._spectra.contrast(transforms) + 1e-9
         return ModelError(

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.fourier import rfft_frequencies, taper
+from csrecover.imaging.fourier import inverse_in_place, rfft_frequencies, spectrum_of, taper
+from csrecover.imaging.layout import dilated
 from csrecover.operators.blur import wrap_psf
 
 _HIGHEST = 0.05  # of the range; beyond it, the reading is more often a regular texture's
@@ -33,16 +34,12 @@ class Spectra:
     """The spectrum of a blur beside those of crops of one shape, whose range is about 1."""
 
     def __init__(self, psf: Array, shape: tuple[int, ...]) -> None:
-        self._window = taper(shape)  # or the edges would leak into the spectral zeros
-
-        def autocorrelation(values: Array) -> Array:
-            return fft.irfftn(np.abs(fft.rfftn(values)) ** 2, shape)
-
-        # The window smears the blur's spectrum as it does the picture's.
-        overlap = autocorrelation(self._window.astype(float))
-        self._passed = fft.rfftn(
-            autocorrelation(wrap_psf(psf, shape)) * overlap / overlap.max()
-        ).real
+        # Without a window, the edges would leak into the spectral zeros.
+        self._inside, sizes = tuple(map(slice, shape)), shape
+        shape = tuple(fft.next_fast_len(size, True) for size in sizes)
+        self._window = np.zeros(shape, np.float32)
+        self._window[self._inside] = taper(sizes)
+        self._passed = _windowed_power(psf, sizes, shape)
         frequencies = rfft_frequencies(shape)
         radius = np.sqrt(sum(f**2 for f in frequencies)).clip(1e-3)
         angle = np.arctan2(frequencies[0], frequencies[-1])
@@ -64,19 +61,17 @@ class Spectra:
             for every in [len(index) // _MOST_IN_A_RING + 1]
         ]
 
-    def of(self, planes: list[Array], gaps: list[Array]) -> Array:
-        """The planes' spectra, without the detail around each one's `gaps`."""
-        spectra = []
-        for plane, gap in zip(planes, gaps, strict=True):
-            kept = np.ones((), np.float32)
-            if gap.any():
-                kept = 1 - ndimage.gaussian_filter(
-                    ndimage.maximum_filter(gap, 13), 3, output=np.float32
-                )
+    def of(self, planes: list[Array], keeps: list[Array]) -> Array:
+        """The planes' spectra, with the share of each one's detail that `away_from` keeps."""
+        spectra, window = [], self._window[self._inside]
+        for plane, kept in zip(planes, keeps, strict=True):
+            if kept.ndim:
                 coarse = ndimage.gaussian_filter(plane, 5)
                 plane = coarse + kept * (plane - coarse)
-            size = max(np.square(self._window * kept).sum(), 0.1 * np.square(self._window).sum())
-            spectra.append(fft.rfftn((plane - plane.mean()) * (self._window / np.sqrt(size))))
+            size = max(np.square(window * kept).sum(), 0.1 * np.square(window).sum())
+            padded = np.zeros_like(self._window)
+            padded[self._inside] = (plane - plane.mean()) * (window / np.sqrt(size))
+            spectra.append(spectrum_of(padded, padded.ndim))
         return np.array(spectra)
 
     def contrast(self, spectra: Array) -> float:
@@ -106,7 +101,7 @@ class Spectra:
     def _smooth_share(self, spectra: Array) -> float:
         """The deviation in the smoother parts of these images, over that in the whole."""
         shape = self._window.shape
-        energies = np.array([fft.irfftn(spectrum, shape) ** 2 for spectrum in spectra])
+        energies = np.square(inverse_in_place(spectra, shape))
         overall = energies.mean() / np.square(self._window).mean()
         local = ndimage.uniform_filter(
             energies, round(400 ** (1 / len(shape))), axes=range(1, energies.ndim)
@@ -114,6 +109,24 @@ class Spectra:
         inner = self._window > 0.5
         smooth = np.quantile((local[:, inner] / self._window[inner] ** 2)[:, ::7], 0.2)
         return min(math.sqrt(max(smooth, 0) / (0.75 * overall + 1e-30)), 1.0)
+
+
+def away_from(gaps: Array) -> Array:
+    """1, falling smoothly to 0 around the gaps."""
+    if not gaps.any():
+        return np.ones((), np.float32)
+    return 1 - ndimage.gaussian_filter(dilated(gaps, 13), 3, output=np.float32)
+
+
+def _windowed_power(psf: Array, sizes: tuple[int, ...], shape: tuple[int, ...]) -> Array:
+    """The PSF's power on a grid of `shape`, smeared by the window on a picture of `sizes`."""
+    lags = [2 * size - 1 for size in psf.shape]
+    product = fft.fftshift(fft.irfftn(np.abs(fft.rfftn(psf, lags)) ** 2, lags))
+    product = wrap_psf(product, shape)
+    for axis, (size, length) in enumerate(zip(sizes, shape, strict=True)):
+        overlap = fft.irfft(np.abs(fft.rfft(taper((size,)).astype(float), length)) ** 2, length)
+        product *= (overlap / overlap[0]).reshape(-1, *[1] * (len(shape) - axis - 1))
+    return fft.rfftn(product).real
 
 
 def _is_faint(scene: Array, level: float, depth: float) -> Array:

@@ -1,7 +1,8 @@
-"""The inner loops of kernel estimation. Pictures are periodic, and are (1, row, column).
+"""The two steps of kernel estimation, compiled whole, with their transforms.
 
-The loops over steps are compiled with their transforms: at coarse scales each is so quick that
-threads would otherwise spend their time in waiting for Python's lock.
+At coarse scales each operation is so quick that threads would otherwise spend their time in handing
+over Python's lock. Pictures are periodic, and are (1, row, column). Spectra are pairs of reals. All
+are `aligned`, so a loop's last vector may run past their end.
 """
 
 from typing import Any
@@ -9,60 +10,79 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._jit import inner, kernel
-from csrecover.imaging._planar_fft import WHOLE, transform
+from csrecover._jit import inner, lean_kernel
+from csrecover.imaging._planar_fft import WHOLE
+from csrecover.imaging._simd import WIDE, load_wide, splat_wide, store
+from csrecover.imaging._simd_math import exp, load_pairs, maximum, minimum, store_pairs
 
 
-@inner
-def _mode() -> tuple[Any, ...]:
-    """The arguments of `transform`. Given as constants, each would have it compiled again."""
-    return np.bool_(False), np.bool_(True), np.intp(WHOLE), np.intp(0), np.intp(1)
-
-
-@kernel
-def flatten(
-    x: Array,
+@lean_kernel
+def find_edges(
+    psf: Array,
     thresholds: Array,
     penalties: Array,
-    data: Array,
-    power: Array,
+    filled: Array,
+    bounds: tuple[Array, ...],
     roughness: Array,
-    steps: Array,
-    spectrum: Array,
-    last_spectrum: Array,
+    steps: tuple[Array, ...],
+    x: Array,
+    spectra: tuple[Array, ...],
+    transform: Any,
     plans: Any,
 ) -> None:
-    """Half-quadratic splitting under an L0 penalty, from x and in place.
+    """Half-quadratic splitting under an L0 penalty, which leaves the gradients `steps`.
 
-    Spectra are pairs of reals. There is one threshold more than `penalties`, for the final `steps`.
+    There is one threshold more than `penalties`, for those. `filled` becomes the result's blur,
+    within `bounds`, and the first of the `spectra` the kernel's.
     """
-    forward, inverse, passes, part, parts = _mode()
+    transfer, data, spectrum, blurred, _ = spectra
+    _clear(x)
+    reach = len(psf) // 2
+    for row in range(len(psf)):
+        for k in range(len(psf)):
+            x[0, row - reach, k - reach] = psf[row, k]
+    transform(x, transfer, False, plans, WHOLE, 0, 1)
+    transform(filled, data, False, plans, WHOLE, 0, 1)
     for turn in range(len(thresholds)):
-        _salient_gradients(x[0], thresholds[turn], steps)
+        _salient_gradients(x[0] if turn else filled[0], thresholds[turn], steps)
         if turn == len(penalties):
-            return
+            break
         _gradient_adjoint(steps, x[0])
-        transform(x, spectrum, forward, plans, passes, part, parts)
-        penalty = penalties[turn]
-        for row in range(len(power)):
-            own, y, p, r = spectrum[0, row], data[row], power[row], roughness[row]
-            for k in range(len(p)):
-                share = np.float32(1) / (p[k] + penalty * r[k])
-                own[2 * k] = (y[2 * k] + penalty * own[2 * k]) * share
-                own[2 * k + 1] = (y[2 * k + 1] + penalty * own[2 * k + 1]) * share
-            for k in range(len(own) * (turn == len(penalties) - 1)):
-                last_spectrum[row, k] = own[k]
-        transform(x, spectrum, inverse, plans, passes, part, parts)
+        transform(x, spectrum, False, plans, WHOLE, 0, 1)
+        penalty = splat_wide(penalties[turn])
+        for at in range(0, roughness.size, WIDE):
+            (a, b), (p, q), (u, v) = (
+                load_pairs(transfer, at),
+                load_pairs(data, at),
+                load_pairs(spectrum, at),
+            )
+            share = splat_wide(1) / (a * a + b * b + penalty * load_wide(roughness, at))
+            u, v = (a * p + b * q + penalty * u) * share, (a * q - b * p + penalty * v) * share
+            store_pairs(spectrum, at, u, v)
+            if turn == len(penalties) - 1:
+                store_pairs(blurred, at, a * u - b * v, a * v + b * u)
+        transform(x, spectrum, True, plans, WHOLE, 0, 1)
+    transform(x, blurred, True, plans, WHOLE, 0, 1)
+    least, most = bounds
+    for at in range(0, x.size, WIDE):
+        above = maximum(load_wide(x, at), load_wide(least, at))
+        store(filled, at, minimum(above, load_wide(most, at)))
 
 
 @inner
-def _salient_gradients(x: Array, least: Any, steps: Array) -> None:
+def _clear(values: Array) -> None:
+    for at in range(0, values.size, WIDE):
+        store(values, at, splat_wide(0))
+
+
+@inner
+def _salient_gradients(x: Array, least: Any, steps: tuple[Array, ...]) -> None:
     """The differences down and across, where their squares add to over `least`; elsewhere 0."""
     rows, columns = x.shape
     zero = np.float32(0)
     for row in range(rows):
         here, below = x[row], x[(row + 1) % rows]
-        down, across = steps[0, row], steps[1, row]
+        down, across = steps[0][0, row], steps[1][0, row]
         across[-1] = here[0] - here[-1]
         for k in range(columns - 1):
             across[k] = here[k + 1] - here[k]
@@ -73,53 +93,107 @@ def _salient_gradients(x: Array, least: Any, steps: Array) -> None:
 
 
 @inner
-def _gradient_adjoint(steps: Array, out: Array) -> None:
-    rows, columns = out.shape
+def _gradient_adjoint(steps: tuple[Array, ...], out: Array) -> None:
+    (down, across), (rows, columns) = steps, out.shape
     for row in range(rows):
-        above, down, across, total = steps[0, row - 1], steps[0, row], steps[1, row], out[row]
-        total[0] = above[0] - down[0] + across[-1] - across[0]
-        for k in range(columns - 1):
-            total[k + 1] = above[k + 1] - down[k + 1] + across[k] - across[k + 1]
+        here, above = row * columns, (row - 1) % rows * columns
+        for start in range(1, columns, WIDE):
+            k = min(start, columns - WIDE)
+            vertical = load_wide(down, above + k) - load_wide(down, here + k)
+            horizontal = load_wide(across, here + k - 1) - load_wide(across, here + k)
+            store(out, here + k, vertical + horizontal)
+        out[row, 0] = down[0, row - 1, 0] - down[0, row, 0] + across[0, row, -1] - across[0, row, 0]
 
 
-@kernel
+@lean_kernel
+def correlate(
+    steps: tuple[Array, ...],
+    observed: tuple[Array, ...],
+    masks: tuple[Array, ...],
+    softness: float,
+    roughness: Array,
+    x: Array,
+    spectra: tuple[Array, ...],
+    transform: Any,
+    plans: Any,
+    sides: tuple[Array, ...],
+) -> None:
+    """The two `sides` of the normal equations for the kernel that turns `steps` into `observed`.
+
+    They are correlations about the origin. The first of the `spectra` is the present kernel's.
+    `masks` say where the misfit counts, and which steps may be used.
+    """
+    (transfer, misfit, edges, gram, target), (fitted, usable) = spectra, masks
+    decay, zero = splat_wide(-softness * softness / 2), splat_wide(0)
+    _clear(gram)
+    _clear(target)
+    for axis in range(2):
+        own, given = steps[axis], observed[axis]
+        # Edges that are left out still explain their own blur, or it would smear the kernel.
+        transform(own, misfit, False, plans, WHOLE, 0, 1)
+        for at in range(0, roughness.size, WIDE):
+            (a, b), (u, v) = load_pairs(transfer, at), load_pairs(misfit, at)
+            soften = exp(decay * load_wide(roughness, at))
+            store_pairs(misfit, at, soften * (a * u - b * v), soften * (a * v + b * u))
+        transform(x, misfit, True, plans, WHOLE, 0, 1)
+        for at in range(0, x.size, WIDE):
+            store(x, at, (load_wide(given, at) - load_wide(x, at)) * load_wide(fitted, at))
+            store(own, at, load_wide(own, at) * load_wide(usable, at))
+        transform(x, misfit, False, plans, WHOLE, 0, 1)
+        transform(own, edges, False, plans, WHOLE, 0, 1)
+        for at in range(0, roughness.size, WIDE):
+            (a, b), (u, v) = load_pairs(transfer, at), load_pairs(misfit, at)
+            (p, q), (r, s) = load_pairs(edges, at), load_pairs(target, at)
+            soften = exp(decay * load_wide(roughness, at))
+            p, q = soften * p, soften * q
+            power = p * p + q * q
+            store_pairs(gram, at, load_pairs(gram, at)[0] + power, zero)
+            store_pairs(target, at, r + p * u + q * v + a * power, s + p * v - q * u + b * power)
+    for which in range(2):
+        transform(x, target if which else gram, True, plans, WHOLE, 0, 1)
+        side = sides[which]
+        reach = len(side) // 2
+        for row in range(len(side)):
+            for k in range(len(side)):
+                side[row, k] = x[0, row - reach, k - reach]
+
+
+@lean_kernel
 def descend(
     x: Array,
+    gram: Array,
     target: Array,
-    response: Array,
-    rate: Any,
     count: int,
-    ahead: Array,
-    product: Array,
-    spectrum: Array,
+    grids: tuple[Array, ...],
+    spectra: tuple[Array, ...],
+    transform: Any,
     plans: Any,
 ) -> None:
-    """Accelerated projected gradient steps towards the x ≥ 0 that `response` filters to `target`.
-
-    `ahead` starts as x on a larger grid.
-    """
-    forward, inverse, passes, part, parts = _mode()
+    """Accelerated projected gradient steps towards the x ≥ 0 that `gram` filters to `target`."""
+    (ahead, product), (response, spectrum), size = grids, spectra, len(x)
+    _clear(ahead)
+    _clear(product)
+    for row in range(len(gram)):
+        for k in range(len(gram)):
+            product[0, row + 1 - size, k + 1 - size] = gram[row, k]
+    for row in range(size):
+        for k in range(size):
+            ahead[0, row, k] = x[row, k]
+    transform(product, response, False, plans, WHOLE, 0, 1)
+    largest = zero = np.float32(0)
+    for row in range(response.shape[1]):
+        for k in range(0, response.shape[2], 2):
+            largest = max(largest, abs(response[0, row, k]))
+    rate = np.float32(1 / largest)
     for step in range(count):
-        transform(ahead, spectrum, forward, plans, passes, part, parts)
-        for row in range(len(response)):
-            own, gains = spectrum[0, row], response[row]
-            for k in range(len(gains)):
-                own[2 * k], own[2 * k + 1] = own[2 * k] * gains[k], own[2 * k + 1] * gains[k]
-        transform(product, spectrum, inverse, plans, passes, part, parts)
+        transform(ahead, spectrum, False, plans, WHOLE, 0, 1)
+        for at in range(0, spectrum.size // 2, WIDE):
+            gain, (u, v) = load_pairs(response, at)[0], load_pairs(spectrum, at)
+            store_pairs(spectrum, at, gain * u, gain * v)
+        transform(product, spectrum, True, plans, WHOLE, 0, 1)
         momentum = np.float32(step / (step + 3))
-        for row in range(len(x)):
-            for k in range(len(x)):
+        for row in range(size):
+            for k in range(size):
                 slope = product[0, row, k] - target[row, k]
-                new = max(ahead[0, row, k] - rate * slope, np.float32(0))
+                new = max(ahead[0, row, k] - rate * slope, zero)
                 x[row, k], ahead[0, row, k] = new, new + momentum * (new - x[row, k])
-
-
-@kernel
-def correlate(edges: Array, transfer: Array, misfit: Array) -> None:
-    """Overwrite the two spectra of `misfit` with those of the normal equations' two sides."""
-    for row in range(len(transfer)):
-        for k in range(transfer.shape[1]):
-            a, b = edges[0, row, k], edges[1, row, k]
-            power = a.real * a.real + a.imag * a.imag + b.real * b.real + b.imag * b.imag
-            unexplained = a.conjugate() * misfit[0, row, k] + b.conjugate() * misfit[1, row, k]
-            misfit[0, row, k], misfit[1, row, k] = power, unexplained + transfer[row, k] * power

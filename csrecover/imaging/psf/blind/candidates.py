@@ -71,7 +71,7 @@ def candidates(view: View, size: int | None, blur: str, progress: Progress) -> l
         part = view.busiest(
             max(_SHAKES.least_part, _SHAKES.part_per_kernel * 2 * kernels.extent(best.psf))
         )
-        start = part.y, part.unreliable, best
+        start = part.pyramid, best
         tasks = [(light_streak, view.y, size)] * view.has_highlights
         tasks += [(motion.finish, *start), (view.prepare,), (motion.enlarge, *start)]
         *streaks, finished, _, enlarged = run_all(call, tasks, threads)
@@ -97,7 +97,7 @@ def _searches(edge: int, size: int | None) -> tuple[int, list[tuple[int, motion.
 
 def _started(view: View, search: motion.Search) -> tuple[float, motion.Search]:
     """A search as far as quarter size, with its score there. A small one may not have begun."""
-    search = motion.advanced(view.y, view.unreliable, search, motion.QUARTER)
+    search = motion.advanced(view.pyramid, search, motion.QUARTER)
     if search.level != motion.QUARTER:
         return math.inf, search
     quarter = view.halved.halved
@@ -111,7 +111,7 @@ def _promising(started: list[tuple[float, motion.Search]]) -> list[motion.Search
 
 
 def _at_half_size(view: View, search: motion.Search) -> tuple[float, motion.Search]:
-    search, half = motion.advanced(view.y, view.unreliable, search, motion.HALF), view.halved
+    search, half = motion.advanced(view.pyramid, search, motion.HALF), view.halved
     gain = half.gain(search.psf) + _SHAKES.quarter * half.halved.gain(kernels.halved(search.psf))
     return gain - _penalty(half, search.psf, 1), search
 

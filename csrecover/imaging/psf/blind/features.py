@@ -18,6 +18,7 @@ from csrecover.imaging.fourier import (
     spectrum_of,
     transfer_function,
 )
+from csrecover.imaging.layout import running
 from csrecover.imaging.psf.blind import kernels
 from csrecover.imaging.psf.blind.candidates import Kernel
 from csrecover.imaging.psf.blind.views import LEAST_EDGE, View
@@ -108,12 +109,12 @@ def measure(view: View, kernel: Kernel) -> Features:
         np.array([*gains, matched, matched - resized, matched - turned, worst]) / rule.nats
     )
 
-    x = _wiener(y, small, view.noise_level / 2**level)
+    x = _wiener(y, small, view.noise_level / 2**level)[::2, ::2]
     size = 2 * round(2 * width / 2**level) + 3
-    nearby = ndimage.minimum_filter(y, size), ndimage.maximum_filter(y, size)
+    nearby = (running(extreme, y, size)[::2, ::2] for extreme in (np.minimum, np.maximum))
     change, overshoot, outside = (
         toned.evidence.by_block(np.square(x - other)) + 1e-12
-        for other in (y, x.clip(*nearby), x.clip(y.min(), y.max()))
+        for other in (y[::2, ::2], x.clip(*nearby), x.clip(y.min(), y.max()))
     )
     pieces = ndimage.label(psf > rule.support * psf.max(), np.ones((3, 3)))[0]
     regularity = view.halved.regularity - rule.noise_regularity

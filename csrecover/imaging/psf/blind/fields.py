@@ -35,7 +35,7 @@ def field_of(frame: Frame, psf: Array, edge: int) -> Array | None:
             window.append(slice(start, start + length))
         if (view := View.of(frame, tuple(window))) is None:
             return whole, 0.0, False
-        own = motion.adapt(view.y, view.unreliable, whole)
+        own = motion.adapt(view.pyramid, whole)
         if (gain := view.gain(own) - view.gain(whole)) <= _LOCAL_GAIN:
             return whole, 0.0, False
         helps = outlook(measure(view, Kernel(own, "shake"))).gain >= _LEAST_OUTLOOK

@@ -5,6 +5,8 @@ from scipy import ndimage
 
 from csrecover._checks import Array
 
+_COVERED = 0.3  # the share of a larger pixel that must be masked for all of it to be
+
 
 def point(size: int) -> Array:
     return np.pad(np.ones((1, 1), np.float32), size // 2)
@@ -23,11 +25,21 @@ def pruned(psf: Array, least: float) -> Array:
 def framed(psf: Array, size: int, zoom: float = 1.0, centre: Array | None = None) -> Array:
     """Enlarged by `zoom`, in a square of `size` around `centre`, by default its box's middle."""
     if centre is None:
-        centre = np.array([(index.min() + index.max()) // 2 for index in np.nonzero(psf)])
+        centre = _middle_of_box(psf)
     offsets = (np.arange(size) - size // 2) / zoom
     places = np.meshgrid(offsets + centre[0], offsets + centre[1], indexing="ij")
     psf = ndimage.map_coordinates(psf, places, order=1, mode="grid-constant")
     return psf / psf.sum() if psf.any() else point(size)
+
+
+def recentred(psf: Array) -> Array:
+    """With the middle of its box in the middle, so that it has room to grow on all sides."""
+    shifts = len(psf) // 2 - _middle_of_box(psf)
+    return np.roll(psf, shifts, (0, 1)) if shifts.any() else psf
+
+
+def _middle_of_box(psf: Array) -> Array:
+    return np.array([(index.min() + index.max()) // 2 for index in np.nonzero(psf)])
 
 
 def extent(psf: Array) -> int:
@@ -39,10 +51,20 @@ def shrunk(image: Array, factor: float) -> Array:
 
     if factor == 1:
         return image
-    size = [max(round(n / factor), 2) for n in image.shape[::-1]]
+    size = _shrunk_shape(image, factor)[::-1]
     return np.asarray(
         Image.fromarray(image.astype(np.float32)).resize(size, Image.Resampling.LANCZOS)
     )
+
+
+def shrunk_mask(mask: Array, factor: float) -> Array:
+    if mask.any():
+        return shrunk(mask, factor) > _COVERED
+    return np.zeros(_shrunk_shape(mask, factor), bool)
+
+
+def _shrunk_shape(image: Array, factor: float) -> list[int]:
+    return [max(round(n / factor), 2) for n in image.shape]
 
 
 def centred(psf: Array) -> Array:

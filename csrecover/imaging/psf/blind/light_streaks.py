@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from csrecover._checks import Array
 from csrecover.imaging.fourier import inverse_in_place, quick_shape, spectrum_of, transfer_function
+from csrecover.imaging.layout import running
 from csrecover.imaging.psf.blind.kernels import centred, pruned
 
 _WIDEST = 9  # pixels across a streak's line
@@ -19,7 +20,7 @@ _ALIKE, _LEAST_SCORE = 0.6, 5
 def light_streak(y: Array, largest: int) -> Array | None:
     """The thin bright figure that recurs most, as a kernel. A long one need recur less."""
     light = ndimage.gaussian_filter(y, 0.6).clip(0) ** 1.5  # nearer to linear light
-    lines = light - ndimage.grey_opening(light, _WIDEST)
+    lines = light - running(np.maximum, running(np.minimum, light, _WIDEST), _WIDEST)
     best, most = None, float(_LEAST_SCORE)
     if not (boxes := _isolated_shapes(lines, largest)[:_TRIED]):
         return None
@@ -90,8 +91,8 @@ class _Matcher:
         likeness = product / (spread * figure.std() * figure.size)
         copies: list[Array] = []
         scores = []
-        while len(copies) < _MOST and (score := likeness.max()) > _ALIKE:
-            centre = np.unravel_index(likeness.argmax(), likeness.shape)
+        while len(copies) < _MOST and (score := likeness.flat[peak := likeness.argmax()]) > _ALIKE:
+            centre = np.unravel_index(peak, likeness.shape)
             starts = np.subtract(centre, np.array(figure.shape) // 2)
             likeness[
                 *(

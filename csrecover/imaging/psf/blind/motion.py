@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.psf.blind.edges import Scale
-from csrecover.imaging.psf.blind.kernels import extent, framed, point, pruned, shrunk
+from csrecover.imaging.psf.blind.edges import Pyramid, Scale
+from csrecover.imaging.psf.blind.kernels import extent, framed, point, pruned, recentred
 
 _FIRST_COST, _LAST_COST = 1e-2, 1e-3  # the L0 weight of an edge pixel
 HALF, QUARTER = 2, 4  # the levels of the picture at those sizes; each level is a factor of √2
@@ -19,7 +19,7 @@ class SearchSettings(NamedTuple):
     """How a search goes at coarse scales, where it can be trapped. No one way suits all."""
 
     ridge: float  # spreads the kernel, and so leads away from no blur
-    cut: float  # as in `Scale.salient_edges`
+    cut: float  # as in `Scale.refined`
     iterations: int  # at the coarsest scales, where they cost little
     avoid: bool  # as in `Scale`
 
@@ -40,7 +40,7 @@ class Search(NamedTuple):
     level: float = math.inf
 
 
-def advanced(y: Array, unreliable: Array, search: Search, last: int) -> Search:
+def advanced(pyramid: Pyramid, search: Search, last: int) -> Search:
     """The search carried on to the level `last`, which is `HALF` or coarser."""
     size, settings, psf, reached = search
     levels = range(max(math.ceil(2 * math.log2(size / 5)), HALF), HALF - 1, -1)
@@ -48,64 +48,61 @@ def advanced(y: Array, unreliable: Array, search: Search, last: int) -> Search:
     for done, level in enumerate(levels):
         if not last <= level < reached:
             continue
-        scale, psf = _next_scale(y, unreliable, psf, size, level, settings.avoid)
+        scale, psf = _next_scale(pyramid, psf, size, level, settings.avoid)
         count = settings.iterations if level >= QUARTER else scale.effort.iterations
         for cost in np.geomspace(costs[done], costs[done + 1], count).tolist():
-            psf = scale.fit(scale.salient_edges(psf, cost, settings.cut), psf, settings.ridge, 12)
-            psf = framed(pruned(psf, 0.035), len(psf))
+            psf = recentred(
+                pruned(scale.refined(psf, cost, settings.cut, settings.ridge, 12), 0.035)
+            )
         search = search._replace(psf=psf, level=level)
     return search
 
 
-def finish(y: Array, unreliable: Array, search: Search) -> Array:
+def finish(pyramid: Pyramid, search: Search) -> Array:
     """What a search found at half size, refined to the picture's own."""
     size, settings, psf, _ = search
     for level in (1, 0):
-        scale, psf = _next_scale(y, unreliable, psf, size, level, settings.avoid)
+        scale, psf = _next_scale(pyramid, psf, size, level, settings.avoid)
         for cost in np.geomspace(1.3, 1, scale.effort.iterations).tolist():
-            steps = scale.salient_edges(psf, cost * 1.3**level * _LAST_COST, _CUT)
-            psf = framed(pruned(scale.fit(steps, psf, 0.003, 20), _FAINT), len(psf))
-    steps = scale.salient_edges(psf, _LAST_COST, _CUT)
-    return pruned(scale.fit(steps, psf, 0.003, 30, softness=_SOFTNESS), 0.01)
+            psf = scale.refined(psf, cost * 1.3**level * _LAST_COST, _CUT, 0.003, 20)
+            psf = recentred(pruned(psf, _FAINT))
+    return pruned(scale.refined(psf, _LAST_COST, _CUT, 0.003, 30, softness=_SOFTNESS), 0.01)
 
 
-def enlarge(y: Array, unreliable: Array, search: Search) -> Array:
+def enlarge(pyramid: Pyramid, search: Search) -> Array:
     """As `finish`, but held to what was found: in noise, a free kernel shrinks to a spot."""
     size, settings, psf, _ = search
     for level in (1, 0):
-        scale, psf = _next_scale(y, unreliable, psf, size, level, settings.avoid)
-        steps = scale.salient_edges(psf, 3 * _LAST_COST, USUAL.cut)
-        psf = pruned(scale.fit(steps, psf, 0.3, 12, anchor=psf), 0.035)
+        scale, psf = _next_scale(pyramid, psf, size, level, settings.avoid)
+        psf = pruned(scale.refined(psf, 3 * _LAST_COST, USUAL.cut, 0.3, 12, anchor=psf), 0.035)
     return psf
 
 
-def adapt(y: Array, unreliable: Array, psf: Array) -> Array:
+def adapt(pyramid: Pyramid, psf: Array) -> Array:
     """The kernel of this part of a picture, from that of the whole and about the same centre."""
     size, centre, zoom = len(psf), np.array(ndimage.center_of_mass(psf)), 0.5
     psf = ndimage.gaussian_filter(psf, 0.35)
     for level, iterations in ((HALF, 8), (1, 4), (0, 4)):
-        factor = 2 ** (level / 2)
-        small = math.ceil(size / factor) | 1
+        small = math.ceil(size / 2 ** (level / 2)) | 1
         psf, zoom = framed(psf, small, zoom, np.array(ndimage.center_of_mass(psf))), 2**0.5
         if not level:  # each part must put the scene in the same place
             psf = framed(
                 psf, size, centre=np.array(ndimage.center_of_mass(psf)) + size // 2 - centre
             )
-        scale = Scale(shrunk(y, factor), shrunk(unreliable, factor) > 0.3, small)
+        scale, (cut, ridge) = (
+            Scale(*pyramid[level], small),
+            (USUAL.cut, 0.1) if level else (_CUT, 0.003),
+        )
         for step in range(iterations):
-            steps = scale.salient_edges(psf, _LAST_COST * 1.5**level, USUAL.cut if level else _CUT)
             softness = _SOFTNESS * (level == 0 and step == iterations - 1)
-            psf = pruned(
-                scale.fit(steps, psf, 0.1 if level else 0.003, 20, softness=softness), _FAINT
-            )
+            psf = scale.refined(psf, _LAST_COST * 1.5**level, cut, ridge, 20, softness=softness)
+            psf = pruned(psf, _FAINT)
     return psf
 
 
 def _next_scale(
-    y: Array, unreliable: Array, psf: Array, size: int, level: int, avoid: bool
+    pyramid: Pyramid, psf: Array, size: int, level: int, avoid: bool
 ) -> tuple[Scale, Array]:
     """The picture at `level`, and the last level's kernel enlarged to it, with room to grow."""
-    factor = 2 ** (level / 2)
-    edge = min(math.ceil(size / factor), 2 * extent(psf) + 6) | 1
-    scale = Scale(shrunk(y, factor), shrunk(unreliable, factor) > 0.3, edge, avoid)
-    return scale, framed(psf, edge, 2**0.5)
+    edge = min(math.ceil(size / 2 ** (level / 2)), 2 * extent(psf) + 6) | 1
+    return Scale(*pyramid[level], edge, avoid), framed(psf, edge, 2**0.5)

@@ -3,18 +3,19 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
+from csrecover._threads import computed_once
 from csrecover.errors import InputError
 from csrecover.imaging.defects import without_defects
 from csrecover.imaging.frames import Frame, Window
 from csrecover.imaging.layout import busiest_part, fill_missing, gradient_magnitude, intensity_range
 from csrecover.imaging.psf import shapes
 from csrecover.imaging.psf.blind import kernels
+from csrecover.imaging.psf.blind.edges import Pyramid
 from csrecover.imaging.psf.blind.evidence import Evidence
 from csrecover.imaging.psf.blind.sharpness import (
     Sharpness,
@@ -56,21 +57,24 @@ class View:
     def steepness(self, psf: Array) -> float:
         return steepness(self._steps, psf)
 
-    @cached_property
+    @computed_once
     def _steps(self) -> Array:
         return strongest_steps(self.y, self.noise_level)
 
-    @cached_property
+    @computed_once
     def noise_level(self) -> float:
         return noise_level(self.y)
 
-    @cached_property
+    @computed_once
     def halved(self) -> "View":
-        return replace(
-            self, y=kernels.shrunk(self.y, 2), unreliable=kernels.shrunk(self.unreliable, 2) > 0.3
-        )
+        y, unreliable = self.pyramid[2]
+        return replace(self, y=y, unreliable=unreliable)
 
-    @cached_property
+    @computed_once
+    def pyramid(self) -> Pyramid:
+        return Pyramid(self.y, self.unreliable)
+
+    @computed_once
     def linear(self) -> "View":
         """In linear light, if these are a photograph's grey levels."""
         light = ((self.y - self.black) / (1 - self.black)).clip(0) ** _GAMMA
@@ -90,11 +94,11 @@ class View:
         y, mask = busiest_part([np.stack([self.y, self.unreliable * _FAINT])], [edge, edge])
         return replace(self, y=y.astype(np.float32), unreliable=mask > 0)
 
-    @cached_property
+    @computed_once
     def regularity(self) -> float:
         return self.evidence.regularity()
 
-    @cached_property
+    @computed_once
     def isotropy(self) -> float:
         """The entropy of its edges' directions, less that of an even spread."""
         down, across = np.gradient(self.y)
@@ -105,7 +109,7 @@ class View:
         shares = energy / energy.sum()
         return float(-shares @ np.log(shares * _DIRECTIONS))
 
-    @cached_property
+    @computed_once
     def evidence(self) -> Evidence:
         return Evidence(self.y, self.unreliable)
 

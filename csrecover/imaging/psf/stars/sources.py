@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
+from csrecover._threads import serial_blas
 from csrecover.imaging.frames import Frame, Window
 from csrecover.imaging.layout import fill_missing, robust_deviation
 
@@ -107,13 +108,26 @@ def is_mostly_points(frame: Frame) -> bool:
     return field is not None and field.is_lopsided
 
 
+@serial_blas()
 def _local_sky(picture: Array) -> Array:
     """The medians of a mesh of cells, interpolated linearly."""
     counts = [max(size // _DETECTION.mesh, 1) for size in picture.shape]
-    rows = np.array_split(picture, counts[0])
-    cells = [[np.median(cell) for cell in np.array_split(row, counts[1], 1)] for row in rows]
+    cells = [_medians(row, counts[1]) for row in np.array_split(picture, counts[0])]
     sky = np.pad(cells, 1, "reflect", reflect_type="odd")  # a slope goes on to the border
     for count, size in zip(counts, picture.shape, strict=True):
         places, knots = (np.arange(size) + 0.5) * count / size + 0.5, np.arange(count + 2)
         sky = sky.T @ np.array([np.interp(places, knots, knots == knot) for knot in knots])
     return sky
+
+
+def _medians(band: Array, count: int) -> Array:
+    """Of `count` cells side by side, of which the first may be a column wider than the rest."""
+    width, wider = divmod(band.shape[1], count)
+    first, rest = np.split(band.T, [wider * (width + 1)])
+    groups = first.reshape(wider, (width + 1) * len(band)), rest.reshape(count - wider, -1)
+    return np.concatenate(
+        [
+            (cells[:, cells.shape[1] // 2] + cells[:, ~(cells.shape[1] // 2)]) / 2
+            for cells in map(np.sort, groups)
+        ]
+    )
