@@ -116,22 +116,31 @@ if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
     os.register_at_fork(after_in_child=_crew.cache_clear)
 
 
-def run_all(loop: Callable[..., Any], tasks: Iterable[Sequence[Any]], threads: int) -> list[Any]:
-    """`loop(*task)` for each task. It must release the GIL, as compiled loops and FFTs do."""
+def run_all(
+    loop: Callable[..., Any],
+    tasks: Iterable[Sequence[Any]],
+    threads: int,
+    from_both_ends: bool = False,
+) -> list[Any]:
+    """`loop(*task)` for each task. It must release the GIL, as compiled loops and FFTs do.
+
+    Parts of an array are best taken `from_both_ends`: each thread then finds its own in its cache.
+    """
     waiting = collections.deque(enumerate(tasks))
     results: list[Any] = [None] * len(waiting)
 
-    def work() -> None:
+    def work(take: Callable[[], Any]) -> None:
         try:
-            while (taken := _next_of(waiting)) is not None:
+            while (taken := _next_of(take)) is not None:
                 results[taken[0]] = loop(*taken[1])
         finally:
             waiting.clear()  # after an error, no other task is begun
 
     wanted = min(threads, len(waiting)) - 1
-    hands = _crew().hire(work, wanted) if wanted > 0 else []
+    theirs = functools.partial(work, waiting.pop if from_both_ends else waiting.popleft)
+    hands = _crew().hire(theirs, wanted) if wanted > 0 else []
     try:
-        work()
+        work(waiting.popleft)
     finally:
         if hands:
             _crew().wait_for(hands)
@@ -140,9 +149,9 @@ def run_all(loop: Callable[..., Any], tasks: Iterable[Sequence[Any]], threads: i
     return results
 
 
-def _next_of(waiting: collections.deque[Any]) -> Any:
+def _next_of(take: Callable[[], Any]) -> Any:
     try:
-        return waiting.popleft()
+        return take()
     except IndexError:
         return None
 
@@ -151,4 +160,5 @@ def by_rows(loop: Callable[..., None], planes: Array, *arguments: Any) -> None:
     """`loop(first, last, planes, *arguments)` over bands of the rows of (channel, row, column)."""
     threads, parts = threads_for(planes.size), parts_for(planes.size)
     cuts = [planes.shape[1] * part // parts for part in range(parts + 1)]
-    run_all(loop, [(*band, planes, *arguments) for band in itertools.pairwise(cuts)], threads)
+    tasks = [(*band, planes, *arguments) for band in itertools.pairwise(cuts)]
+    run_all(loop, tasks, threads, from_both_ends=True)

@@ -7,6 +7,7 @@ Swapping the two before and after gives the inverse transform.
 """
 
 import functools
+import itertools
 import math
 import threading
 from typing import Any
@@ -15,7 +16,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._jit import by_address, inner, shared_kernel
-from csrecover._threads import parts_for, run_all, threads_for
+from csrecover._threads import parts_for, run_all, thread_count
 from csrecover.imaging._simd import (
     WIDE,
     aligned,
@@ -29,8 +30,9 @@ from csrecover.imaging._simd import (
 from csrecover.imaging._simd_math import load_pairs, store_pairs
 
 Plan = tuple[Array, ...]
-WHOLE = 3  # both passes
-_LEAST_PART = 64  # rows or columns for a thread
+ROWS, COLUMNS, WHOLE = 1, 2, 3  # the stages
+_LEAST_PART = 32  # rows or columns for a thread
+_SHARING_COST = 8  # each stage reads what the other thread wrote, so only so large an array gains
 _KEPT_PLANS = 64
 _ENTRY = 2 * WIDE  # numbers in an entry of `work`
 _SIN_THIRD = math.sin(2 * math.pi / 3)
@@ -73,7 +75,7 @@ def plans_for(shape: tuple[int, ...]) -> tuple[Plan, Plan]:
 def transform_by_address() -> Any:
     """`transform`, as an argument for the loops that call it."""
     planes = np.zeros((1, _ENTRY, _ENTRY), np.float32)
-    arguments = planes, room_for_spectra(planes.shape), False, plans_for(planes.shape), WHOLE, 0, 1
+    arguments = planes, room_for_spectra(planes.shape), False, plans_for(planes.shape), WHOLE, 0, 0
     return by_address(transform, *arguments)
 
 
@@ -96,14 +98,16 @@ def _plan(length: int, _thread: int) -> Plan:
 
 
 def _in_threads(planes: Array, pairs: Array, is_inverse: bool) -> None:
-    def run(passes: int, part: int, parts: int) -> None:
-        transform(planes, pairs, is_inverse, plans_for(planes.shape), passes, part, parts)
+    def run(stages: int, first: int, last: int) -> None:
+        transform(planes, pairs, is_inverse, plans_for(planes.shape), stages, first, last)
 
-    threads, parts = threads_for(planes.size // 2), min(planes.shape[1:]) // _LEAST_PART
-    if (parts := min(parts_for(planes.size // 2), parts)) <= 1:
-        return run(WHOLE, 0, 1)
-    for own in (1, 2):
-        run_all(run, [(own, part, parts) for part in range(parts)], threads)
+    lengths = {ROWS: planes.shape[1], COLUMNS: pairs.shape[2] // 2}
+    parts = min(parts_for(planes.size // _SHARING_COST), min(lengths.values()) // _LEAST_PART)
+    if parts <= 1:
+        return run(WHOLE, 0, 0)
+    for stage in (COLUMNS, ROWS) if is_inverse else (ROWS, COLUMNS):
+        cuts = [lengths[stage] * part // parts for part in range(parts + 1)]
+        run_all(run, [(stage, *span) for span in itertools.pairwise(cuts)], thread_count())
 
 
 @shared_kernel
@@ -112,22 +116,24 @@ def transform(
     pairs: Array,
     is_inverse: bool,
     plans: tuple[Plan, Plan],
-    passes: int,
-    part: int,
-    parts: int,
+    stages: int,
+    first: int,
+    last: int,
 ) -> None:
-    """From `planes` to `pairs` or back: one part of the first pass (1), the second (2), or both."""
+    """From `planes` to `pairs` or back: `WHOLE`, or the `ROWS` or `COLUMNS` from first to last.
+
+    The rows of `pairs` may be longer than the spectrum's.
+    """
     count, rows, length = planes.shape
-    for own in range(1, 3):
-        if not passes & own:
-            continue
-        is_by_rows = (own == 1) != is_inverse
-        lines = count * rows if is_by_rows else length // 2 + 1
-        first, last = lines * part // parts, lines * (part + 1) // parts
-        if is_by_rows:
-            _transform_rows(first, last, planes, pairs, is_inverse, plans[1])
-        else:
-            _transform_columns(first, last, pairs, WIDE * is_inverse, plans[0])
+    for turn in range(2):
+        if turn == is_inverse and stages & ROWS:
+            for plane in range(count if stages == ROWS else 1):
+                start = plane * rows + first
+                stop = start + last - first if stages == ROWS else count * rows
+                _transform_rows(start, stop, planes, pairs, is_inverse, plans[1])
+        if turn != is_inverse and stages & COLUMNS:
+            stop = last if stages == COLUMNS else length // 2 + 1
+            _transform_columns(first, stop, pairs, WIDE * is_inverse, plans[0])
 
 
 @inner
@@ -143,18 +149,18 @@ def _transform_rows(
 
     `spectra` holds those of the two sets of rows, one after the other.
     """
-    length, width = real.shape[2], pairs.shape[2]
+    length, width, pitch = real.shape[2], real.shape[2] // 2 * 2 + 2, pairs.shape[2]
     radices, roots, places, work, spectra, halves, entries, starts = plan
     second, factor = width * WIDE, splat_wide(1 / (real.shape[1] * length) if is_inverse else 0.5)
     for top in range(first, last, _ENTRY):
         for k in range(_ENTRY):  # beyond the end, the last row is done again
             row = min(top + k, last - 1)
-            starts[k // WIDE, k % WIDE], starts[2 + k // WIDE, k % WIDE] = row * length, row * width
+            starts[k // WIDE, k % WIDE], starts[2 + k // WIDE, k % WIDE] = row * length, row * pitch
         for half in range(2):
             if is_inverse:
-                _take_rows(pairs, starts[2 + half], spectra, halves, half * second)
+                _take_rows(pairs, width, starts[2 + half], spectra, halves, half * second)
             else:
-                _take_rows(real, starts[half], work, places, half * WIDE)
+                _take_rows(real, length, starts[half], work, places, half * WIDE)
         if is_inverse:
             for k in range(width // 2):
                 at, is_complex = k * _ENTRY, splat_wide(0 < 2 * k < length)
@@ -174,22 +180,26 @@ def _transform_rows(
                 _put(spectra, second + at, b + d, c - a)
         for half in range(2):
             if is_inverse:
-                _give_rows(work, entries, (1 - half) * WIDE, real, starts[half])
+                _give_rows(work, entries, (1 - half) * WIDE, real, length, starts[half])
             else:
-                _give_rows(spectra, halves, half * second, pairs, starts[2 + half])
+                _give_rows(spectra, halves, half * second, pairs, width, starts[2 + half])
 
 
 @inner
-def _take_rows(rows: Array, starts: Array, work: Array, places: Array, shift: int) -> None:
-    for column in range(0, rows.shape[2], WIDE):
-        left = min(column, rows.shape[2] - WIDE)
+def _take_rows(
+    rows: Array, width: int, starts: Array, work: Array, places: Array, shift: int
+) -> None:
+    for column in range(0, width, WIDE):
+        left = min(column, width - WIDE)
         transpose(rows, starts, left, work, places, left, shift)
 
 
 @inner
-def _give_rows(work: Array, places: Array, shift: int, rows: Array, starts: Array) -> None:
-    for column in range(0, rows.shape[2], WIDE):
-        left = min(column, rows.shape[2] - WIDE)
+def _give_rows(
+    work: Array, places: Array, shift: int, rows: Array, width: int, starts: Array
+) -> None:
+    for column in range(0, width, WIDE):
+        left = min(column, width - WIDE)
         transpose(work, places, places[left] + shift, rows, starts, 0, left)
 
 

@@ -21,7 +21,7 @@ def transfer_function(psf: Array, shape: tuple[int, ...], spare: Array | None = 
 def spectrum_of(values: Array, ndim: int = 2, spare: Array | None = None) -> Array:
     """`rfftn` over the last `ndim` axes. It may be put in `spare`, an earlier result."""
     shape = values.shape[-ndim:]
-    if values.dtype != np.float32 or not _is_quick(shape):
+    if values.dtype != np.float32 or not is_quick(shape):
         return fft.rfftn(values, axes=range(-ndim, 0))
     from csrecover.imaging import _planar_fft
 
@@ -39,7 +39,7 @@ def quick_shape(least: Iterable[int]) -> tuple[int, ...]:
 
 
 @functools.lru_cache(64)
-def _is_quick(shape: tuple[int, ...]) -> bool:
+def is_quick(shape: tuple[int, ...]) -> bool:
     """Whether `_planar_fft` can transform it."""
     return len(shape) == 2 and quick_shape(shape) == shape
 
@@ -56,7 +56,7 @@ def cosine_response(psf: Array, shape: tuple[int, ...]) -> Array:
 
 def inverse_in_place(spectrum: Array, shape: tuple[int, ...], spare: Array | None = None) -> Array:
     """`irfftn` over the last axes. It overwrites `spectrum`, and may put the result in `spare`."""
-    if spectrum.dtype == np.complex64 and _is_quick(tuple(shape)):
+    if spectrum.dtype == np.complex64 and is_quick(tuple(shape)):
         from csrecover.imaging import _planar_fft
 
         spectra = _contiguous(spectrum).reshape(-1, *spectrum.shape[-2:])

@@ -2,13 +2,15 @@
 
 Arrays are (channel, row, column), where the rows run over every axis but the last. `ahead` and
 `behind` give each row's periodic neighbour along each of those axes. A loop does the rows from
-`first` to `last`.
+`first` to `last`; on spectra, which are as `staged_fft` lays them out, it does those columns.
 """
 
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._jit import kernel
+from csrecover._jit import kernel, lean_kernel
+from csrecover.imaging._simd import WIDE, load_wide, splat_wide
+from csrecover.imaging._simd_math import load_pairs, store_pairs
 
 UNSEEN, SEEN, SATURATED = 0, 1, 2
 RELAXATION = np.float32(1.8)  # ADMM's over-relaxation, which converges for values under 2
@@ -49,7 +51,7 @@ def update_gradient_split(
             old[k] = radius / max(np.sqrt(squares[k]), radius)
 
 
-@kernel
+@lean_kernel
 def gradient_split_target(
     first: int,
     last: int,
@@ -85,7 +87,7 @@ def gradient_split_target(
                     )
 
 
-@kernel
+@lean_kernel
 def add_floor_target(
     first: int, last: int, out: Array, x: Array, split: Array, floor: float, strength: float
 ) -> None:
@@ -98,7 +100,7 @@ def add_floor_target(
                 total[k] += strength * (floor + abs(part[k] - floor))
 
 
-@kernel
+@lean_kernel
 def update_data_split(
     first: int, last: int, blurred: Array, canvas: Array, y: Array, state: Array, share: Array
 ) -> None:
@@ -117,52 +119,49 @@ def update_data_split(
                 new[k] = value - _TWO * weight * min(value - data[k], most)
 
 
-@kernel
+@lean_kernel
 def solve_spectrum(
     first: int,
     last: int,
-    prior_term: Array,
+    x: Array,
     target: Array,
+    blurred: Array,
     transfer: Array,
-    from_prior: Array,
-    from_target: Array,
+    inverse: Array,
+    prior_penalty: float,
+    data_penalty: float,
 ) -> None:
-    """Overwrite the spectra `prior_term` with that of x, and `target` with that of its blur."""
-    for channel in range(len(prior_term)):
-        for row in range(first, last):
-            x, blurred, response = prior_term[channel, row], target[channel, row], transfer[row]
-            a, b = from_prior[row], from_target[row]
-            for k in range(len(x)):
-                back = response[k].conjugate() * blurred[k]
-                real = a[k] * x[k].real + b[k] * back.real
-                imaginary = a[k] * x[k].imag + b[k] * back.imag
-                x[k] = value = np.complex64(complex(real, imaginary))
-                blurred[k] = response[k] * value
+    """Overwrite the prior's term in `x` with the spectrum of x, and give that of its blur."""
+    for channel in range(len(x)):
+        for start in range(0, inverse.size, inverse.shape[1]):
+            for at in range(start + first, start + last, WIDE):
+                own, (a, b) = channel * inverse.size + at, load_pairs(transfer, at)
+                (u, v), (p, q) = load_pairs(x, own), load_pairs(target, own)
+                from_prior = splat_wide(prior_penalty) * load_wide(inverse, at)
+                from_data = splat_wide(data_penalty) * load_wide(inverse, at)
+                u = from_prior * u + from_data * (a * p + b * q)
+                v = from_prior * v + from_data * (a * q - b * p)
+                store_pairs(x, own, u, v)
+                store_pairs(blurred, own, a * u - b * v, a * v + b * u)
 
 
-@kernel
+@lean_kernel
 def fit_spectrum(
     first: int, last: int, z: Array, data: Array, transfer: Array, coupling: float, colour: float
 ) -> None:
     """Overwrite the spectrum z with the nearest fit. Differences of channels couple by `colour`."""
-    channels, _, columns = z.shape
-    mean = np.empty(columns, np.complex64)
-    for row in range(first, last):
-        response = transfer[row]
-        mean[:] = 0
-        if colour != coupling:
-            for channel in range(channels):
-                x, y = z[channel, row], data[channel, row]
-                for k in range(columns):
-                    mean[k] += y[k] - response[k] * x[k]
-        for channel in range(channels):
-            x, y = z[channel, row], data[channel, row]
-            for k in range(columns):
-                h = response[k]
-                power = h.real * h.real + h.imag * h.imag
-                own = _ONE / (power + colour)
-                common = (_ONE / (power + coupling) - own) / np.float32(channels)
-                misfit = y[k] - h * x[k]
-                real = own * misfit.real + common * mean[k].real
-                imaginary = own * misfit.imag + common * mean[k].imag
-                x[k] += h.conjugate() * np.complex64(complex(real, imaginary))
+    size, one = transfer.size // 2, splat_wide(1)
+    for start in range(0, size, transfer.shape[1] // 2):
+        for at in range(start + first, start + last, WIDE):
+            a, b = load_pairs(transfer, at)
+            own = one / (a * a + b * b + splat_wide(colour))
+            common = (one / (a * a + b * b + splat_wide(coupling)) - own) * splat_wide(1 / len(z))
+            real = imaginary = splat_wide(0)
+            for place in range(at, z.size // 2, size):
+                (u, v), (p, q) = load_pairs(z, place), load_pairs(data, place)
+                real, imaginary = real + p - a * u + b * v, imaginary + q - a * v - b * u
+            for place in range(at, z.size // 2, size):
+                (u, v), (p, q) = load_pairs(z, place), load_pairs(data, place)
+                p = own * (p - a * u + b * v) + common * real
+                q = own * (q - a * v - b * u) + common * imaginary
+                store_pairs(z, place, u + a * p + b * q, v + a * q - b * p)

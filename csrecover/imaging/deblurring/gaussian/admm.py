@@ -3,10 +3,12 @@
 It is a prior of its own, and the start of the others.
 """
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._threads import by_rows
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.deblurring.gaussian import _steps
 from csrecover.imaging.deblurring.gaussian.convolution import BlurredData, as_rows
@@ -21,68 +23,110 @@ _REWEIGHTING_PERIOD = 3  # steps between updates of the outlier weights, which c
 
 
 def deconvolve(
-    data: BlurredData, weight: float, spacing: Spacing, steps: int, progress: Progress
+    data: BlurredData,
+    weight: float,
+    spacing: Spacing,
+    steps: int,
+    progress: Progress,
+    enough: int | None = None,
 ) -> Array:
-    """Minimise misfit + weight·TV by ADMM.
+    """Minimise misfit + weight·TV by ADMM. It ends after `enough` steps if no highlight rises far."""
+    admm, stages, is_uniform = _Admm(data, weight, spacing), data.stages, data.is_uniform
+    stages.by_bands(admm.start)
+    for step in range(steps):
+        stages.by_bands(partial(admm.split_gradient, _steps.RELAXATION if step else np.float32(1)))
+        stages.by_bands(admm.transform_prior_term)
+        stages.by_strips(admm.solve)
+        if is_uniform or step == steps - 1:
+            stages.by_bands(admm.take_x)
+        elif data.psf_error and step % _REWEIGHTING_PERIOD == _REWEIGHTING_PERIOD - 1:
+            stages.by_bands(admm.take_both)
+            admm.reweight()
+            stages.by_bands(admm.split_data)
+        else:
+            stages.by_bands(admm.take_both_and_split_data)
+        progress((step + 1) / steps)
+        if step + 1 == enough < steps and not data.has_highlights(admm.x):
+            break
+    return admm.x.reshape(data.guess.shape)
+
+
+class _Admm:
+    """The state, and the parts of a step, each on the rows or columns from `first` to `last`.
 
     The gradient and the blurred canvas are split off, and so is x itself if it has a floor. Each
     split is kept as one array, the sum of its variable and its scaled multiplier.
     """
-    penalty, is_uniform = _GRADIENT_PENALTY * weight, data.is_uniform
-    data_penalty = 1.0 if is_uniform else min(_DATA_PENALTY * penalty**0.5, 1.0)
-    floor_penalty = 0.0 if data.floor is None else _FLOOR_PENALTY
-    roughness = laplacian(data.shape, spacing) + floor_penalty
-    denominator = as_rows((data_penalty * data.power + penalty * roughness)[None])[0]
-    responses = as_rows(data.transfer[None])[0], penalty / denominator, data_penalty / denominator
-    ahead, behind = _neighbouring_rows(data.shape, -1), _neighbouring_rows(data.shape, 1)
-    inverse_steps, radius = 1 / np.array(spacing, np.float32), np.float32(1 / _GRADIENT_PENALTY)
 
-    x, y, state = data.guess, as_rows(data.guess), as_rows(data.state)
-    field, share = np.zeros((len(spacing), *y.shape), np.float32), np.zeros_like(y[0])
-    prior_term, canvas, above = np.empty_like(x), y.copy(), y.copy() if floor_penalty else None
-    data_share = np.full_like(share, 1 / (1 + data_penalty))
-    target, spectrum = data.spectrum(x), None
-    unchanging = target.copy() if is_uniform else None
-    for step in range(steps):
-        relaxation = _steps.RELAXATION if step else np.float32(1)
-        by_rows(
-            _steps.update_gradient_split,
-            as_rows(x),
-            field,
-            share,
-            ahead,
-            inverse_steps,
-            radius,
-            relaxation,
-        )
-        by_rows(
-            _steps.gradient_split_target, as_rows(prior_term), field, share, behind, inverse_steps
-        )
-        if above is not None:
-            by_rows(
-                _steps.add_floor_target,
-                as_rows(prior_term),
-                as_rows(x),
-                above,
-                np.float32(data.floor),
-                np.float32(floor_penalty),
-            )
-        spectrum = data.spectrum(prior_term, spectrum)
-        by_rows(_steps.solve_spectrum, as_rows(spectrum), as_rows(target), *responses)
-        x = data.image(spectrum, x if step else None)
-        progress((step + 1) / steps)
-        if unchanging is not None:
-            target[...] = unchanging
-            continue
-        if step == steps - 1:
-            break
-        blurred = data.image(target, prior_term)
-        if data.psf_error and step % _REWEIGHTING_PERIOD == _REWEIGHTING_PERIOD - 1:
-            weights = data.weights(x, blurred).reshape(share.shape)
-            data_share = weights / (weights + np.float32(data_penalty))
-        by_rows(_steps.update_data_split, as_rows(blurred), canvas, y, state, data_share)
-        target = data.spectrum(blurred, target)
-    return x
+    def __init__(self, data: BlurredData, weight: float, spacing: Spacing) -> None:
+        self._data, self._stages, self._is_uniform = data, data.stages, data.is_uniform
+        penalty = _GRADIENT_PENALTY * weight
+        data_penalty = 1.0 if self._is_uniform else min(_DATA_PENALTY * penalty**0.5, 1.0)
+        roughness = laplacian(data.shape, spacing) + (data.floor is not None) * _FLOOR_PENALTY
+        inverse = data.stages.laid_out(1 / (data_penalty * data.power + penalty * roughness))
+        self._responses = data.response, inverse, np.float32(penalty), np.float32(data_penalty)
+        self._ahead, self._behind = (_neighbouring_rows(data.shape, shift) for shift in (-1, 1))
+        self._inverse_steps = 1 / np.array(spacing, np.float32)
+
+        self._y, self._state = y, _ = as_rows(data.guess), as_rows(data.state)
+        self.x, self._work, self._canvas = (np.empty_like(y) for _ in range(3))
+        self._above = None if data.floor is None else np.empty_like(y)
+        self._field = np.zeros((len(spacing), *y.shape), np.float32)
+        self._share = np.zeros_like(y[0])
+        self._data_share = np.full_like(self._share, 1 / (1 + data_penalty))
+        self._spectrum, self._target = (data.stages.room(len(y)) for _ in range(2))
+        if self._is_uniform:  # the target never changes, and its blur is not needed
+            self._unchanging = data.stages.spectrum(y)
+
+    def start(self, first: int, last: int) -> None:
+        for own in (self.x, self._canvas, self._above):
+            if own is not None:
+                own[:, first:last] = self._y[:, first:last]
+        if not self._is_uniform:
+            self._stages.from_rows(first, last, self._y, self._target)
+
+    def split_gradient(self, relaxation: Any, first: int, last: int) -> None:
+        gradient = self._field, self._share, self._ahead, self._inverse_steps
+        radius = np.float32(1 / _GRADIENT_PENALTY)
+        _steps.update_gradient_split(first, last, self.x, *gradient, radius, relaxation)
+
+    def transform_prior_term(self, first: int, last: int) -> None:
+        gradient = self._field, self._share, self._behind, self._inverse_steps
+        _steps.gradient_split_target(first, last, self._work, *gradient)
+        if self._above is not None:
+            floor = np.float32(self._data.floor), np.float32(_FLOOR_PENALTY)
+            _steps.add_floor_target(first, last, self._work, self.x, self._above, *floor)
+        self._stages.from_rows(first, last, self._work, self._spectrum)
+
+    def solve(self, first: int, last: int) -> None:
+        """For x, and for its blur, which takes the target's place."""
+        changing = (self._spectrum,) if self._is_uniform else (self._spectrum, self._target)
+        target = self._unchanging if self._is_uniform else self._target
+        for spectra in changing:
+            self._stages.columns(first, last, spectra)
+        _steps.solve_spectrum(first, last, self._spectrum, target, self._target, *self._responses)
+        for spectra in changing:
+            self._stages.columns(first, last, spectra, is_inverse=True)
+
+    def take_x(self, first: int, last: int) -> None:
+        self._stages.to_rows(first, last, self._spectrum, self.x)
+
+    def take_both(self, first: int, last: int) -> None:
+        self.take_x(first, last)
+        self._stages.to_rows(first, last, self._target, self._work)
+
+    def reweight(self) -> None:
+        weights = self._data.weights(self.x, self._work).reshape(self._share.shape)
+        np.divide(weights, weights + self._responses[-1], out=self._data_share)
+
+    def split_data(self, first: int, last: int) -> None:
+        data = self._canvas, self._y, self._state, self._data_share
+        _steps.update_data_split(first, last, self._work, *data)
+        self._stages.from_rows(first, last, self._work, self._target)
+
+    def take_both_and_split_data(self, first: int, last: int) -> None:
+        self.take_both(first, last)
+        self.split_data(first, last)
 
 
 def _neighbouring_rows(shape: tuple[int, ...], shift: int) -> Array:

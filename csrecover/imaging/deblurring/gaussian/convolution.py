@@ -1,17 +1,20 @@
 """The data term of a blurred picture, with missing pixels, saturation and kernel error."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover._threads import by_rows, run_all, threads_for
 from csrecover.imaging.data_term import dot
 from csrecover.imaging.deblurring.gaussian import _steps
 from csrecover.imaging.deblurring.gaussian._steps import SATURATED, SEEN, UNSEEN
 from csrecover.imaging.fourier import bridge_edges, inverse_in_place, spectrum_of, transfer_function
 from csrecover.imaging.layout import dilated, fill_missing
+from csrecover.imaging.staged_fft import StagedFft
 
 _NEARLY = 0.9  # of saturation: beside a saturated pixel, a camera's curve has begun to flatten
+_HIDDEN_LIGHT = 1.0  # of the range; ringing and clipped paper or sky stay well under it
 _OUTLIER_WEIGHT = 0.1  # a pixel with less weight is reported as an outlier
 _NEGLIGIBLE_GAPS = 0.002  # of the pixels: so few missing ones need no extra steps
 _FILL_STEPS = 3  # of conjugate gradients in each data step, where there are more
@@ -63,6 +66,8 @@ class BlurredData:
         self.has_gaps = 1 - np.count_nonzero(seen) / seen.size > _NEGLIGIBLE_GAPS
         self.is_saturated = saturation is not None and self._mark_saturated(saturation)
         self.transfer = transfer_function(psf, self.shape)
+        self.stages = StagedFft(len(image), self.shape)
+        self.response = self.stages.laid_out(self.transfer)
         self.power = np.abs(self.transfer) ** 2
         self.noise_gain = float(self.power.mean())  # the share of white noise that passes
         self.outliers = np.zeros(self.shape, bool)
@@ -82,13 +87,6 @@ class BlurredData:
     def _seen(self) -> Array:
         return self.state != UNSEEN
 
-    def spectrum(self, x: Array, spare: Array | None = None) -> Array:
-        return spectrum_of(x, len(self.shape), spare)
-
-    def image(self, spectrum: Array, spare: Array | None = None) -> Array:
-        """The inverse of `spectrum`. It overwrites its argument."""
-        return inverse_in_place(spectrum, self.shape, spare)
-
     def blur(self, x: Array) -> Array:
         return self._filter(x, self.transfer)
 
@@ -104,10 +102,30 @@ class BlurredData:
         If each of the PSF's values has an error of its own, the error of a blurred pixel grows
         with the variance of the scene under the PSF there: none in a sky, most beside a lamp.
         """
-        tasks = [("i...,i...->...", a, a) for a in (x, blurred)]
-        squares, means = (one[None] for one in run_all(np.einsum, tasks, threads_for(x.size)))
-        spread = np.maximum(self.blur(squares) - means, 0)[0]
-        return 1 / (1 + np.float32((self.psf_error / self.noise) ** 2 / len(x)) * spread)
+        x, blurred = (
+            as_rows(x.reshape(self.guess.shape)),
+            as_rows(blurred.reshape(self.guess.shape)),
+        )
+        weights, scale = (
+            np.empty_like(x[:1]),
+            np.float32((self.psf_error / self.noise) ** 2 / len(x)),
+        )
+
+        def square(first: int, last: int) -> None:
+            band = x[:, first:last]
+            np.einsum("ijk,ijk->jk", band, band, out=weights[0, first:last])
+
+        def finish(first: int, last: int) -> None:
+            band, own = blurred[:, first:last], weights[0, first:last]
+            own -= np.einsum("ijk,ijk->jk", band, band)
+            np.divide(1, 1 + scale * np.maximum(own, 0), out=own)
+
+        self.stages.filter(weights, _times(self.response), weights, before=square, after=finish)
+        return weights.reshape(self.shape)
+
+    def has_highlights(self, x: Array) -> bool:
+        """Whether an estimate is far brighter than any pixel reads, as at a lamp."""
+        return bool(x.max() > self.guess.max() + _HIDDEN_LIGHT)
 
     def impute(self, x: Array, limit_residual: bool) -> None:
         """Replace each pixel by an estimate's prediction, as far as it is missing or an outlier.
@@ -133,22 +151,23 @@ class BlurredData:
 
     def nearest(self, z: Array, coupling: float) -> Array:
         if self._filled_spectrum is None:
-            self._filled_spectrum = self.spectrum(self.filled)
-        spectrum = self.spectrum(z)
+            self._filled_spectrum = self.stages.spectrum(as_rows(self.filled))
         self._fits += 1
         if steps := self._fill_steps():
-            for filled, own, state in zip(self._filled_spectrum, spectrum, self.state, strict=True):
+            for filled, own, state in zip(self._filled_spectrum, z, self.state, strict=True):
                 self._refill(filled[None], own[None], state[None], coupling, steps)
-        by_rows(
-            _steps.fit_spectrum,
-            as_rows(spectrum),
-            as_rows(self._filled_spectrum),
-            as_rows(self.transfer[None])[0],
-            np.float32(coupling),
-            np.float32(coupling * self.colour**2),
-        )
-        x = self.image(spectrum)
-        return x if self.floor is None else np.maximum(x, np.float32(self.floor), out=x)
+        couplings = np.float32(coupling), np.float32(coupling * self.colour**2)
+        filled, x = self._filled_spectrum, as_rows(np.empty(z.shape, np.float32))
+
+        def fit(first: int, last: int, spectra: Array) -> None:
+            _steps.fit_spectrum(first, last, spectra, filled, self.response, *couplings)
+
+        def lift(first: int, last: int) -> None:
+            if self.floor is not None:
+                np.maximum(x[:, first:last], np.float32(self.floor), out=x[:, first:last])
+
+        self.stages.filter(as_rows(np.ascontiguousarray(z, np.float32)), fit, x, after=lift)
+        return x.reshape(z.shape)
 
     def _fill_steps(self) -> int:
         """Conjugate gradients carry on from one data step to the next; a border needs few."""
@@ -176,7 +195,9 @@ class BlurredData:
         """
         unseen, covariance = state == UNSEEN, self.power + np.float32(coupling)
         precision = 1 / covariance
-        gradient = self.image((self.transfer * z - filled) * precision) * unseen
+        filled, ndim = self.stages.on_grid(filled), len(self.shape)
+        misfit = self.transfer * spectrum_of(z, ndim) - filled
+        gradient = inverse_in_place(misfit * precision, self.shape) * unseen
         direction, previous = np.zeros((), np.float32), 1.0
         for remaining in reversed(range(steps)):
             smoothed = self._filter(gradient, covariance) * unseen
@@ -184,17 +205,24 @@ class BlurredData:
             if size < 1e-20:
                 return
             direction = smoothed + size / previous * direction
-            change = self.spectrum(direction)
-            response = self.image(change * precision) * unseen
+            change = spectrum_of(direction, ndim)
+            response = inverse_in_place(change * precision, self.shape) * unseen
             step, previous = size / dot(direction, response), size
             filled += step * change
             if remaining:
                 gradient -= step * response
 
     def _filter(self, x: Array, response: Array) -> Array:
-        spectrum = self.spectrum(x)
+        spectrum = spectrum_of(x, len(self.shape))
         spectrum *= response
-        return self.image(spectrum)
+        return inverse_in_place(spectrum, self.shape)
+
+
+def _times(response: Array) -> Callable[[int, int, Array], None]:
+    def multiply(first: int, last: int, spectra: Array) -> None:
+        spectra.view(np.complex64)[..., first:last] *= response.view(np.complex64)[:, first:last]
+
+    return multiply
 
 
 def local_energy(planes: Array) -> Array:

@@ -85,19 +85,22 @@ def total_variation_weight(data: BlurredData, noise: float) -> float:
     return weight * data.noise_gain ** (1 / 3) * math.sqrt(len(data.guess))
 
 
-def total_variation_steps(data: BlurredData, noise: float, is_final: bool) -> int:
+def total_variation_steps(data: BlurredData, noise: float, is_final: bool) -> tuple[int, int]:
+    """Their number, and how many are enough unless the saturated pixels hide much light."""
     rule = TOTAL_VARIATION
     is_narrow = max(data.psf_shape) <= rule.narrow_kernel
     if is_final or data.has_gaps:
         steps = rule.steps
-    elif data.floor is not None and not data.is_saturated:  # more would only fit the kernel error
-        steps = rule.inexact_steps[0 if is_narrow else 1]
-        steps = min(steps, rule.large_steps) if data.guess[0].size > rule.large else steps
     elif data.is_uniform:
         steps = rule.periodic_steps
     else:
         steps = rule.narrow_border_steps if is_narrow and noise > rule.low_noise else rule.steps
-    return 2 * steps if data.is_saturated else steps  # highlights have far to climb
+    most = enough = 2 * steps if data.is_saturated else steps  # highlights have far to climb
+    if data.floor is not None and not is_final:  # more would only fit the kernel error
+        enough = rule.inexact_steps[0 if is_narrow else 1]
+        enough = min(enough, rule.large_steps) if data.guess[0].size > rule.large else enough
+        enough = rule.steps if data.has_gaps else enough
+    return most if data.is_saturated else enough, enough
 
 
 def last_denoiser_level(data: BlurredData, noise: float) -> float:

@@ -135,8 +135,8 @@ def _total_variation(
 ) -> Array:
     """The TV solution. It also replaces the data's outliers, for the priors that follow."""
     weight = regularisation.total_variation_weight(data, noise)
-    steps = regularisation.total_variation_steps(data, noise, is_final)
-    x = deconvolve(data, weight, settings.spacing, steps, progress)
+    steps, enough = regularisation.total_variation_steps(data, noise, is_final)
+    x = deconvolve(data, weight, settings.spacing, steps, progress, enough)
     data.impute(x, limit_residual=settings.is_uneven and not is_final)
     return x
 

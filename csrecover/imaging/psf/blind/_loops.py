@@ -41,14 +41,14 @@ def find_edges(
     for row in range(len(psf)):
         for k in range(len(psf)):
             x[0, row - reach, k - reach] = psf[row, k]
-    transform(x, transfer, False, plans, WHOLE, 0, 1)
-    transform(filled, data, False, plans, WHOLE, 0, 1)
+    transform(x, transfer, False, plans, WHOLE, 0, 0)
+    transform(filled, data, False, plans, WHOLE, 0, 0)
     for turn in range(len(thresholds)):
         _salient_gradients(x[0] if turn else filled[0], thresholds[turn], steps)
         if turn == len(penalties):
             break
         _gradient_adjoint(steps, x[0])
-        transform(x, spectrum, False, plans, WHOLE, 0, 1)
+        transform(x, spectrum, False, plans, WHOLE, 0, 0)
         penalty = splat_wide(penalties[turn])
         for at in range(0, roughness.size, WIDE):
             (a, b), (p, q), (u, v) = (
@@ -61,8 +61,8 @@ def find_edges(
             store_pairs(spectrum, at, u, v)
             if turn == len(penalties) - 1:
                 store_pairs(blurred, at, a * u - b * v, a * v + b * u)
-        transform(x, spectrum, True, plans, WHOLE, 0, 1)
-    transform(x, blurred, True, plans, WHOLE, 0, 1)
+        transform(x, spectrum, True, plans, WHOLE, 0, 0)
+    transform(x, blurred, True, plans, WHOLE, 0, 0)
     least, most = bounds
     for at in range(0, x.size, WIDE):
         above = maximum(load_wide(x, at), load_wide(least, at))
@@ -107,6 +107,7 @@ def _gradient_adjoint(steps: tuple[Array, ...], out: Array) -> None:
 
 @lean_kernel
 def correlate(
+    sides: tuple[Array, ...],
     steps: tuple[Array, ...],
     observed: tuple[Array, ...],
     masks: tuple[Array, ...],
@@ -116,7 +117,6 @@ def correlate(
     spectra: tuple[Array, ...],
     transform: Any,
     plans: Any,
-    sides: tuple[Array, ...],
 ) -> None:
     """The two `sides` of the normal equations for the kernel that turns `steps` into `observed`.
 
@@ -130,17 +130,17 @@ def correlate(
     for axis in range(2):
         own, given = steps[axis], observed[axis]
         # Edges that are left out still explain their own blur, or it would smear the kernel.
-        transform(own, misfit, False, plans, WHOLE, 0, 1)
+        transform(own, misfit, False, plans, WHOLE, 0, 0)
         for at in range(0, roughness.size, WIDE):
             (a, b), (u, v) = load_pairs(transfer, at), load_pairs(misfit, at)
             soften = exp(decay * load_wide(roughness, at))
             store_pairs(misfit, at, soften * (a * u - b * v), soften * (a * v + b * u))
-        transform(x, misfit, True, plans, WHOLE, 0, 1)
+        transform(x, misfit, True, plans, WHOLE, 0, 0)
         for at in range(0, x.size, WIDE):
             store(x, at, (load_wide(given, at) - load_wide(x, at)) * load_wide(fitted, at))
             store(own, at, load_wide(own, at) * load_wide(usable, at))
-        transform(x, misfit, False, plans, WHOLE, 0, 1)
-        transform(own, edges, False, plans, WHOLE, 0, 1)
+        transform(x, misfit, False, plans, WHOLE, 0, 0)
+        transform(own, edges, False, plans, WHOLE, 0, 0)
         for at in range(0, roughness.size, WIDE):
             (a, b), (u, v) = load_pairs(transfer, at), load_pairs(misfit, at)
             (p, q), (r, s) = load_pairs(edges, at), load_pairs(target, at)
@@ -150,7 +150,7 @@ def correlate(
             store_pairs(gram, at, load_pairs(gram, at)[0] + power, zero)
             store_pairs(target, at, r + p * u + q * v + a * power, s + p * v - q * u + b * power)
     for which in range(2):
-        transform(x, target if which else gram, True, plans, WHOLE, 0, 1)
+        transform(x, target if which else gram, True, plans, WHOLE, 0, 0)
         side = sides[which]
         reach = len(side) // 2
         for row in range(len(side)):
@@ -179,18 +179,18 @@ def descend(
     for row in range(size):
         for k in range(size):
             ahead[0, row, k] = x[row, k]
-    transform(product, response, False, plans, WHOLE, 0, 1)
+    transform(product, response, False, plans, WHOLE, 0, 0)
     largest = zero = np.float32(0)
     for row in range(response.shape[1]):
         for k in range(0, response.shape[2], 2):
             largest = max(largest, abs(response[0, row, k]))
     rate = np.float32(1 / largest)
     for step in range(count):
-        transform(ahead, spectrum, False, plans, WHOLE, 0, 1)
+        transform(ahead, spectrum, False, plans, WHOLE, 0, 0)
         for at in range(0, spectrum.size // 2, WIDE):
             gain, (u, v) = load_pairs(response, at)[0], load_pairs(spectrum, at)
             store_pairs(spectrum, at, gain * u, gain * v)
-        transform(product, spectrum, True, plans, WHOLE, 0, 1)
+        transform(product, spectrum, True, plans, WHOLE, 0, 0)
         momentum = np.float32(step / (step + 3))
         for row in range(size):
             for k in range(size):

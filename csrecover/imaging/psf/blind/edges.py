@@ -99,8 +99,8 @@ class Scale:
         _loops.find_edges(new, thresholds, penalties, *picture, self._steps, *canvas)
 
         sides = gram, target = tuple(np.empty((n, n), np.float32) for n in (2 * size - 1, size))
-        fit = self._observed, self._masks, float(softness), self._roughness
-        _loops.correlate(self._steps, *fit, *canvas, sides)
+        fit: Any = self._observed, self._masks, float(softness), self._roughness
+        _loops.correlate(sides, self._steps, *fit, *canvas)
         if not (energy := float(gram[size - 1, size - 1])) > 0:
             return psf
         gram[size - 1, size - 1] += ridge * energy
