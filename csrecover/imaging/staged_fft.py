@@ -34,8 +34,8 @@ class StagedFft:
 
     def spectrum(self, values: Array) -> Array:
         spectra = self.room(len(values))
-        self.by_bands(lambda *band: self.from_rows(*band, values, spectra))
-        self.by_strips(lambda *strip: self.columns(*strip, spectra))
+        self.by_bands(lambda first, last: self.from_rows(first, last, values, spectra))
+        self.by_strips(lambda first, last: self.columns(first, last, spectra))
         return spectra
 
     def filter(

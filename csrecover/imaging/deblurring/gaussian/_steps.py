@@ -26,8 +26,8 @@ def update_gradient_split(
     share: Array,
     ahead: Array,
     inverse_steps: Array,
-    radius: float,
-    relaxation: float,
+    radius: np.float32,
+    relaxation: np.float32,
 ) -> None:
     """Move the split gradient towards x's, and find the `share` of it that is its multiplier."""
     channels, _, columns = x.shape
@@ -89,7 +89,13 @@ def gradient_split_target(
 
 @lean_kernel
 def add_floor_target(
-    first: int, last: int, out: Array, x: Array, split: Array, floor: float, strength: float
+    first: int,
+    last: int,
+    out: Array,
+    x: Array,
+    split: Array,
+    floor: np.float32,
+    strength: np.float32,
 ) -> None:
     """Move the copy of x that stays above `floor` towards x, and add its term to `out`."""
     for channel in range(len(out)):
@@ -128,8 +134,8 @@ def solve_spectrum(
     blurred: Array,
     transfer: Array,
     inverse: Array,
-    prior_penalty: float,
-    data_penalty: float,
+    prior_penalty: np.float32,
+    data_penalty: np.float32,
 ) -> None:
     """Overwrite the prior's term in `x` with the spectrum of x, and give that of its blur."""
     for channel in range(len(x)):
@@ -147,7 +153,13 @@ def solve_spectrum(
 
 @lean_kernel
 def fit_spectrum(
-    first: int, last: int, z: Array, data: Array, transfer: Array, coupling: float, colour: float
+    first: int,
+    last: int,
+    z: Array,
+    data: Array,
+    transfer: Array,
+    coupling: np.float32,
+    colour: np.float32,
 ) -> None:
     """Overwrite the spectrum z with the nearest fit. Differences of channels couple by `colour`."""
     size, one = transfer.size // 2, splat_wide(1)

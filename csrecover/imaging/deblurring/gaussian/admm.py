@@ -28,9 +28,9 @@ def deconvolve(
     spacing: Spacing,
     steps: int,
     progress: Progress,
-    enough: int | None = None,
+    enough: int = 0,
 ) -> Array:
-    """Minimise misfit + weight·TV by ADMM. It ends after `enough` steps if no highlight rises far."""
+    """Minimise misfit + weight·TV. It ends after `enough` steps if no highlight rises far."""
     admm, stages, is_uniform = _Admm(data, weight, spacing), data.stages, data.is_uniform
     stages.by_bands(admm.start)
     for step in range(steps):
@@ -45,9 +45,10 @@ def deconvolve(
             stages.by_bands(admm.split_data)
         else:
             stages.by_bands(admm.take_both_and_split_data)
-        progress((step + 1) / steps)
         if step + 1 == enough < steps and not data.has_highlights(admm.x):
+            progress(1.0)
             break
+        progress((step + 1) / steps)
     return admm.x.reshape(data.guess.shape)
 
 
