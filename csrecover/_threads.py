@@ -11,13 +11,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from csrecover._checks import Array
 
 Value = TypeVar("Value")
 _BLAS_LOCK = threading.Lock()
 
 _MOST_THREADS = 256  # they are started only as they are needed
-_PART, _MOST_PARTS = 2**18, 6  # values in a part, at least; and parts for a thread
+_PART, _MOST_PARTS = 2**18, 12  # values in a part, at least; and parts for a thread
 _LEAST_THREADED = 2**17  # values in an array; with no more, threads cost more than they save
 
 
@@ -154,6 +156,17 @@ def _next_of(take: Callable[[], Any]) -> Any:
         return take()
     except IndexError:
         return None
+
+
+def pointwise(function: Callable[..., Array], dtype: Any, *planes: Array) -> Array:
+    """`function(*planes)` as `dtype`, by parts of their second axis, which stay in the cache."""
+    result = np.empty(planes[0].shape, dtype)
+
+    def part(first: int, last: int, _: Array) -> None:
+        result[:, first:last] = function(*(one[:, first:last] for one in planes))
+
+    by_rows(part, result)
+    return result
 
 
 def by_rows(loop: Callable[..., None], planes: Array, *arguments: Any) -> None:

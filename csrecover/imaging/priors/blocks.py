@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._threads import run_all, thread_count
+from csrecover._threads import pointwise, run_all, thread_count
 from csrecover.imaging._simd import LANES, WIDE
 from csrecover.imaging.priors import _groups, _low_rank
 from csrecover.imaging.priors._groups import FAR, SPARE
@@ -100,7 +100,7 @@ class Groups:
         With a `pilot`, which is an earlier estimate, each group gets the Wiener filter that it
         implies.
         """
-        size, threshold = self._filter.size, self._filter.threshold
+        size, threshold, pitch = self._filter.size, self._filter.threshold, volume.shape[-1]
         taper = functools.reduce(np.multiply.outer, [np.kaiser(n, _TAPER) for n in self._block])
         window = np.zeros((len(self._lines), LANES), np.float32)
         window[:, :size] = taper.reshape(-1, size)
@@ -115,8 +115,10 @@ class Groups:
                 for groups in self._bands[parity::2]
             ]
             run_all(_low_rank.shrink, tasks, thread_count())
-        result = totals[..., :-SPARE] / weights[..., :-SPARE]
-        return result.reshape(len(volume), *result.shape[2:])
+        sums = (
+            a.reshape(-1, volume[0].size // pitch, pitch)[..., :-SPARE] for a in (totals, weights)
+        )
+        return pointwise(np.divide, np.float32, *sums).reshape(*volume.shape[:-1], -1)
 
     def _lines_of(self, volume: Array) -> Array:
         """The offset of each line of a block, in all channels."""

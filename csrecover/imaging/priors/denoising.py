@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array, as_array, as_choice
+from csrecover._threads import pointwise
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import DataTerm, Denoiser
 
@@ -64,9 +65,8 @@ def plug_and_play(
     """
     previous = x
     for level, coupling in np.broadcast(levels, couplings):
-        ahead = x - previous
-        ahead *= momentum
-        ahead += x
+        dtype = np.result_type(x, previous)
+        ahead = pointwise(lambda new, old: new + momentum * (new - old), dtype, x, previous)
         # Each old array is let go before the denoiser, whose own make the peak of memory.
         previous, ahead = x, data.nearest(ahead, float(coupling))
         x = denoise(ahead, float(level))

@@ -65,9 +65,9 @@ class BlurredData:
         seen = self.state[self.picture]
         self.has_gaps = 1 - np.count_nonzero(seen) / seen.size > _NEGLIGIBLE_GAPS
         self.is_saturated = saturation is not None and self._mark_saturated(saturation)
-        self.transfer = transfer_function(psf, self.shape)
         self.stages = StagedFft(len(image), self.shape)
-        self.response = self.stages.laid_out(self.transfer)
+        self.response = self.stages.laid_out(transfer_function(psf, self.shape))
+        self.transfer = self.stages.on_grid(self.response[None])[0]
         self.power = np.abs(self.transfer) ** 2
         self.noise_gain = float(self.power.mean())  # the share of white noise that passes
         self.outliers = np.zeros(self.shape, bool)

@@ -5,6 +5,7 @@ Levels are shares of the picture's range.
 
 import math
 from dataclasses import dataclass
+from operator import call
 from typing import NamedTuple
 
 import numpy as np
@@ -73,18 +74,18 @@ def estimate_model_error(
 ) -> ModelError:
     """The model error of crops whose range is about 1. Without `robust`, only white noise."""
     unsaturated = _without_saturated(crops, saturation)
-    model = measure(unsaturated)
-    white, correlated = model.floor, correlated_level(model, psf)
     least_gain = np.abs(fft.rfftn(psf, [2 * size for size in psf.shape])).min()
+    is_judged = robust and crops[0][0].size >= _NOISE.least_pixels
+    threads = threads_for(sum(crop.size for crop in crops))
+    readings = [(_Evidence, crops, unsaturated, psf, least_gain)] * is_judged
+    model, *evidence = run_all(call, [(measure, unsaturated), *readings], threads)
+    white, correlated = model.floor, correlated_level(model, psf)
     # Slight blur leaves the scene's own texture, which passes for noise but must be kept.
     noise = _beyond(white, _NOISE.scene_texture * least_gain)
-    if not robust:
-        return ModelError(max(noise, correlated))
-    if crops[0][0].size < _NOISE.least_pixels:
-        return ModelError(max(noise, _NOISE.camera))
-    evidence = _Evidence(crops, unsaturated, psf, white, least_gain)
-    tasks = [(noise, range(1))] + [(noise, range(1, 3))] * (len(crops[0]) == 3)
-    luma, *chroma = run_all(evidence.model_error, tasks, threads_for(crops[0].size))
+    if not is_judged:
+        return ModelError(max(noise, _NOISE.camera if robust else correlated))
+    tasks = [(noise, white, transforms) for transforms in evidence[0].transforms]
+    luma, *chroma = run_all(evidence[0].model_error, tasks, threads)
     level, psf_error, colour, _ = luma
     if chroma and level:
         colour = chroma[0].noise / level
@@ -101,35 +102,36 @@ class _Evidence:
         crops: list[Array],
         unsaturated: list[Array],
         psf: Array,
-        white: float,
         least_gain: float,
     ) -> None:
         filled = [fill_missing(crop) for crop in crops]
         colours = principal_colours(filled[0])
-        self._planes = [mix_channels(colours, crop) for crop in filled]
-        self._spectra, self._white = Spectra(psf, crops[0].shape[1:]), white
-        blocking = float(np.median([blocking_level(plane[0]) for plane in self._planes]))
+        planes = [mix_channels(colours, crop) for crop in filled]
+        self._spectra = Spectra(psf, crops[0].shape[1:])
+        blocking = float(np.median([blocking_level(plane[0]) for plane in planes]))
         self._blocking = blocking * (1 - least_gain) ** 2
         gaps = [np.logical_or.reduce(np.isnan(crop)) for crop in unsaturated]
         saturated = np.mean(gaps) - np.mean([np.isnan(crop).any(axis=0) for crop in crops])
         self._night, self._wideness = _night_share(filled, saturated), _wideness(psf)
         # Scattered gaps are filled well enough, and would leave nothing to judge by.
-        self._keeps = [away_from(ndimage.minimum_filter(g, 2) if g.any() else g) for g in gaps]
+        keeps = [away_from(ndimage.minimum_filter(g, 2) if g.any() else g) for g in gaps]
+        self.transforms = [  # of the brightness, and of the colours
+            self._spectra.of([one[k] for k in channels for one in planes], keeps * len(channels))
+            for channels in [range(1)] + [range(1, 3)] * (len(colours) == 3)
+        ]
 
-    def model_error(self, noise: float, channels: range) -> ModelError:
-        """That of some decorrelated channels, which hold white `noise` besides."""
-        parts = [plane[channel] for channel in channels for plane in self._planes]
-        transforms = self._spectra.of(parts, self._keeps * len(channels))
-        excess, even = self._excess(transforms)
+    def model_error(self, noise: float, white: float, transforms: Array) -> ModelError:
+        """That of some decorrelated channels. `noise` is the `white` level less any texture."""
+        excess, even = self._excess(transforms, white)
         contrast = self._spectra.contrast(transforms) + 1e-9
         return ModelError(
-            self._noise_level(noise, excess, even),
-            self._kernel_error(excess, at_edges=_beyond(excess, even) / contrast),
+            self._noise_level(noise, white, excess, even),
+            self._kernel_error(white, excess, at_edges=_beyond(excess, even) / contrast),
         )
 
-    def _excess(self, transforms: Array) -> Unexplained:
+    def _excess(self, transforms: Array, white: float) -> Unexplained:
         """The levels at the spectral zeros, beyond white noise and the scene's fine texture."""
-        found, white = self._spectra.unexplained(transforms, depth=1), self._white
+        found = self._spectra.unexplained(transforms, depth=1)
         is_even = found.in_smooth_regions >= _NOISE.even_excess * white
         depth, least = _NOISE.test_everywhere if is_even else _NOISE.test_at_edges
         if (
@@ -139,26 +141,26 @@ class _Evidence:
             found = Unexplained(0, 0)
         return Unexplained(*(_beyond(level, _NOISE.white_margin * white) for level in found))
 
-    def _camera_share(self, excess: float, negligible: float) -> float:
+    def _camera_share(self, excess: float, white: float, negligible: float) -> float:
         """The zeros show only part of a camera's error, so its presence says more than its size."""
         other = excess**2 + self._blocking**2
-        return other / (other + self._white**2 + negligible**2)
+        return other / (other + white**2 + negligible**2)
 
-    def _noise_level(self, noise: float, excess: float, even: float) -> float:
+    def _noise_level(self, noise: float, white: float, excess: float, even: float) -> float:
         return math.hypot(
             noise,
             _NOISE.excess_share * even,
             _NOISE.blocking_share * self._blocking,
-            _NOISE.camera * self._camera_share(excess, _NOISE.negligible_excess) ** 0.5,
+            _NOISE.camera * self._camera_share(excess, white, _NOISE.negligible_excess) ** 0.5,
         )
 
-    def _kernel_error(self, excess: float, at_edges: float) -> float:
+    def _kernel_error(self, white: float, excess: float, at_edges: float) -> float:
         blocks = self._blocking**2
         by_jpeg = blocks / (blocks + _KERNEL.excess_against_jpeg * excess**2 + 1e-12)
         discount = (_KERNEL.jpeg_discount - _KERNEL.width_premium * self._wideness) * by_jpeg
         usual = _KERNEL.camera * (1 - discount) + _KERNEL.night * self._night
         measured = min(_KERNEL.edge_share * at_edges, _KERNEL.most_at_edges)
-        return measured + usual * self._camera_share(excess, _KERNEL.negligible_excess)
+        return measured + usual * self._camera_share(excess, white, _KERNEL.negligible_excess)
 
 
 def _beyond(level: float, known: float) -> float:

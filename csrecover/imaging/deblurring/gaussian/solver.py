@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from csrecover._checks import Array
 from csrecover._srgb import from_linear, to_linear
-from csrecover._threads import threads_for
+from csrecover._threads import pointwise, run_all, threads_for
 from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.deblurring.gaussian import regularisation
 from csrecover.imaging.deblurring.gaussian.admm import deconvolve
@@ -63,6 +63,12 @@ class GaussianSettings:
     follows_luma: bool  # whether the channels are a photograph's, with little detail in colour
     has_halos: bool  # whether it is a night scene under a kernel with errors
 
+    def as_shares(self, image: Array) -> Array:
+        return (to_linear(image, self.white) - self.offset) / self.scale
+
+    def in_units(self, x: Array) -> Array:
+        return from_linear(x.astype(float) * self.scale + self.offset, self.white)
+
     def more_regularised(self, much: bool) -> "GaussianSettings":
         """The settings to try when these have given ringing."""
         if much:
@@ -80,19 +86,18 @@ def restore(
         return image.copy(), np.zeros(image.shape[1:], bool)
     with fft.set_workers(threads_for(image.size)):
         data = _data_term(image, psf, settings)
-        x = _solve(data, settings, progress, origin)[data.picture].astype(float)
-    x *= settings.scale
-    x += settings.offset
+        x = _solve(data, settings, progress, origin)[data.picture]
     if settings.has_halos and settings.saturation is not None:
-        level = settings.saturation - SATURATION_MARGIN * settings.scale
-        x = without_halos(x, to_linear(image, settings.white), level, max(psf.shape))
-    return from_linear(x, settings.white), data.outliers[data.picture[1:]]
+        level = (settings.saturation - settings.offset) / settings.scale - SATURATION_MARGIN
+        y = np.where(np.isnan(image), np.float32(np.nan), data.guess[data.picture])
+        x = without_halos(x, y, level, max(psf.shape))
+    return pointwise(settings.in_units, float, x), data.outliers[data.picture[1:]]
 
 
 def _data_term(image: Array, psf: Array, settings: GaussianSettings) -> BlurredData:
     offset, scale, top = settings.offset, settings.scale, settings.saturation
     return BlurredData(
-        ((to_linear(image, settings.white) - offset) / scale).astype(np.float32),
+        pointwise(settings.as_shares, np.float32, image),
         psf,
         settings.boundary,
         noise=max(settings.noise / scale, _LEAST_NOISE),
@@ -176,8 +181,15 @@ def _plug_and_play(
 def _suppress_ringing(x: Array, total_variation: Array, data: BlurredData) -> Array:
     """Hide what kernel error leaves: faint ringing, which TV does not keep, and too hard edges."""
     share = min(KERNEL_ERROR.tv_share * data.psf_error, KERNEL_ERROR.most_tv_share)
-    x += share * (total_variation - x)
     softness = regularisation.edge_softness(data)
-    for axis in range(1, x.ndim):
-        x = ndimage.correlate1d(x, [softness, 1 - 2 * softness, softness], axis)
+
+    def soften(plane: Array, smooth: Array) -> None:
+        plane += share * (smooth - plane)
+        for axis in range(plane.ndim):
+            lines = plane.swapaxes(0, axis)
+            flow = softness * (lines[1:] - lines[:-1])
+            lines[:-1] += flow
+            lines[1:] -= flow
+
+    run_all(soften, zip(x, total_variation, strict=True), threads_for(x.size))
     return x

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from csrecover._checks import Array, as_choice, as_count
-from csrecover._threads import run_all, thread_count, threads_for
+from csrecover._threads import run_all, serial_blas, thread_count, threads_for
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.frames import Frame, Window, as_sliceable
@@ -139,6 +139,7 @@ def as_region(value: Any, name: str) -> tuple[int, ...]:
     )
 
 
+@serial_blas()
 def find_psf(
     frame: Frame,
     size: int | None = None,

@@ -7,7 +7,7 @@ from typing import Any
 from scipy import fft
 
 from csrecover._checks import Array, as_choice
-from csrecover._threads import threads_for
+from csrecover._threads import serial_blas, threads_for
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.frames import Frame
@@ -89,6 +89,7 @@ def psf_candidates(
     return candidates_in(*as_search(image, size, region, mask, channel_axis), blur)
 
 
+@serial_blas()
 def candidates_in(
     frame: Frame,
     size: int | None,
