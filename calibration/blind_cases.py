@@ -24,7 +24,7 @@ from csrecover.imaging.psf.blind.candidates import candidates
 from csrecover.imaging.psf.blind.estimate import as_picture, best_view
 from csrecover.imaging.psf.blind.features import Features, measure
 from csrecover.imaging.psf.blind.kernels import halved, width
-from csrecover.imaging.psf.blind.views import window_of
+from csrecover.imaging.psf.blind.views import Area, window_of
 
 LABELS = json.loads(Path(__file__).with_name("blind_labels.json").read_text())
 SURELY_SHARP = 0.36  # above the package's own limit, so that the model knows both sides of it
@@ -140,7 +140,7 @@ def case_of(data, cache, name):
 def measured(data, name, stem, place):
     group, scene, has_sharp_part, photo, sharp = pictures_of(data, name)
     frame = as_picture(photo, None, None)
-    view, _ = best_view(frame, window_of(frame.shape, None))
+    view, _ = best_view(Area(frame, window_of(frame.shape, None)))
     if view is None or view.sharpness.best > SURELY_SHARP:
         return None
     kernels, gains = kept(Path(f"{place}.kernels"), lambda: tried(view, photo, sharp, group))

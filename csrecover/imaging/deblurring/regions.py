@@ -40,7 +40,8 @@ def restore_by_parts(
     def restore(vertical: Any, horizontal: Any) -> tuple[Array, Array]:
         (row, down, _), (column, across, _) = vertical, horizontal
         corner = origin[0] + down.start, origin[1] + across.start
-        finished.append(solved := solve(tile[:, down, across], field[row, column], report, corner))
+        psf = _trimmed(field[row, column])
+        finished.append(solved := solve(tile[:, down, across], psf, report, corner))
         return solved
 
     for ((_, down, above), (_, across, beside)), (own, own_outliers) in zip(
@@ -50,6 +51,14 @@ def restore_by_parts(
         x[:, down, across] += share * own
         outliers[down, across] |= own_outliers & (share > 0.5)
     return x, outliers
+
+
+def _trimmed(psf: Array) -> Array:
+    """Without the zeros that fill it up to the field's size, which would enlarge the canvas."""
+    spare = [
+        min(at.min(), n - 1 - at.max()) for at, n in zip(psf.nonzero(), psf.shape, strict=True)
+    ]
+    return psf[*(slice(k, n - k) for k, n in zip(spare, psf.shape, strict=True))]
 
 
 def _parts(

@@ -14,11 +14,6 @@ from csrecover.imaging.psf.blind.light_streaks import light_streak
 from csrecover.imaging.psf.blind.parametric import fit_shapes
 from csrecover.imaging.psf.blind.views import View
 
-FAMILIES = {
-    "motion": ("shake", "light streak", "motion"),
-    "defocus": ("disk", "defocus", "gaussian"),
-}
-
 
 @dataclass(frozen=True)
 class _Shakes:
@@ -54,15 +49,16 @@ class Kernel(NamedTuple):
 def candidates(view: View, size: int | None, blur: str, progress: Progress) -> list[Kernel]:
     """Those of at most `size` pixels, of the kind that `blur` names, or of all for "auto"."""
     size, searches = _searches(min(view.y.shape), size)
-    searches = searches * (blur != "defocus")
-    threads = thread_count()
-    _ = view.halved.halved  # once, and not by each thread
-    tasks: list[tuple[Any, ...]] = [(fit_defocus, view, size) if blur != "motion" else (list,)]
+    may_move, may_be_soft = blur != "defocus", blur != "motion"
+    searches, threads = searches * may_move, thread_count()
+    tasks: list[tuple[Any, ...]] = [(fit_defocus, view, size) if may_be_soft else (list,)]
     tasks += [(_started, view, motion.Search(*one)) for one in searches]
     lenses, *started = run_all(call, tasks, threads)
     progress(0.45)
     tasks = [(_at_half_size, view, search) for search in _promising(started)]
-    *halves, shapes = run_all(call, [*tasks, (fit_shapes, view.y, size)], threads)
+    *halves, shapes = run_all(
+        call, [*tasks, (fit_shapes, view.y, size, may_move, may_be_soft)], threads
+    )
     progress(0.7)
     found = [Kernel(psf, kind) for kind, psf in shapes.items()]
     found += [Kernel(lens.psf(), lens.name) for lens in lenses]
@@ -79,7 +75,7 @@ def candidates(view: View, size: int | None, blur: str, progress: Progress) -> l
         found += [Kernel(kernels.centred(enlarged), "shake", is_held=True)]
         found += [Kernel(psf, "light streak") for psf in streaks if psf is not None]
     progress(1.0)
-    return [one for one in found if blur not in FAMILIES or one.family in FAMILIES[blur]]
+    return found
 
 
 def _searches(edge: int, size: int | None) -> tuple[int, list[tuple[int, motion.SearchSettings]]]:

@@ -54,7 +54,6 @@ class Found(NamedTuple):
 def ranked(view: View, size: int | None, blur: str, progress: Progress) -> list[Ranked]:
     """The candidates, the best first."""
     kernels = candidates(view, size, blur, part_of(progress, 0, _SEARCH_SHARE))
-    view.prepare()
     features = run_all(lambda one: measure(view, one), zip(kernels), thread_count())
     outlooks = [*map(outlook, features)]
     progress(1.0)

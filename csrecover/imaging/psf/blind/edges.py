@@ -26,7 +26,7 @@ class _Effort(NamedTuple):
 
 
 # A large picture has so many edges that rougher ones give the same kernel; a small one has not.
-_CAREFUL, _QUICK = _Effort(8, 2.5, 100), _Effort(6, 4, 60)
+_CAREFUL, QUICK = _Effort(8, 2.5, 100), _Effort(6, 4, 60)
 _LARGE = 210_000  # pixels; more than any view has at half size, where the search is decided
 
 
@@ -53,7 +53,7 @@ class Scale:
 
     def __init__(self, y: Array, unreliable: Array, size: int, avoid: bool = True) -> None:
         shape, (rows, columns) = quick_shape(n + size for n in y.shape), y.shape
-        self.effort = _QUICK if y.size > _LARGE else _CAREFUL
+        self.effort = QUICK if y.size > _LARGE else _CAREFUL
         self._filled = filled = aligned_copy(bridge_edges(y[None], shape))
         self._roughness = aligned_copy(laplacian(shape, (1.0, 1.0)))
         self._observed = tuple(aligned_copy(np.roll(filled, -1, axis) - filled) for axis in (1, 2))

@@ -19,12 +19,11 @@ from csrecover.imaging.psf.blind.choice import (
     unknown,
 )
 from csrecover.imaging.psf.blind.fields import field_of
-from csrecover.imaging.psf.blind.views import LEAST_EDGE, View, spread, window_of
+from csrecover.imaging.psf.blind.views import LEAST_EDGE, VIEW_EDGE, Area, View, spread, window_of
 from csrecover.imaging.psf.stars.sources import MOST_EDGE, StarField
 from csrecover.imaging.psf.stars.stacking import certain_stars, stack_stars
 
-_VIEW_EDGE, _BYTES_PER_PIXEL = 900, 300
-_STAR_BYTES_PER_PIXEL = 100
+_BYTES_PER_PIXEL, _STAR_BYTES_PER_PIXEL = 300, 100
 BLURS = ("auto", "motion", "defocus", "stars")
 
 
@@ -157,8 +156,8 @@ def find_psf(
         return stars
     if min(frame.shape) < LEAST_EDGE:
         return unknown(f"it is under {LEAST_EDGE} pixels across")
-    edge = max(min(_VIEW_EDGE, math.sqrt((memory or math.inf) / _BYTES_PER_PIXEL)), 2 * LEAST_EDGE)
-    view, sharpest = best_view(frame, whole, int(edge))
+    edge = max(min(VIEW_EDGE, math.sqrt((memory or math.inf) / _BYTES_PER_PIXEL)), 2 * LEAST_EDGE)
+    view, sharpest = best_view(area := Area(frame, whole, int(edge)))
     if view is None:
         return Found(np.ones((1, 1)), "none", SHARP)
     progress(0.05)
@@ -168,15 +167,15 @@ def find_psf(
     if found.kind == "light streak":  # adapting it to each part's edges would undo it
         found = found._replace(kind="shake")
     elif found.kind == "shake" and varying and region is None:
-        field = field_of(frame, found.psf, int(edge))
+        field = field_of(area, found.psf)
         found = found if field is None else found._replace(psf=field, kind="varying shake")
     progress(1.0)
     return found._replace(psf=quantised(found.psf))
 
 
-def best_view(frame: Frame, window: Window, edge: int = _VIEW_EDGE) -> tuple[View | None, float]:
+def best_view(area: Area) -> tuple[View | None, float]:
     """The part with the strongest edges, and the sharpness of the sharpest blocks in any part."""
-    parts = [(frame, part) for part in spread(window, edge)]
+    parts = [(area, part) for part in spread(area.window, area.edge)]
     views = [*filter(None, run_all(View.of, parts, thread_count()))]
     sharpest = max((view.sharpness.best for view in views), default=0.0)
     return max(views, key=lambda view: view.interest, default=None), max(sharpest, 0.0)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.psf.blind.edges import Pyramid, Scale
+from csrecover.imaging.psf.blind.edges import QUICK, Pyramid, Scale
 from csrecover.imaging.psf.blind.kernels import extent, framed, point, pruned, recentred
 
 _FIRST_COST, _LAST_COST = 1e-2, 1e-3  # the L0 weight of an edge pixel
@@ -89,10 +89,9 @@ def adapt(pyramid: Pyramid, psf: Array) -> Array:
             psf = framed(
                 psf, size, centre=np.array(ndimage.center_of_mass(psf)) + size // 2 - centre
             )
-        scale, (cut, ridge) = (
-            Scale(*pyramid[level], small),
-            (USUAL.cut, 0.1) if level else (_CUT, 0.003),
-        )
+        scale = Scale(*pyramid[level], small)
+        scale.effort = QUICK  # so near the answer, rough edges serve as well
+        cut, ridge = (USUAL.cut, 0.1) if level else (_CUT, 0.003)
         for step in range(iterations):
             softness = _SOFTNESS * (level == 0 and step == iterations - 1)
             psf = scale.refined(psf, _LAST_COST * 1.5**level, cut, ridge, 20, softness=softness)

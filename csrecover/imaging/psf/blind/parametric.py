@@ -12,19 +12,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.fourier import taper
+from csrecover.imaging.fourier import spectrum_of, taper
 from csrecover.imaging.psf import shapes
 from csrecover.imaging.psf.blind.evidence import PowerLaws
 
 
-def fit_shapes(y: Array, largest: int) -> dict[str, Array]:
+def fit_shapes(y: Array, largest: int, lines: bool = True, lenses: bool = True) -> dict[str, Array]:
     """The best of each shape that is no wider than `largest`, by its name as `--psf` takes it."""
     edge = min(256 if min(y.shape) >= 384 else 128, min(y.shape) // 2 * 2)
     largest = min(largest, int(edge / 2.5))
     starts = [np.linspace(0, n - edge, min(-(-2 * n // edge) - 1, 7), dtype=int) for n in y.shape]
     parts = sliding_window_view(y, (edge, edge))[np.ix_(*starts)]
     window = taper((edge, edge))
-    spectra = fft.rfft2((parts - parts.mean(axis=(2, 3), keepdims=True)) * window)
+    spectra = spectrum_of((parts - parts.mean(axis=(2, 3), keepdims=True)) * window)
     power = np.square(np.abs(spectra)).mean(axis=(0, 1)) / np.square(window).sum()
     laws = PowerLaws(power, (edge, edge))
     costs: dict[Callable[..., Array], float] = {}
@@ -50,20 +50,21 @@ def fit_shapes(y: Array, largest: int) -> dict[str, Array]:
         costs[make] = scored[numbers][0]
         return numbers
 
-    radii = [1.5]
-    while radii[-1] < largest / 2:
-        radii.append(round(radii[-1] + max(0.25, 0.04 * radii[-1]), 2))
-    (radius,) = best(shapes.disk, [(r,) for r in radii], [0.16])
-    sigmas = np.geomspace(0.6, max(largest / 8, 1), 8).round(2).tolist()
-    (sigma,) = best(shapes.gaussian, [(s,) for s in sigmas], [0.2])
-    motions = _linear_motions(power, edge, largest)
-    length, angle = best(shapes.motion, motions, [0.8, math.degrees(0.6 / motions[0][0])])
-    found = {
-        f"gaussian:{sigma:g}": shapes.gaussian(sigma),
-        f"motion:{length:g},{round(angle % 180, 2):g}": shapes.motion(length, angle),
-    }
-    if costs[shapes.disk] < costs[shapes.gaussian]:  # or else it only imitates a soft blur
-        found[f"disk:{radius:g}"] = shapes.disk(radius)
+    found = {}
+    if lenses:
+        radii = [1.5]
+        while radii[-1] < largest / 2:
+            radii.append(round(radii[-1] + max(0.25, 0.04 * radii[-1]), 2))
+        (radius,) = best(shapes.disk, [(r,) for r in radii], [0.16])
+        sigmas = np.geomspace(0.6, max(largest / 8, 1), 8).round(2).tolist()
+        (sigma,) = best(shapes.gaussian, [(s,) for s in sigmas], [0.2])
+        found[f"gaussian:{sigma:g}"] = shapes.gaussian(sigma)
+        if costs[shapes.disk] < costs[shapes.gaussian]:  # or else it only imitates a soft blur
+            found[f"disk:{radius:g}"] = shapes.disk(radius)
+    if lines:
+        motions = _linear_motions(power, edge, largest)
+        length, angle = best(shapes.motion, motions, [0.8, math.degrees(0.6 / motions[0][0])])
+        found[f"motion:{length:g},{round(angle % 180, 2):g}"] = shapes.motion(length, angle)
     return found
 
 

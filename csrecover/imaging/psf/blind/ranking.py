@@ -13,7 +13,7 @@ from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.psf.blind.choice import Ranked, ranked
 from csrecover.imaging.psf.blind.estimate import as_search, best_view, quantised
-from csrecover.imaging.psf.blind.views import LEAST_EDGE, window_of
+from csrecover.imaging.psf.blind.views import LEAST_EDGE, Area, window_of
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def candidates_in(
     progress: Progress = silent,
 ) -> list[PsfCandidate]:
     blur = as_choice(blur, "blur", ("auto", "motion", "defocus"))
-    view, _ = best_view(frame, window_of(frame.shape, region))
+    view, _ = best_view(Area(frame, window_of(frame.shape, region)))
     if view is None:
         raise InputError(f"the picture is blank, or under {LEAST_EDGE} pixels across")
     with fft.set_workers(threads_for(view.y.size)):

@@ -25,10 +25,11 @@ from csrecover.imaging.psf.blind.sharpness import (
     strongest_steps,
 )
 
-LEAST_EDGE = 48
+LEAST_EDGE, VIEW_EDGE = 48, 900
 _GAMMA = 2.2  # near enough to sRGB's curve
 _OVERLAY_FILL = 6  # pixels of smoothing, so that what replaces a caption has no edges
 _DIRECTIONS = 12
+_OVERLAPPING = 2  # views; those of no larger an area overlap so much that it is screened as one
 _FAINT = np.float32(1e-6)
 
 
@@ -81,7 +82,7 @@ class View:
         return replace(self, y=light.astype(np.float32))
 
     def prepare(self) -> None:
-        """Compute what all kernels' scores share, so that threads do not each do it."""
+        """Compute what all kernels' scores share, or threads would wait for it in turn."""
         for view in (self, self.halved, self.halved.halved):
             _ = view.evidence
         _ = self._steps, self.halved._steps, self.halved.regularity, self.halved.isotropy
@@ -114,24 +115,24 @@ class View:
         return Evidence(self.y, self.unreliable)
 
     @classmethod
-    def of(cls, frame: Frame, window: Window) -> "View | None":
+    def of(cls, area: "Area", window: Window) -> "View | None":
         """None if it is blank or tiny."""
-        planes = np.asarray(frame.read(window))
+        planes = np.asarray(area.frame.read(window))
         if min(planes.shape[1:]) < LEAST_EDGE or np.isnan(planes).mean() > 0.9:
             return None
-        weights = np.array(
-            [0.299, 0.587, 0.114] if len(planes) == 3 else [1 / len(planes)] * len(planes)
-        )
-        given = np.einsum("i,i...", weights, planes)[None]
+        given = _grey(planes)
         if not np.nanmax(given) > np.nanmin(given):
             return None
-        grey, blank, _ = without_defects(given, shapes.gaussian(2))
+        grey, blank = area.screened(window, given)
         low, span = intensity_range(given[~np.isnan(given)])
+
+        def as_shares(values: Array) -> Array:
+            return ((fill_missing(values)[0] - low) / span).astype(np.float32)
+
         # A drawing on a plain ground is sharp by its outline, which passes for a margin's.
-        y, outlined = (
-            ((fill_missing(a)[0] - low) / span).astype(np.float32)
-            for a in (grey, np.where(blank, given, grey))
-        )
+        y = outlined = as_shares(grey)
+        if blank.any():
+            outlined = as_shares(np.where(blank, given, grey))
         top, unreliable = np.nanmax(planes), np.isnan(given[0])
         # Clipped white paper hides no light, and its text is all that there is to go by.
         highlights = (planes >= top - 0.02 * span).any(axis=0)
@@ -157,6 +158,37 @@ class View:
             has_highlights,
             min(-low / span, 0),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Area:
+    """The window of a frame in which views of up to `edge` pixels are taken."""
+
+    frame: Frame
+    window: Window
+    edge: int = VIEW_EDGE
+
+    def screened(self, window: Window, grey: Array) -> tuple[Array, Array]:
+        """A view's grey levels without their defects, and where its margin is."""
+        if math.prod(span.stop - span.start for span in self.window) > _OVERLAPPING * self.edge**2:
+            return _screened(grey)
+        own = zip(window, self.window, strict=True)
+        inside = tuple(slice(span.start - at.start, span.stop - at.start) for span, at in own)
+        grey, blank = self._screened
+        return grey[:, *inside], blank[inside]
+
+    @computed_once
+    def _screened(self) -> tuple[Array, Array]:
+        return _screened(_grey(np.asarray(self.frame.read(self.window))))
+
+
+def _screened(grey: Array) -> tuple[Array, Array]:
+    return without_defects(grey, shapes.gaussian(2))[:2]
+
+
+def _grey(planes: Array) -> Array:
+    weights = [0.299, 0.587, 0.114] if len(planes) == 3 else [1 / len(planes)] * len(planes)
+    return np.einsum("i,i...", weights, planes)[None]
 
 
 def window_of(shape: tuple[int, ...], region: tuple[int, ...] | None) -> Window:
