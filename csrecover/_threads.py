@@ -68,6 +68,8 @@ class computed_once(Generic[Value]):
         self._compute, self.__doc__ = compute, compute.__doc__
 
     def __get__(self, owner: Any, _: Any = None) -> Value:
+        if owner is None:
+            return self  # type: ignore[return-value]
         name, known = self._compute.__name__, vars(owner)
         with known.setdefault(f"_lock_of_{name}", threading.Lock()):
             if name not in known:

@@ -1,9 +1,11 @@
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
-from csrecover._threads import run_all, thread_count
+from csrecover._threads import computed_once, pointwise, run_all, thread_count
 
 
 def test_work_within_work_keeps_its_order_and_to_the_cores():
@@ -37,3 +39,25 @@ def test_an_error_in_any_thread_stops_the_rest(bad):
     with pytest.raises(KeyError):
         run_all(task, zip(range(500)), 2)
     assert len(begun) < 500
+
+
+def test_a_shared_property_is_computed_once_and_holds_up_no_other_object():
+    both, calls = threading.Barrier(2), []
+
+    class Thing:
+        @computed_once
+        def value(self):
+            calls.append(self)
+            both.wait(20)
+            return id(self)
+
+    things = [Thing(), Thing()]
+    with ThreadPoolExecutor(6) as pool:
+        values = list(pool.map(lambda thing: thing.value, things * 3))
+    assert values == [*map(id, things)] * 3
+    assert len(calls) == 2
+
+
+def test_pointwise_work_by_parts_is_that_on_the_whole():
+    a, b = np.random.default_rng(0).random((2, 3, 701, 500))
+    assert np.array_equal(pointwise(np.subtract, "f4", a, b), (a - b).astype("f4"))

@@ -16,7 +16,6 @@ _MANTISSA = 23  # bits
 _ROUNDER = 1.5 * 2**_MANTISSA  # adding it rounds to a whole number, which the low bits then hold
 _ROOT_HALF = 0x3F3504F3  # the bits of √½
 _MOST_EXPONENT = 87.0  # beyond it, the exponential is no normal number
-_LOG_TWO = (0.693359375, math.log(2) - 0.693359375)  # the first part's multiples are exact
 
 
 def _floats(value: float) -> Any:
@@ -48,9 +47,8 @@ def _exp(builder: Any, x: Any) -> Any:
     x = _greater(builder, _floats(-_MOST_EXPONENT), _lesser(builder, _floats(_MOST_EXPONENT), x))
     rounded = builder.bitcast(_polynomial(builder, x, [_ROUNDER, 1 / math.log(2)]), _INTEGERS)
     n = builder.sub(rounded, builder.bitcast(_floats(_ROUNDER), _INTEGERS))
-    for part in _LOG_TWO:
-        x = builder.fsub(x, builder.fmul(builder.sitofp(n, _FLOATS), _floats(part)))
-    series = _polynomial(builder, x, [1 / math.factorial(k) for k in range(7)])
+    rest = builder.fsub(x, builder.fmul(builder.sitofp(n, _FLOATS), _floats(math.log(2))))
+    series = _polynomial(builder, rest, [1 / math.factorial(k) for k in range(7)])
     power = builder.shl(builder.add(n, _integers(127)), _integers(_MANTISSA))
     return builder.fmul(series, builder.bitcast(power, _FLOATS))
 

@@ -1,6 +1,7 @@
 """Halving a first deconvolution's wait: another process compiles its later loops meanwhile."""
 
 import contextlib
+import gc
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -46,4 +47,5 @@ def _compile() -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()  # compiling makes many objects, and this process is soon over
     _compile()

@@ -6,14 +6,14 @@ Each loop does the rows from `first` to `last`.
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._jit import inner, kernel
+from csrecover._jit import inner, lean_kernel
 from csrecover.imaging._simd import LANES, load, splat, store
 
 _NINTH, _TINY = np.float32(1 / 9), np.float32(1e-30)
 _RIDGE, _POOR_FIT = 2, 6  # in noise variances: the fit's ridge, and a residual that is real colour
 
 
-@kernel
+@lean_kernel
 def mix(first: int, last: int, planes: Array, matrix: Array, out: Array) -> None:
     """out = matrix · planes. The rows of `out` may be longer."""
     for row in range(first, last):
@@ -45,7 +45,7 @@ def follow(
     _follow(first, last, image, luma, colours, variance, out, lines, fits, means)
 
 
-@kernel
+@lean_kernel
 def _follow(
     first: int,
     last: int,

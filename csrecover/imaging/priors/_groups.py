@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._jit import inner, kernel
+from csrecover._jit import inner, lean_kernel
 from csrecover.imaging._simd import (
     WIDE,
     aligned,
@@ -47,7 +47,7 @@ def match(
     _match(volume, pixels, last, strips, vectors, places, columns, groups, *scratch)
 
 
-@kernel
+@lean_kernel
 def _match(
     volume: Array,
     pixels: Array,

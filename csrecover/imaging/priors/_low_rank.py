@@ -7,7 +7,7 @@ lines. Matrices are a whole number of wide vectors across.
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._jit import inner, kernel
+from csrecover._jit import inner, lean_kernel
 from csrecover.imaging._simd import (
     HAS_WIDE_REGISTERS,
     LANES,
@@ -60,7 +60,7 @@ def shrink(
     )
 
 
-@kernel
+@lean_kernel
 def _shrink(
     volume: Array,
     pilot: Array,
