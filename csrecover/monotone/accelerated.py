@@ -205,6 +205,7 @@ def _newton_move(at: At, point: Point, rtol: float, recycled: list[Any]) -> Arra
         jacobian,
         point.f / point.norm,
         rtol=rtol,
+        atol=0.0,
         maxiter=1,
         inner_m=_NEWTON.krylov,
         outer_k=_NEWTON.recycled,

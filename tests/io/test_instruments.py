@@ -1,6 +1,7 @@
 """The images of microscopes and scanners, against their own libraries' arrays."""
 
 import gzip
+import struct
 import sys
 import warnings
 from pathlib import Path
@@ -45,13 +46,11 @@ def write_dicom(name, pixels, height=0.0, **fields):
     image.save_as(name, enforce_file_format=True)
 
 
-def write_video(name, frames, rotation=0):
+def write_video(name, frames):
     with av.open(name, "w") as file:
         stream = file.add_stream("png" if name.endswith("mov") else "ffv1", 25)
         stream.height, stream.width = frames.shape[1:3]
         stream.pix_fmt = "rgb24" if name.endswith("mov") else "bgr0"
-        if rotation:
-            stream.set_display_rotation(rotation)
         for frame in (*(av.VideoFrame.from_ndarray(one, "rgb24") for one in frames), None):
             file.mux(stream.encode(frame))
 
@@ -209,7 +208,11 @@ def test_a_video_is_a_time_series_or_else_its_first_frame(name):
 
 
 def test_a_video_is_turned_as_a_player_shows_it():
-    write_video("a.mov", clip(), rotation=90)  # anticlockwise
+    write_video("a.mov", clip())
+    data = bytearray(Path("a.mov").read_bytes())
+    # The track's matrix, for a quarter turn anticlockwise; older versions of PyAV cannot set it.
+    struct.pack_into(">5i", data, data.rindex(b"tkhd") + 44, 0, -(2**16), 0, 2**16, 0)
+    Path("a.mov").write_bytes(data)
     assert np.array_equal(read_stack("a.mov", all_frames=True).values, np.rot90(clip(), 1, (1, 2)))
 
 

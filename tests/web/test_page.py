@@ -29,7 +29,7 @@ def page(browser, server):
     page, faults = browser.new_page(), []
     page.set_default_timeout(120_000)
     page.on("console", lambda line: line.type == "error" and faults.append(line.text))
-    page.on("pageerror", faults.append)
+    page.on("pageerror", lambda fault: faults.append(fault))
     own = server.address, "data:", "blob:"
     page.on("request", lambda one: one.url.startswith(own) or faults.append(one.url))
     yield page
