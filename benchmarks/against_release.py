@@ -104,14 +104,14 @@ def start(data):
     """A picture too small to take any time, and then a photograph with nothing compiled yet."""
     Image.fromarray(read(photograph(data, SMALL[0]))[:32, :32]).save(FOLDER / "tiny.png")
     show([compared("32 by 32", ["tiny.png", "--psf", "disk:2"], repeats=4)])
-    row = {}
-    for version in VERSIONS:
-        cache = {"NUMBA_CACHE_DIR": str(FOLDER / version)}
+    waits = {version: [] for version in VERSIONS}
+    for turn, version in enumerate([*VERSIONS] * 3):
+        cache = {"NUMBA_CACHE_DIR": str(FOLDER / f"cache{turn}")}
         first, second = (
             measured(started(version, photograph(data, SMALL[0]), **cache)) for _ in "12"
         )
-        row[f"compiling, {version}, s"] = first["s"] - second["s"]
-    show([row])
+        waits[version].append(first["s"] - second["s"])
+    show([{f"compiling, {version}, s": np.median(own) for version, own in waits.items()}])
 
 
 def together(data):

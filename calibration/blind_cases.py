@@ -21,8 +21,9 @@ from photographs import aligned_psnr, read
 import csrecover as cs
 from csrecover.imaging.data_term import silent
 from csrecover.imaging.psf.blind.candidates import candidates
-from csrecover.imaging.psf.blind.estimate import as_picture, best_view
+from csrecover.imaging.psf.blind.estimate import best_view
 from csrecover.imaging.psf.blind.features import Features, measure
+from csrecover.imaging.psf.blind.inputs import as_picture
 from csrecover.imaging.psf.blind.kernels import halved, width
 from csrecover.imaging.psf.blind.views import Area, window_of
 

@@ -12,7 +12,7 @@ from csrecover.errors import InputError, naming
 from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.deblurring import deblur
 from csrecover.imaging.layout import busiest_part
-from csrecover.imaging.psf.blind.estimate import as_picture, as_region
+from csrecover.imaging.psf.blind.inputs import as_picture, as_region
 from csrecover.imaging.psf.blind.ranking import candidates_in
 from csrecover.imaging.psf.blind.views import window_of
 from csrecover.io.places import protect

@@ -19,7 +19,6 @@ from csrecover.imaging.deblurring.jobs import DeblurJob, make_job
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.deblurring.tiling import plan_tiles
 from csrecover.imaging.frames import Frame
-from csrecover.imaging.psf.blind.ranking import candidates_in
 from csrecover.imaging.tiles.plan import Plan
 from csrecover.io.formats.colours import is_linear
 from csrecover.io.metadata import Stack
@@ -76,6 +75,8 @@ def make_plan(
             not saved or holds_fields(saved),
         )
         if candidate:
+            from csrecover.imaging.psf.blind.ranking import candidates_in
+
             search = options.psf_size, options.region, options.blur
             blurs = [BlurModel.among(candidates_in(frames[0], *search, progress), candidate)]
         else:

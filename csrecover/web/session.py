@@ -13,7 +13,7 @@ import numpy as np
 from csrecover._checks import as_choice, as_count, as_number
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
-from csrecover.imaging.psf.blind.estimate import as_region
+from csrecover.imaging.psf.blind.inputs import as_region
 from csrecover.io.names import printable, split_variable, suffix_of
 from csrecover.io.screen import kernel_png
 from csrecover.io.stacks import result_name

@@ -114,7 +114,7 @@ def test_errors_names_and_cancelling(page, server, tmp_path):
     page.on("download", lambda one: downloads.append(one))
     page.get_by_label("Defocus, by hand").check()
     page.get_by_role("button", name="Restore and save").click()
-    page.wait_for_function("() => document.getElementById('progress').value > 0")
+    page.locator("#progress[value]:not([value='0'])").wait_for(state="attached")
     page.get_by_role("button", name="Cancel").click()
     expect(page.locator("#saved")).to_have_text("Cancelled; nothing was saved.")
     assert not downloads and len([*server.scratch.glob("*/*/*")]) == 1  # the upload

@@ -16,7 +16,7 @@ from csrecover.imaging.deblurring.tiling import plan_tiles
 from csrecover.imaging.frames import Frame, as_image_and_mask
 from csrecover.imaging.noise import NoiseModel
 from csrecover.imaging.priors.denoising import Prior, as_spacing
-from csrecover.imaging.psf.blind.estimate import as_picture
+from csrecover.imaging.psf.blind.inputs import as_picture
 from csrecover.imaging.tiles.arrays import restore_array
 
 

@@ -1,7 +1,7 @@
 """The PSF of a deconvolution: given or estimated, and uniform or spatially varying."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.frames import Frame
-from csrecover.imaging.psf.blind.choice import Found
-from csrecover.imaging.psf.blind.estimate import find_psf
-from csrecover.imaging.psf.blind.ranking import PsfCandidate
 from csrecover.operators.blur import as_psf
+
+if TYPE_CHECKING:
+    from csrecover.imaging.psf.blind.choice import Found
+    from csrecover.imaging.psf.blind.ranking import PsfCandidate
 
 ESTIMATION_SHARE = 0.35  # about the share of the time that it takes to estimate the PSF
 
@@ -37,17 +38,19 @@ class BlurModel:
     def estimated_from(
         cls, frame: Frame, options: DeblurOptions, progress: Progress, varying: bool = True
     ) -> "BlurModel":
+        from csrecover.imaging.psf.blind.estimate import find_psf
+
         found = find_psf(
             frame, options.psf_size, options.region, options.memory, progress, varying, options.blur
         )
         return cls.as_found(found)
 
     @classmethod
-    def as_found(cls, found: Found) -> "BlurModel":
+    def as_found(cls, found: "Found") -> "BlurModel":
         return replace(cls.of(found.psf, True, found.kind), seen=found.seen)
 
     @classmethod
-    def among(cls, candidates: list[PsfCandidate], rank: int) -> "BlurModel":
+    def among(cls, candidates: list["PsfCandidate"], rank: int) -> "BlurModel":
         if rank > len(candidates):
             raise InputError(f"there are only {len(candidates)} candidate kernels, not {rank}")
         return cls.of(candidates[rank - 1].psf, True, candidates[rank - 1].kind)

@@ -11,7 +11,7 @@ from csrecover._checks import Array, as_array, as_choice, as_count, as_number
 from csrecover.errors import InputError
 from csrecover.imaging.options import RestorationOptions, option, positive
 from csrecover.imaging.priors.denoising import PRIORS, Prior
-from csrecover.imaging.psf.blind.estimate import BLURS, as_region
+from csrecover.imaging.psf.blind.inputs import BLURS, as_region
 
 
 def _one_of(*choices: str) -> Callable[[Any, str], str]:

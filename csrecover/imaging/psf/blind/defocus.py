@@ -14,7 +14,8 @@ from scipy import ndimage
 
 from csrecover._checks import Array
 from csrecover.imaging.psf import shapes
-from csrecover.imaging.psf.blind.views import LEAST_EDGE, View
+from csrecover.imaging.psf.blind.inputs import LEAST_EDGE
+from csrecover.imaging.psf.blind.views import View
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from csrecover._checks import Array, as_choice, as_count
+from csrecover._checks import Array, as_choice
 from csrecover._threads import run_all, serial_blas, thread_count, threads_for
-from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, part_of, silent
-from csrecover.imaging.frames import Frame, Window, as_sliceable
+from csrecover.imaging.frames import Frame, Window
 from csrecover.imaging.psf.blind.choice import (
     SHARP,
     Found,
@@ -19,12 +18,12 @@ from csrecover.imaging.psf.blind.choice import (
     unknown,
 )
 from csrecover.imaging.psf.blind.fields import field_of
-from csrecover.imaging.psf.blind.views import LEAST_EDGE, VIEW_EDGE, Area, View, spread, window_of
+from csrecover.imaging.psf.blind.inputs import BLURS, LEAST_EDGE, as_search
+from csrecover.imaging.psf.blind.views import VIEW_EDGE, Area, View, spread, window_of
 from csrecover.imaging.psf.stars.sources import MOST_EDGE, StarField
 from csrecover.imaging.psf.stars.stacking import certain_stars, stack_stars
 
 _BYTES_PER_PIXEL, _STAR_BYTES_PER_PIXEL = 300, 100
-BLURS = ("auto", "motion", "defocus", "stars")
 
 
 def estimate_psf(
@@ -102,40 +101,6 @@ def estimate_psf(
     picture, size, region = as_search(image, size, region, mask, channel_axis)
     blur = as_choice(blur, "blur", BLURS)
     return find_psf(picture, size, region, varying=varying, blur=blur).psf
-
-
-def as_search(
-    image: Any, size: Any, region: Any, mask: Any, channel_axis: int | None
-) -> tuple[Frame, int | None, tuple[int, ...] | None]:
-    """The picture, the largest kernel and the region, checked."""
-    array = as_sliceable(image, "image")
-    mask = None if mask is None else as_sliceable(mask, "mask")
-    size = None if size is None else as_count(size, "size", least=3)
-    region = None if region is None else as_region(region, "region")
-    return as_picture(array, channel_axis, mask), size, region
-
-
-def as_picture(array: Any, channel_axis: int | None, mask: Any) -> Frame:
-    is_colour = array.ndim == 3 and (channel_axis is not None or array.shape[-1] <= 4)
-    if not (is_colour or (array.ndim == 2 and channel_axis is None)):
-        raise InputError(
-            f"a PSF is found only in a picture, and this has shape {array.shape}; for a stack or a "
-            "signal give psf: a measured one, cs.psf.microscope(...) or cs.psf.gaussian(...)"
-        )
-    return Frame.of(array, 2, channel_axis, mask)
-
-
-def as_region(value: Any, name: str) -> tuple[int, ...]:
-    try:
-        left, top, width, height = map(float, value.split(",")) if isinstance(value, str) else value
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{name} must be left,top,width,height in pixels; found {value!r}"
-        ) from None
-    corner = (as_count(at, f"the corner of {name}", least=0) for at in (left, top))
-    return *corner, *(
-        as_count(n, f"each size of {name}", least=LEAST_EDGE) for n in (width, height)
-    )
 
 
 @serial_blas()

@@ -21,7 +21,8 @@ from csrecover.imaging.fourier import (
 from csrecover.imaging.layout import running
 from csrecover.imaging.psf.blind import kernels
 from csrecover.imaging.psf.blind.candidates import Kernel
-from csrecover.imaging.psf.blind.views import LEAST_EDGE, View
+from csrecover.imaging.psf.blind.inputs import LEAST_EDGE
+from csrecover.imaging.psf.blind.views import View
 
 
 class Features(NamedTuple):

@@ -12,8 +12,9 @@ from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.psf.blind.choice import Ranked, ranked
-from csrecover.imaging.psf.blind.estimate import as_search, best_view, quantised
-from csrecover.imaging.psf.blind.views import LEAST_EDGE, Area, window_of
+from csrecover.imaging.psf.blind.estimate import best_view, quantised
+from csrecover.imaging.psf.blind.inputs import LEAST_EDGE, as_search
+from csrecover.imaging.psf.blind.views import Area, window_of
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from csrecover.imaging.psf import shapes
 from csrecover.imaging.psf.blind import kernels
 from csrecover.imaging.psf.blind.edges import Pyramid
 from csrecover.imaging.psf.blind.evidence import Evidence
+from csrecover.imaging.psf.blind.inputs import LEAST_EDGE
 from csrecover.imaging.psf.blind.sharpness import (
     Sharpness,
     noise_level,
@@ -25,7 +26,7 @@ from csrecover.imaging.psf.blind.sharpness import (
     strongest_steps,
 )
 
-LEAST_EDGE, VIEW_EDGE = 48, 900
+VIEW_EDGE = 900  # pixels
 _GAMMA = 2.2  # near enough to sRGB's curve
 _OVERLAY_FILL = 6  # pixels of smoothing, so that what replaces a caption has no edges
 _DIRECTIONS = 12

@@ -1,0 +1,17 @@
+from .base import Operator as Operator
+from .base import as_operator as as_operator
+from .blur import Blur as Blur
+from .diagnostics import dot_test as dot_test
+from .gaussian import Gaussian as Gaussian
+from .masks import line_mask as line_mask
+from .masks import radial_mask as radial_mask
+from .masks import variable_density_mask as variable_density_mask
+from .nufft import NUFFT as NUFFT
+from .radon import Radon as Radon
+from .sampling import Blockwise as Blockwise
+from .sampling import Fourier as Fourier
+from .sampling import Mask as Mask
+from .sampling import ScrambledDCT as ScrambledDCT
+from .sampling import ScrambledHadamard as ScrambledHadamard
+from .sense import Sense as Sense
+from .wavelet import Wavelet as Wavelet
