@@ -65,6 +65,8 @@ def filled(values: Any, fill: float, nodata: float | None = None) -> Any:
         return values.map_blocks(filled, fill, nodata, meta=np.empty((0,) * values.ndim))
     data = np.asarray(values)
     floats = data.astype(float, order="C")  # a picture's channels lie interleaved, which is slow
+    if data.dtype.kind in "biu" and nodata is None and not np.ma.is_masked(values):
+        return floats
     bad = np.ma.getmask(values) | ~np.isfinite(floats)
     if nodata is not None:
         with np.errstate(over="ignore"):

@@ -102,10 +102,14 @@ def taper(shape: tuple[int, ...]) -> Array:
 
 def bridge_edges(image: Array, shape: tuple[int, ...]) -> Array:
     """Extend a channels-first image to `shape`, fading from each last row round to the first."""
-    for axis, size in enumerate(shape, start=1):
-        if gap := size - image.shape[axis]:
-            fade = np.linspace(0, np.pi / 2, gap + 2, dtype=np.float32)[1:-1]
-            fade = np.sin(fade.reshape(-1, *[1] * (image.ndim - axis - 1))) ** 2
-            last, first = image.take([-1], axis), image.take([0], axis)
-            image = np.concatenate([image, last + fade * (first - last)], axis)
-    return image
+    sizes = image.shape[1:]
+    if sizes == tuple(shape):
+        return image
+    whole = np.empty((len(image), *shape), np.result_type(image, np.float32))
+    whole[:, *map(slice, sizes)] = image
+    for axis, (size, length) in enumerate(zip(sizes, shape, strict=True), start=1):
+        lines = whole[:, *map(slice, (*shape[:axis], *sizes[axis:]))].swapaxes(0, axis)
+        fade = np.linspace(0, np.pi / 2, length - size + 2, dtype=np.float32)[1:-1]
+        fade = np.sin(fade.reshape(-1, *[1] * len(shape))) ** 2
+        lines[size:] = lines[size - 1] + fade * (lines[0] - lines[size - 1])
+    return whole

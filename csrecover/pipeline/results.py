@@ -9,6 +9,7 @@ import numpy as np
 
 from csrecover import __version__
 from csrecover._checks import Array
+from csrecover._threads import pointwise
 from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.tiles.diagnostics import Diagnostics
 from csrecover.imaging.tiles.plan import Plan, Tile
@@ -39,7 +40,7 @@ def into_memory(
             if keep_brightness and stack.picture and len(plan) == 1:
                 seen = np.ones(values.shape[:2], bool) if plan.hidden is None else ~plan.hidden
                 values[seen] += _clipping_compensation(values[seen], stack.values[seen], white)
-        result[index] = cast(values, dtype)
+        result[index] = pointwise(lambda part: cast(part, dtype), dtype, values[None])[0]
     return result, diagnostics, clipped
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._threads import pointwise
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.deblurring.gaussian import _steps
 from csrecover.imaging.deblurring.gaussian.convolution import BlurredData, as_rows
@@ -117,8 +118,9 @@ class _Admm:
         self._stages.to_rows(first, last, self._target, self._work)
 
     def reweight(self) -> None:
-        weights = self._data.weights(self.x, self._work).reshape(self._share.shape)
-        np.divide(weights, weights + self._responses[-1], out=self._data_share)
+        weights = self._data.weights(self.x, self._work).reshape(1, *self._share.shape)
+        penalty = self._responses[-1]
+        self._data_share = pointwise(lambda own: own / (own + penalty), np.float32, weights)[0]
 
     def split_data(self, first: int, last: int) -> None:
         data = self._canvas, self._y, self._state, self._data_share

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
+from csrecover._threads import pointwise, run_all, threads_for
 from csrecover.imaging.data_term import dot
 from csrecover.imaging.deblurring.gaussian import _steps
 from csrecover.imaging.deblurring.gaussian._steps import SATURATED, SEEN, UNSEEN
@@ -139,15 +140,17 @@ class BlurredData:
             self.state[saturated] = np.where(
                 blurred[saturated] > self.guess[saturated], UNSEEN, SEEN
             )
-        residual = self.guess - blurred
-        residual *= self._seen
+        planes = self.guess, blurred, self.state
+        residual = pointwise(lambda a, b, state: (a - b) * (state != UNSEEN), np.float32, *planes)
         if self.psf_error:
             weights = self.weights(x, blurred)
             self.outliers |= weights < _OUTLIER_WEIGHT
             residual *= weights
+        share = np.ones((1, *self.shape), np.float32)
         if limit_residual:
-            residual *= self.noise**2 / np.maximum(local_energy(residual), self.noise**2)
-        self.filled, self._filled_spectrum = blurred + residual, None
+            share[0] = self.noise**2 / np.maximum(local_energy(residual), self.noise**2)
+        self.filled = pointwise(lambda a, b, c: a + b * c, np.float32, blurred, residual, share)
+        self._filled_spectrum = None
 
     def nearest(self, z: Array, coupling: float) -> Array:
         if self._filled_spectrum is None:
@@ -214,7 +217,7 @@ class BlurredData:
 
     def _filter(self, x: Array, response: Array) -> Array:
         spectrum = spectrum_of(x, len(self.shape))
-        spectrum *= response
+        run_all(lambda own: np.multiply(own, response, out=own), zip(spectrum), threads_for(x.size))
         return inverse_in_place(spectrum, self.shape)
 
 
