@@ -98,7 +98,8 @@ def _nearest_known(gaps: Array) -> tuple[Array, Array]:
         len(places) < _FEW_GAPS * gaps.size
     ):  # most have a neighbour, and the rest lie close together
         steps = np.indices((3,) * gaps.ndim).reshape(gaps.ndim, -1).T - 1
-        for step in steps[np.argsort(np.abs(steps).sum(axis=1), kind="stable")][1:]:
+        # Ties fall as they do in SciPy's distance transform.
+        for step in steps[np.lexsort((*steps.T, np.abs(steps).sum(axis=1)))][1:]:
             sources[left] = np.ravel_multi_index(
                 (*at[:, left] + step[:, None],), gaps.shape, "clip"
             )

@@ -22,7 +22,5 @@ def test_each_gap_is_filled_from_a_nearest_pixel_of_its_own_channel(shape, share
     gaps[1] = gaps[0]
     places = np.arange(gaps[0].size, dtype=float).reshape(shape)
     for own, filled in zip(gaps, fill_missing(np.where(gaps, np.nan, places)), strict=True):
-        sources = np.array(np.unravel_index(filled.astype(int), shape))
-        assert not own[*sources].any()
-        distances = np.linalg.norm(sources - np.indices(shape), axis=0)
-        assert np.allclose(distances, ndimage.distance_transform_edt(own))
+        nearest = ndimage.distance_transform_edt(own, return_distances=False, return_indices=True)
+        assert np.array_equal(filled, places[*nearest])
