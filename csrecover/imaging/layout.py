@@ -94,9 +94,8 @@ def _nearest_known(gaps: Array) -> tuple[Array, Array]:
     places = np.flatnonzero(gaps)
     at = np.array(np.unravel_index(places, gaps.shape))
     sources, left = places.copy(), np.arange(len(places))
-    if (
-        len(places) < _FEW_GAPS * gaps.size
-    ):  # most have a neighbour, and the rest lie close together
+    # Of few gaps, most have a neighbour, and the rest lie close together.
+    if len(places) < _FEW_GAPS * gaps.size:
         steps = np.indices((3,) * gaps.ndim).reshape(gaps.ndim, -1).T - 1
         # Ties fall as they do in SciPy's distance transform.
         for step in steps[np.lexsort((*steps.T, np.abs(steps).sum(axis=1)))][1:]:

@@ -103,14 +103,9 @@ class BlurredData:
         If each of the PSF's values has an error of its own, the error of a blurred pixel grows
         with the variance of the scene under the PSF there: none in a sky, most beside a lamp.
         """
-        x, blurred = (
-            as_rows(x.reshape(self.guess.shape)),
-            as_rows(blurred.reshape(self.guess.shape)),
-        )
-        weights, scale = (
-            np.empty_like(x[:1]),
-            np.float32((self.psf_error / self.noise) ** 2 / len(x)),
-        )
+        x, blurred = as_rows(x), as_rows(blurred)
+        weights = np.empty_like(x[:1])
+        scale = np.float32((self.psf_error / self.noise) ** 2 / len(x))
 
         def square(first: int, last: int) -> None:
             band = x[:, first:last]

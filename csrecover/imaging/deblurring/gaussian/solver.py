@@ -63,6 +63,13 @@ class GaussianSettings:
     follows_luma: bool  # whether the channels are a photograph's, with little detail in colour
     has_halos: bool  # whether it is a night scene under a kernel with errors
 
+    @property
+    def saturated_from(self) -> float | None:
+        """The share of the range from which a pixel counts as saturated."""
+        if self.saturation is None:
+            return None
+        return (self.saturation - self.offset) / self.scale - SATURATION_MARGIN
+
     def as_shares(self, image: Array) -> Array:
         return (to_linear(image, self.white) - self.offset) / self.scale
 
@@ -87,21 +94,20 @@ def restore(
     with fft.set_workers(threads_for(image.size)):
         data = _data_term(image, psf, settings)
         x = _solve(data, settings, progress, origin)[data.picture]
-    if settings.has_halos and settings.saturation is not None:
-        level = (settings.saturation - settings.offset) / settings.scale - SATURATION_MARGIN
+    if settings.has_halos and (level := settings.saturated_from) is not None:
         y = np.where(np.isnan(image), np.float32(np.nan), data.guess[data.picture])
         x = without_halos(x, y, level, max(psf.shape))
     return pointwise(settings.in_units, float, x), data.outliers[data.picture[1:]]
 
 
 def _data_term(image: Array, psf: Array, settings: GaussianSettings) -> BlurredData:
-    offset, scale, top = settings.offset, settings.scale, settings.saturation
+    offset, scale = settings.offset, settings.scale
     return BlurredData(
         pointwise(settings.as_shares, np.float32, image),
         psf,
         settings.boundary,
         noise=max(settings.noise / scale, _LEAST_NOISE),
-        saturation=None if top is None else (top - offset) / scale - SATURATION_MARGIN,
+        saturation=settings.saturated_from,
         floor=None if settings.floor is None else (settings.floor - offset) / scale,
         psf_error=settings.psf_error,
         colour=settings.colour,

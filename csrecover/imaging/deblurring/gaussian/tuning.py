@@ -124,8 +124,8 @@ def _blurred_in_linear_light(samples: list[Array], psf: Array, white: float) -> 
     y = busiest_part(greens, [_TRIAL.edge + size for size in psf.shape])
     if min(y.shape[1:]) < _TRIAL.least_edge or not (roughness := gradient_magnitude(y).sum()):
         return False
-
-    def scores(curve: float | None) -> list[float]:
+    scores = []
+    for curve in (None, 1.0):
         light = to_linear(y, curve)
         gain = roughness / gradient_magnitude(light).sum()  # so that the prior is as strong in both
         top = _TRIAL.saturation * gain if y.max() == 1 else None
@@ -138,10 +138,8 @@ def _blurred_in_linear_light(samples: list[Array], psf: Array, white: float) -> 
             from_linear(a[data.picture] / gain, curve).clip(0, 1) for a in (x, data.blur(x))
         )
         misfit = to_linear(blurred, 1.0) - to_linear(y, 1.0)
-        return [gradient_magnitude(x).sum(), ndimage.gaussian_filter(misfit[0], 1).std()]
-
-    plain, linear = map(scores, (None, 1.0))
-    return bool((np.array(linear) < np.multiply(plain, _TRIAL.margins)).any())
+        scores.append([gradient_magnitude(x).sum(), ndimage.gaussian_filter(misfit[0], 1).std()])
+    return bool((np.array(scores[1]) < np.multiply(scores[0], _TRIAL.margins)).any())
 
 
 def _saturation(values: Array) -> float | None:
