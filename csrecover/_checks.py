@@ -69,6 +69,10 @@ def as_number(value: Any, name: str, *, positive: bool = False) -> float:
     return number
 
 
+class Default(float):
+    """Tells a tolerance that was left alone from one that the caller gave."""
+
+
 def as_count(value: Any, name: str, *, least: int = 1) -> int:
     whole = int(value) if isinstance(value, float) and value.is_integer() else value
     try:

@@ -20,6 +20,12 @@ from csrecover.io.names import printable
 NOT_CONVERGED, BAD_INPUT = 1, 2
 OUT, INVERT = ("--out", "--output", "-o"), ("--invert-mask", "--invert")
 Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
+Precondition = Annotated[
+    bool,
+    typer.Option(
+        "--precondition", help="Solve the Douglas–Rachford equation, which is better conditioned."
+    ),
+]
 Strip = Annotated[
     bool, typer.Option("--strip-metadata", help="Leave out EXIF, GPS, headers and descriptions.")
 ]

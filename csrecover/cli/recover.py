@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from csrecover.cli.common import NOT_CONVERGED, OUT, Json, as_json, progress, say
+from csrecover.cli.common import NOT_CONVERGED, OUT, Json, Precondition, as_json, progress, say
 from csrecover.errors import InputError
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
@@ -29,6 +29,7 @@ def recover(
     method: Annotated[
         str, Option(help="auto, fista, fpc, or a projection method such as hddm.")
     ] = "auto",
+    precondition: Precondition = False,
     tol: Annotated[
         float | None, Option(help="Tolerance of the stopping rule; for the gap, 1e-6.")
     ] = None,
@@ -37,6 +38,7 @@ def recover(
     bounds: Annotated[
         str | None, Option(help="LOWER,UPPER; either may be empty, so 0, means x >= 0.")
     ] = None,
+    real: Annotated[bool, Option("--real", help="x is real, though the data are complex.")] = False,
     weights: Annotated[str | None, Option(help="A file with a weight for each entry of x.")] = None,
     intercept: Annotated[bool, Option("--intercept", help="Also fit a free constant.")] = False,
     l2: Annotated[float, Option("--l2", help="Adds ½·l2·‖x‖²: the elastic net.")] = 0.0,
@@ -98,6 +100,8 @@ def recover(
                 intercept=intercept,
                 l2=l2,
                 joint=joint,
+                precondition=precondition,
+                real=real,
                 **options,
             )
         except InputError as error:

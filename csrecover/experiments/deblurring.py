@@ -15,10 +15,12 @@ from csrecover import metrics
 from csrecover._checks import Array, as_count, as_number
 from csrecover.experiments.trials import SOLVERS, Report, Trial, check_methods, quiet, solve
 from csrecover.io.metadata import Picture, as_rgb
+from csrecover.monotone.methods import METHODS
 from csrecover.operators import Blur, Operator, Wavelet
 from csrecover.plots.style import figure, legend, line, show_picture
 
 PRIORS = ("tv", "nonlocal")
+MU = 0.15  # in grey levels of 0 to 255
 _TINY = 1e-300  # floor of an energy, which keeps the SNR of a black or exact picture finite
 _WARM_UP_EDGE = 48  # pixels of an untimed restoration, which keeps compiling out of the times
 
@@ -61,17 +63,22 @@ def run(
     methods: Iterable[str] = SOLVERS + PRIORS,
     report: Report = quiet,
     *,
-    mu: float = 0.15,
+    mu: float = MU,
     wavelet: str = "haar",
     levels: int = 3,
     continuation: bool = False,
     max_iter: int | None = None,
+    precondition: bool = False,
 ) -> list[Trial]:
-    """Restore the scene by each method: one of `recover`'s, or a prior of `deblur`."""
+    """Restore the scene by each method: one of `recover`'s, or a prior of `deblur`.
+
+    The papers' rule stops the solvers. With `precondition` they go on to the minimiser.
+    """
     basis = Wavelet(scene.truth.shape, wavelet, levels, channel_axis=scene.channel_axis).inverse
     A, trials = scene.blur @ basis, []
     snr = _snr_of_coefficients(scene.truth, basis)
     options: dict[str, Any] = {"continuation": continuation, "max_iter": max_iter}
+    options["stop"] = "gap" if precondition else "objective"
     for method in check_methods(methods, also=PRIORS):
         if method in PRIORS:
             report(method)
@@ -82,6 +89,7 @@ def run(
         def watch(x: Array, snrs: list[float] = snrs) -> None:
             snrs.append(snr(x))
 
+        options["precondition"] = precondition and method in METHODS
         result, seconds = solve(A, scene.blurred, mu, method, report, watch, **options)
         trials.append(Trial(method, basis @ result.x, seconds, result, snrs))
     return trials

@@ -66,7 +66,8 @@ def solve(
     watch: Callable[[Array], object] = lambda _: None,
     **options: Any,
 ) -> tuple[Result, float]:
-    """A solve under the papers' stop, and its seconds without compiling or `watch(x)`."""
+    """A solve, by default under the papers' stop, and its seconds without compiling or `watch`."""
+    options.setdefault("stop", "objective")
     count, aside = 0, 0.0
 
     def tick(x: Array) -> None:
@@ -81,5 +82,5 @@ def solve(
         brief: dict[str, Any] = options | {"max_iter": WARM_UP}
         recover(A, y, mu, method=method, **brief)
     started = time.perf_counter()
-    result = recover(A, y, mu, method=method, stop="objective", callback=tick, **options)
+    result = recover(A, y, mu, method=method, callback=tick, **options)
     return result, time.perf_counter() - started - aside

@@ -1,12 +1,13 @@
 """`root`: solving a user's own F(x) = 0."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csrecover._checks import Array, as_array, as_choice, as_count, as_number
+from csrecover._checks import Array, Default, as_array, as_choice, as_count, as_number
 from csrecover.monotone.methods import METHODS, as_method
 from csrecover.monotone.sets import as_projection
 from csrecover.result import Callback, Reason, Result, as_history, asks_to_stop, conclude
@@ -15,6 +16,9 @@ if TYPE_CHECKING:  # these load numba, which only a solve should pay for
     from csrecover.monotone.loop import Equation, Point, Projection
 
 _AT_REST = 50  # iterations with the very same figures, after which a solve has stalled
+_TOL = Default(1e-6)
+_SMALL = 1e-3  # a first ‖F‖ under this leaves the default tol little to ask for
+_RELATIVE = 1e-4  # share of the first ‖F‖, or of ‖x‖, within which x is a root in any units
 
 
 def root(
@@ -23,7 +27,7 @@ def root(
     *,
     method: Any = "auto",
     constraint: Any = None,
-    tol: float = 1e-6,
+    tol: float = _TOL,
     max_iter: int = 10_000,
     callback: Callback | None = None,
 ) -> Result:
@@ -49,7 +53,9 @@ def root(
     constraint : set or callable, optional
         One of ``csrecover.sets``, or a function that projects onto a closed convex set.
     tol : float, default 1e-6
-        The solve succeeds at a feasible x with ‖F(x)‖ ≤ tol. It is in the units of F.
+        The solve succeeds at a feasible x with ‖F(x)‖ ≤ tol. It is in the units of F. The
+        default cannot know those, so a ‖F(x0)‖ under 1e-3 is lowered to 1e-4 of itself, unless x0
+        is a root to that relative accuracy already.
     max_iter : int, default 10000
         The most updates of x.
     callback : callable, optional
@@ -71,6 +77,8 @@ def root(
     -----
     ConvergenceWarning
         If no feasible point within `tol` was found. The result's ``reason`` says why.
+    UserWarning
+        If the default `tol` was met, but F is so small throughout that this says little.
 
     References
     ----------
@@ -99,6 +107,7 @@ def root(
 
     start = as_array(x0, "x0")
     is_auto = isinstance(method, str) and as_choice(method, "method", ["auto", *METHODS]) == "auto"
+    has_own_tol = not isinstance(tol, Default)
     method, tol = None if is_auto else as_method(method), as_number(tol, "tol")
     max_iter = as_count(max_iter, "max_iter", least=0)
     project = as_projection(constraint, start.shape)
@@ -106,13 +115,23 @@ def root(
     point = equation.new_point(project(start.ravel()) if is_auto and project else start.flatten())
     equation.evaluate(point)
     best = _first_feasible(equation, point, project, tol, is_projected=is_auto)
+    goal = tol
+    if not has_own_tol and point.norm < _SMALL and not _is_near_root(equation, point):
+        goal = _RELATIVE * point.norm
     if is_auto:
-        steps: Iterator[Any] = accelerate(equation, point, project, tol)
+        steps: Iterator[Any] = accelerate(equation, point, project, goal)
     else:
-        steps = iterate(equation, method, point, project, tol)
-    reason, rows = _follow(steps, point, best, tol, max_iter, callback, start.shape)
+        steps = iterate(equation, method, point, project, goal)
+    reason, rows = _follow(steps, point, best, goal, max_iter, callback, start.shape)
     if np.isnan(best.norm) and reason is not Reason.NOT_FINITE:
         equation.evaluate(best)
+    if goal < best.norm <= tol and not _is_near_root(equation, best):
+        warnings.warn(
+            f"|F| = {best.norm:.3g} is within the default tol = {tol:g}, but it was only "
+            f"{rows[0][0]:.3g} at x0, so x may be far from the root; "
+            "give a tol in the units of F, or rescale F and x to be near 1",
+            stacklevel=2,
+        )
     return conclude(
         Reason.CONVERGED if best.norm <= tol else reason or Reason.MAX_ITER,
         f"|F| = {best.norm:.3g}, tol = {tol:g}",
@@ -122,6 +141,15 @@ def root(
         nfev=equation.evaluations,
         history=as_history(rows, "residual", "prediction", "correction"),
     )
+
+
+def _is_near_root(equation: "Equation", point: "Point") -> bool:
+    """Whether a slight move of x changes F by more than F's own size. That has no units."""
+    if not point.norm:
+        return True
+    move = _RELATIVE * np.linalg.norm(point.x) * (point.f / point.norm)
+    equation.evaluate(nearby := equation.new_point(point.x - move))
+    return bool(np.linalg.norm(nearby.f - point.f) >= point.norm)
 
 
 def _first_feasible(

@@ -3,14 +3,16 @@
 import math
 import sys
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from csrecover._checks import Array, as_array, as_shape, refuse_masked
+from csrecover._checks import Array, as_array, as_number, as_shape, refuse_masked
 from csrecover._missing import with_mask
 from csrecover.errors import InputError
+from csrecover.operators import damped
 from csrecover.operators.norms import estimate_norm
 
 
@@ -22,7 +24,8 @@ class Operator:
     takes it as it is.
 
     A subclass implements ``_forward`` and ``_adjoint`` on shaped arrays, without changing them. It
-    may override ``_normal`` and ``_norm_bound`` where it knows better.
+    may override ``_normal``, ``_norm_bound`` and ``_solve_damped(y, damping)`` where it knows
+    better. The solvers take a ``_solve_damped`` of its own to be exact and cheap, and rely on it.
 
     Parameters
     ----------
@@ -83,8 +86,59 @@ class Operator:
     def _norm_bound(self) -> float:
         if self.orthonormal_rows:
             return 1.0
-        is_complex = self.dtype.kind == "c" and not self.real_input
-        return estimate_norm(self.normal, self.shape[1], is_complex)
+        return estimate_norm(self.normal, self.shape[1], self._takes_complex)
+
+    def _solve_damped(self, y: Array, damping: float) -> Array:
+        if level := self._row_spectrum.level or self._column_spectrum.level:
+            return self._adjoint(y) / (level + damping)
+        if damped.is_small(self.matrix):
+            return self._diagonalised_gram.solve(self.adjoint, y, damping).reshape(self.in_shape)
+        return damped.solve_iteratively(self.normal, self._adjoint(y), damping)
+
+    def _damped_resolution(self, x: Array, damping: float) -> Array:
+        """(AᴴA + damping·I)⁻¹AᴴAx, which is what `solve_damped` gives back of x from Ax."""
+        return self._solve_damped(self._forward(x), damping)
+
+    def _solves_exactly(self) -> bool:
+        """Whether `solve_damped` needs no iteration."""
+        return type(self)._solve_damped is not Operator._solve_damped or self._has_general_formula()
+
+    def _has_general_formula(self) -> bool:
+        return damped.is_small(self.matrix) or bool(
+            self._row_spectrum.level or self._column_spectrum.level
+        )
+
+    def _on_real_input(self) -> "Operator":
+        """The same map for real x alone, with complex values."""
+        return self if self.real_input else _RealInput(self)
+
+    @property
+    def _takes_complex(self) -> bool:
+        return self.dtype.kind == "c" and not self.real_input
+
+    @cached_property
+    def _row_spectrum(self) -> damped.Spectrum:
+        """Of AAᴴ. Orthogonal rows need not be declared, as other libraries' never are."""
+        (m, n), is_complex = self.shape, self.dtype.kind == "c"
+        if self.orthonormal_rows:
+            return damped.Spectrum(1.0, 1.0)
+        if m > n:
+            return damped.UNEVEN
+        return damped.probe_spectrum(lambda y: self.forward(self.adjoint(y)), m, is_complex)
+
+    @cached_property
+    def _column_spectrum(self) -> damped.Spectrum:
+        """Of AᴴA."""
+        m, n = self.shape
+        if m < n:
+            return damped.UNEVEN
+        if m == n and not self.real_input:
+            return self._row_spectrum
+        return damped.probe_spectrum(self.normal, n, self._takes_complex)
+
+    @cached_property
+    def _diagonalised_gram(self) -> damped.Gram:
+        return damped.Gram(self.matrix)
 
     def forward(self, x: ArrayLike) -> Array:
         """Apply the operator.
@@ -130,6 +184,45 @@ class Operator:
             AᴴAx, of ``in_shape``.
         """
         return self._apply(self._normal, x, self.in_shape)
+
+    def solve_damped(self, y: ArrayLike, damping: float) -> Array:
+        """Solve the damped (Tikhonov) least-squares problem, min ‖Ax − y‖² + damping·‖x‖².
+
+        The solution is exact for a periodic blur, for orthonormal rows or columns, for masks and
+        blocks, and for a stored matrix with at most 2,000 rows or columns. It stays exact when such
+        an operator is scaled, or composed with an orthonormal basis. Otherwise it is found by
+        conjugate gradients, to a relative residual of 1e-10.
+
+        Parameters
+        ----------
+        y : array_like
+            An array of ``out_shape``, or the same values as a flat vector.
+        damping : float
+            The weight of ‖x‖², in the units of AᴴA. 0 gives the least-squares x of least norm.
+
+        Returns
+        -------
+        ndarray
+            (AᴴA + damping·I)⁻¹Aᴴy, of ``in_shape``.
+
+        Raises
+        ------
+        InputError
+            If `damping` is negative or not finite.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If conjugate gradients did not converge.
+
+        Examples
+        --------
+        >>> import csrecover as cs
+        >>> cs.operators.Mask([1, 0, 1]).solve_damped([4, 6], 1)
+        array([2., 0., 3.])
+        """
+        damping = as_number(damping, "damping")
+        return self._apply(lambda y: self._solve_damped(y, damping), y, self.out_shape)
 
     def norm_bound(self) -> float:
         """Give an upper bound on the spectral norm ‖A‖₂. It is computed once.
@@ -220,6 +313,24 @@ class Operator:
         return action(x)
 
 
+def resolution(A: Operator, x: Array, damping: float) -> Array:
+    """`A.solve_damped(A @ x, damping)`, which under a blur takes half the transforms."""
+    return A._apply(lambda x: A._damped_resolution(x, damping), x, A.in_shape)
+
+
+def solves_exactly(A: Operator) -> bool:
+    return A._solves_exactly()
+
+
+def spectrum(A: Operator) -> damped.Spectrum:
+    """Of the smaller of AAᴴ and AᴴA."""
+    return A._row_spectrum if A.shape[0] <= A.shape[1] else A._column_spectrum
+
+
+def on_real_input(A: Operator) -> Operator:
+    return A._on_real_input()
+
+
 class _Adjoint(Operator):
     def __init__(self, inner: Operator) -> None:
         super().__init__(inner.out_shape, inner.in_shape, inner.dtype)
@@ -233,6 +344,16 @@ class _Adjoint(Operator):
 
     def _norm_bound(self) -> float:
         return self.inner.norm_bound()
+
+    def _solve_damped(self, y: Array, damping: float) -> Array:
+        if self._has_general_formula() or not (damping and self._solves_exactly()):
+            return super()._solve_damped(y, damping)
+        return self.inner.forward(y - resolution(self.inner, y, damping)) / damping
+
+    def _solves_exactly(self) -> bool:
+        return self._has_general_formula() or (
+            not self.inner.real_input and self.inner._solves_exactly()
+        )
 
     @property
     def H(self) -> Operator:
@@ -265,6 +386,48 @@ class _Product(Operator):
     def _norm_bound(self) -> float:
         return self.left.norm_bound() * self.right.norm_bound()
 
+    def _solve_damped(self, y: Array, damping: float) -> Array:
+        if level := self._basis_level:
+            return self._from_left(self.left.solve_damped(y, damping / level)) / level
+        if level := self._isometry_level:
+            back = self.left.adjoint(y).reshape(self.right.out_shape)
+            return self.right.solve_damped(back, damping / level) / level
+        return super()._solve_damped(y, damping)
+
+    def _damped_resolution(self, x: Array, damping: float) -> Array:
+        if not (level := self._basis_level):
+            return super()._damped_resolution(x, damping)
+        resolved = self._from_left(resolution(self.left, self._for_left(x), damping / level))
+        return resolved if level == 1 else resolved / level
+
+    def _solves_exactly(self) -> bool:
+        return bool(self._basis_level or self._isometry_level) or self._has_general_formula()
+
+    def _on_real_input(self) -> Operator:
+        if self.right.dtype.kind == "c":
+            return super()._on_real_input()
+        return _Product(self.left._on_real_input(), self.right)
+
+    @cached_property
+    def _basis_level(self) -> float:
+        """c, if the right factor R has RRᴴ = c·I and the left one solves exactly; otherwise 0."""
+        drops_part = self.left.real_input and self.right.dtype.kind == "c"
+        return (
+            self.right._row_spectrum.level
+            if not drops_part and self.left._solves_exactly()
+            else 0.0
+        )
+
+    @cached_property
+    def _isometry_level(self) -> float:
+        """c, if the left factor L has LᴴL = c·I and the right one solves exactly; otherwise 0."""
+        drops_part = self.left.real_input and self.right.dtype.kind == "c"
+        return (
+            self.left._column_spectrum.level
+            if not drops_part and self.right._solves_exactly()
+            else 0.0
+        )
+
     def _for_left(self, x: Array) -> Array:
         return self.right.forward(x).reshape(self.left.in_shape)
 
@@ -289,6 +452,59 @@ class _Multiple(Operator):
 
     def _norm_bound(self) -> float:
         return abs(self.factor) * self.inner.norm_bound()
+
+    def _solve_damped(self, y: Array, damping: float) -> Array:
+        if not self.factor:
+            return self._adjoint(y)
+        return self.inner.solve_damped(y / self.factor, damping / abs(self.factor) ** 2)
+
+    def _damped_resolution(self, x: Array, damping: float) -> Array:
+        return resolution(self.inner, x, damping / abs(self.factor) ** 2) if self.factor else 0 * x
+
+    def _solves_exactly(self) -> bool:
+        return self.inner._solves_exactly()
+
+    def _on_real_input(self) -> Operator:
+        return _Multiple(self.inner._on_real_input(), self.factor)
+
+
+class _RealInput(Operator):
+    """As a real map, it is the operator's real part stacked on its imaginary part."""
+
+    real_input = True
+
+    def __init__(self, inner: Operator) -> None:
+        super().__init__(inner.in_shape, inner.out_shape, complex)
+        self.inner, self.keeps_single = inner, inner.keeps_single
+
+    def _forward(self, x: Array) -> Array:
+        return self.inner.forward(x.real) + 0j
+
+    def _adjoint(self, y: Array) -> Array:
+        return self.inner.adjoint(y if self.inner.dtype.kind == "c" else y.real).real
+
+    def _solve_damped(self, y: Array, damping: float) -> Array:
+        if self.inner.dtype.kind != "c":
+            return self.inner.solve_damped(y.real, damping)
+        if self._stacked is None:
+            return super()._solve_damped(y, damping)
+        return self._stacked.solve_damped(np.r_[y.real.ravel(), y.imag.ravel()], damping)
+
+    def _solves_exactly(self) -> bool:
+        if self.inner.dtype.kind != "c":
+            return self.inner._solves_exactly()
+        return self._stacked is not None or self._has_general_formula()
+
+    @cached_property
+    def _stacked(self) -> Operator | None:
+        return stacked_parts(self.inner) if damped.is_small(self.inner.matrix) else None
+
+
+def stacked_parts(A: Operator) -> Operator:
+    """A stored matrix's real part above its imaginary part, which is the map of a real x."""
+    stack = sys.modules["scipy.sparse"].vstack if is_sparse(A.matrix) else np.vstack
+    matrix = as_operator(stack([A.matrix.real, A.matrix.imag]), check_finite=False).matrix
+    return _Matrix(matrix, A.in_shape)
 
 
 def as_operator(A: Any, name: str = "A", *, check_finite: bool = True) -> Operator:
@@ -357,18 +573,18 @@ def is_sigpy(value: Any) -> bool:
 
 
 class _Matrix(Operator):
-    def __init__(self, matrix: Any) -> None:
-        super().__init__(matrix.shape[1], matrix.shape[0], matrix.dtype)
+    def __init__(self, matrix: Any, in_shape: Any = None) -> None:
+        super().__init__(in_shape or matrix.shape[1], matrix.shape[0], matrix.dtype)
         self.matrix = matrix
         self._transpose = matrix.T
 
     def _forward(self, x: Array) -> Array:
-        return self.matrix @ x
+        return self.matrix @ x.ravel()
 
     def _adjoint(self, y: Array) -> Array:
         if self.dtype.kind == "c":  # conjugating the vectors spares a copy of the matrix
-            return (self._transpose @ y.conj()).conj()
-        return self._transpose @ y
+            return (self._transpose @ y.conj()).conj().reshape(self.in_shape)
+        return (self._transpose @ y).reshape(self.in_shape)
 
 
 class _Foreign(Operator):

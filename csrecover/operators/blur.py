@@ -1,5 +1,6 @@
 """Periodic convolution by real FFTs."""
 
+import math
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from csrecover._checks import Array, as_array, as_shape, spatial_axes
 from csrecover.errors import InputError
 from csrecover.operators.base import Operator
+from csrecover.operators.damped import reciprocal
 
 _MOST_CHANNELS = 4  # RGBA; a last axis that is no longer is taken for channels under a 2-D PSF
 
@@ -80,6 +82,7 @@ class Blur(Operator):
         kernel = wrap_psf(self.psf, self._sizes).reshape(broadcast)
         self._transfer = fft.rfftn(kernel, axes=self._axes)
         self._power = np.abs(self._transfer) ** 2
+        self._last_resolution = math.nan, self._power  # a damping, and the response that it gives
 
     def _filter(self, x: Array, response: Array) -> Array:
         from scipy import fft
@@ -102,6 +105,16 @@ class Blur(Operator):
 
     def _norm_bound(self) -> float:
         return float(np.sqrt(self._power.max()))
+
+    def _solve_damped(self, y: Array, damping: float) -> Array:
+        return self._filter(y, self._transfer.conj() * reciprocal(self._power, damping))
+
+    def _damped_resolution(self, x: Array, damping: float) -> Array:
+        last, response = self._last_resolution
+        if damping != last:
+            response = self._power * reciprocal(self._power, damping)
+            self._last_resolution = damping, response
+        return self._filter(x, response)
 
 
 def as_psf(psf: ArrayLike) -> Array:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from csrecover._checks import Array, as_array, as_shape
 from csrecover.errors import InputError
 from csrecover.operators.base import Operator
+from csrecover.operators.damped import reciprocal
 from csrecover.operators.masks import count_at_rate
 
 _ORTHONORMAL = 1e-9  # relative distance from 1 of the Gram matrix's eigenvalues, taken for rounding
@@ -178,8 +179,8 @@ class Blockwise(Operator):
             raise InputError(f"shape {shape} is not a whole number of blocks of {block}")
         self._grid = (shape[0] // block[0], block[0], shape[1] // block[1], block[1])
         super().__init__(shape, (math.prod(shape) // pixels, count))
-        self._gram = np.linalg.eigh(self._rows @ self._rows.T)
-        self.orthonormal_rows = bool(np.allclose(self._gram[0], 1, rtol=_ORTHONORMAL))
+        self._eigen = np.linalg.eigh(self._rows @ self._rows.T)
+        self.orthonormal_rows = bool(np.allclose(self._eigen[0], 1, rtol=_ORTHONORMAL))
 
     def _forward(self, x: Array) -> Array:
         return x.reshape(self._grid).swapaxes(1, 2).reshape(self.out_shape[0], -1) @ self._rows.T
@@ -190,12 +191,11 @@ class Blockwise(Operator):
         return blocks.swapaxes(1, 2).reshape(self.in_shape)
 
     def _norm_bound(self) -> float:
-        return math.sqrt(self._gram[0][-1])
+        return math.sqrt(self._eigen[0][-1])
 
-    def _damped_inverse(self, y: Array, damping: float) -> Array:
-        """(AᴴA + damping·I)⁻¹Aᴴy."""
-        values, vectors = self._gram
-        return self._adjoint(y @ vectors / (values + damping) @ vectors.T)
+    def _solve_damped(self, y: Array, damping: float) -> Array:
+        values, vectors = self._eigen
+        return self._adjoint(y @ vectors * reciprocal(values, damping) @ vectors.T)
 
 
 class Fourier(Operator):
@@ -230,7 +230,7 @@ class Fourier(Operator):
     def __init__(self, mask: ArrayLike, *, real: bool = False, centered: bool = False) -> None:
         self.mask = _as_mask(mask)
         super().__init__(self.mask.shape, self.mask.sum(), complex)
-        self.real_input, self.orthonormal_rows = real, not real
+        self.real_input, self.orthonormal_rows, self._centered = real, not real, centered
         self._kept = np.fft.fftshift(np.arange(self.mask.size).reshape(self.in_shape))[self.mask]
         sampled = np.fft.ifftshift(self.mask).astype(float)
         mirrored = np.roll(np.flip(sampled), 1, tuple(range(sampled.ndim)))
@@ -259,8 +259,11 @@ class Fourier(Operator):
     def _norm_bound(self) -> float:
         return 1.0
 
-    def _damped_inverse(self, y: Array, damping: float) -> Array:
+    def _solve_damped(self, y: Array, damping: float) -> Array:
         return self._adjoint(y / (self._power + damping))
+
+    def _on_real_input(self) -> Operator:
+        return self if self.real_input else Fourier(self.mask, real=True, centered=self._centered)
 
 
 def _as_mask(mask: ArrayLike) -> Array:

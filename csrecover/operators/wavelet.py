@@ -132,6 +132,9 @@ class Wavelet(Operator):
     def _by_planes(self, x: Array, direction: str) -> Array:
         from csrecover.operators import _haar
 
+        if x.ndim == 2 and x.flags.carray:  # moving axes would cost half as much as the transform
+            getattr(_haar, direction)(x, result := np.empty_like(x), self.levels)
+            return result
         planes = np.require(np.moveaxis(x, self._axes, (-2, -1)), requirements=["C", "W"])
         result = np.empty_like(planes)
         for index in np.ndindex(planes.shape[:-2]):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.operators.base import Operator, as_operator
+from csrecover.operators.base import Operator, as_operator, resolution, solves_exactly
 
 
 def as_design(A: Any) -> Operator:
@@ -60,6 +60,35 @@ class Extended(Operator):
         top, tail = np.split(y.reshape(-1, self.targets), [self.inner.shape[0]])
         x = products(self.inner, top - top.mean(axis=0) if self.centred else top, adjoint=True)
         return (x + math.sqrt(self.l2) * tail if self.l2 else x).reshape(self.in_shape)
+
+    def _solve_damped(self, y: Array, damping: float) -> Array:
+        """The ridge's rows add to the damping, and move the point that it pulls towards."""
+        top, tail = np.split(y.reshape(-1, self.targets), [self.inner.shape[0]])
+        damping, centre = damping + self.l2, 0.0
+        if self.l2:
+            centre = math.sqrt(self.l2) / damping * tail
+            top = top - products(self.inner, centre)
+
+        def solve(columns: Array) -> Array:
+            return np.stack([self.inner.solve_damped(one, damping).ravel() for one in columns.T], 1)
+
+        x = solve(top)
+        if self.centred:  # the intercept is the one that leaves residuals of mean zero
+            ones = np.ones((len(top), 1), top.dtype)
+            flat = solve(ones)
+            left = (top - products(self.inner, x)).mean(axis=0)
+            x = x - flat * (left / (ones - products(self.inner, flat)).mean())
+        return (centre + x).reshape(self.in_shape)
+
+    def _damped_resolution(self, x: Array, damping: float) -> Array:
+        if self.centred or self.targets > 1:
+            return super()._damped_resolution(x, damping)
+        resolved = resolution(self.inner, x, damping + self.l2)
+        return resolved + self.l2 / (damping + self.l2) * (x - resolved)
+
+    def _solves_exactly(self) -> bool:
+        # A complex intercept beside a real x would be two unknowns, of which one is solved for.
+        return solves_exactly(self.inner) and not (self.centred and self.real_input)
 
 
 def products(A: Operator, columns: Array, adjoint: bool = False) -> Array:

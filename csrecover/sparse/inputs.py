@@ -1,6 +1,7 @@
 """From a caller's arguments to checked problems and a solver."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -18,31 +19,50 @@ from csrecover._checks import (
 from csrecover._missing import LARGEST
 from csrecover.errors import InputError
 from csrecover.monotone.methods import HSGV, METHODS, as_method
-from csrecover.operators.base import Operator
+from csrecover.operators.base import Operator, on_real_input, stacked_parts
 from csrecover.operators.diagnostics import check_adjoint
 from csrecover.result import Reason
 from csrecover.sparse import proximal
 from csrecover.sparse.design import Extended, as_design, products
+from csrecover.sparse.labels import by_column, in_order, labels_of
 from csrecover.sparse.monitor import Monitor
 from csrecover.sparse.penalty import Penalty
 from csrecover.sparse.problem import L1Problem, State
 
 Solver = Callable[[L1Problem, float, Array | None, Monitor, bool], tuple[State, Reason, int]]
-METHOD_NAMES = ("auto", "fista", "fpc", *METHODS)
+PROXIMAL_NAMES = ("fista", "fpc")
+METHOD_NAMES = ("auto", *PROXIMAL_NAMES, *METHODS)
 _HSGV_FOR_L1 = HSGV(beta=0.1, r=1.2, M=2)  # the constants of Yu et al. (2013) for this problem
 
 
 def as_problems(
-    A: Any, y: Any, bounds: Any, weights: Any, intercept: bool, l2: Any, groups: Any, joint: bool
+    A: Any,
+    y: Any,
+    *,
+    bounds: Any,
+    weights: Any,
+    intercept: bool,
+    l2: Any,
+    groups: Any,
+    joint: bool,
+    real: bool,
 ) -> list[L1Problem]:
     """One problem for each right-hand side, or one for all if they are `joint`."""
+    weights, groups = by_column(weights, A), by_column(groups, A)
+    if isinstance(bounds, tuple | list):
+        bounds = tuple(by_column(bound, A) for bound in bounds)
     A, l2 = as_design(A), as_number(l2, "l2")
     y = _as_columns(y, A)
     check_adjoint(A)
-    y, means = _centred(y.astype(np.result_type(y, A.dtype), copy=False), intercept)
+    y = y.astype(np.result_type(y, A.dtype), copy=False)
+    drops_phase = y.dtype.kind == "c" and (real or bounds is not None)
+    # A stored matrix stays stored, for its fast solvers, unless each part needs an intercept.
+    if is_stacked := drops_phase and A.matrix is not None and not intercept:
+        A, y = stacked_parts(A), np.vstack([y.real, y.imag])
+    elif drops_phase:
+        A = on_real_input(A)
+    y, means = _centred(y, intercept)
     backprojections = _checked_backprojections(A, y)
-    if bounds is not None and backprojections.dtype.kind == "c":
-        raise InputError("bounds need real x, but A or y is complex")
     targets = y.shape[1] if joint else 1
     penalty = _penalty(A, bounds, weights, groups, targets)
     if intercept or l2 or targets > 1:
@@ -50,7 +70,14 @@ def as_problems(
         y = np.pad(y, [(0, A.shape[0] // targets - len(y)), (0, 0)]) if l2 else y
     parts = [slice(k, k + targets) for k in range(0, y.shape[1], targets)]
     return [
-        L1Problem(A, y[:, k].flatten(), penalty, backprojections[:, k].flatten(), means[k])
+        L1Problem(
+            A,
+            y[:, k].flatten(),
+            penalty,
+            backprojections[:, k].flatten(),
+            means[k],
+            is_stacked=is_stacked,
+        )
         for k in parts
     ]
 
@@ -95,12 +122,10 @@ def _penalty(A: Operator, bounds: Any, weights: Any, groups: Any, targets: int) 
         return Penalty(np.ones(n), np.full(n, -np.inf), np.full(n, np.inf), False, True)
     lower, upper = as_limits((None, None) if bounds is None else bounds, "bounds")
     bounded = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
-    scales = as_array(1 if weights is None else weights, "weights")
-    if scales.min() < 0:
-        raise InputError(f"weights must be >= 0, found {scales.min():g}")
-    numbers = np.arange(n) if targets > 1 else None
-    if groups is not None:
-        numbers, scales = _as_groups(groups, scales, A)
+    if groups is None:
+        numbers, scales = np.arange(n) if targets > 1 else None, _as_weights(weights)
+    else:
+        numbers, scales = _as_groups(groups, weights, A)
     if numbers is not None and bounded:
         raise InputError("bounds cannot be combined with groups or joint")
     arrays = (per_entry(scales, "weights", A), *(per_entry(b, "bounds", A) for b in (lower, upper)))
@@ -110,7 +135,14 @@ def _penalty(A: Operator, bounds: Any, weights: Any, groups: Any, targets: int) 
     return Penalty(scales, lower, upper, bounded, plain, numbers)
 
 
-def _as_groups(groups: Any, weights: Array, A: Operator) -> tuple[Array, Array]:
+def _as_weights(weights: Any) -> Array:
+    scales = as_array(1 if weights is None else weights, "weights")
+    if scales.min() < 0:
+        raise InputError(f"weights must be >= 0, found {scales.min():g}")
+    return scales
+
+
+def _as_groups(groups: Any, weights: Any, A: Operator) -> tuple[Array, Array]:
     """Each entry's group, numbered from 0, and its weight. Weights may come one to a group."""
     n = A.shape[1]
     refuse_masked(groups, "groups")
@@ -123,12 +155,30 @@ def _as_groups(groups: Any, weights: Array, A: Operator) -> tuple[Array, Array]:
         raise InputError(f"groups must give a number or a name for each of x's {n} entries")
     if any(name is None or name != name for name in np.ravel(groups)[firsts].tolist()):
         raise InputError("groups holds NaN or None; give each such entry a group of its own")
-    if 1 < weights.size == firsts.size < n:
-        weights = weights.ravel()[numbers]
-    weights = per_entry(weights, "weights", A)
+    weights = per_entry(_by_group(weights, np.ravel(groups)[firsts], firsts, numbers), "weights", A)
     if not np.array_equal(weights[firsts][numbers], weights):
         raise InputError("weights must be the same within a group")
     return numbers, weights
+
+
+def _by_group(weights: Any, names: Array, firsts: Array, numbers: Array) -> Array:
+    """Weights that come one to a group, given to its entries. `names` are sorted."""
+    if (ordered := in_order(weights, names.tolist())) is not None:
+        return _as_weights(ordered)[numbers]
+    labels = labels_of(weights)
+    if labels is not None and (len(labels) != numbers.size or isinstance(weights, Mapping)):
+        raise InputError(f"weights is labelled {labels}, but the groups are {names.tolist()}")
+    scales = _as_weights(weights)
+    if not 1 < scales.size == names.size < numbers.size:
+        return scales
+    scales, met = scales.ravel(), np.argsort(firsts)
+    if isinstance(names[0], str) and not np.array_equal(scales[met], scales):
+        warnings.warn(
+            f"weights without labels go to the groups in sorted order, {names.tolist()}, and not "
+            "as they first appear; a dict of each group's weight leaves no doubt",
+            stacklevel=6,
+        )
+    return scales[numbers]
 
 
 def _lists_members(groups: Any, A: Operator) -> bool:
@@ -154,21 +204,30 @@ def per_entry(values: Array, name: str, A: Operator) -> Array:
     return np.array(np.broadcast_to(values.ravel(), n))
 
 
-def as_starts(x0: Any, problems: list[L1Problem]) -> list[Array | None]:
+def as_starts(x0: Any, A: Any, problems: list[L1Problem]) -> list[Array | None]:
     """A checked starting point, or None, for each problem."""
     if x0 is None:
         return [None] * len(problems)
     like = problems[0].backprojection
-    start = as_array(x0, "x0", allow_complex=like.dtype.kind == "c").astype(like.dtype)
+    start = as_array(by_column(x0, A), "x0", allow_complex=like.dtype.kind == "c")
+    start = start.astype(like.dtype)
     if start.shape == (like.size, len(problems)):
         return list(start.T.copy())
     return [per_entry(start, "x0", problems[0].A)] * len(problems)
 
 
-def as_solver(method: Any, problem: L1Problem, mu: float | None) -> Solver:
+def as_solver(
+    method: Any, problem: L1Problem, mu: float | None, precondition: bool = False
+) -> Solver:
     """The solver that `method` names, if it can take this problem."""
     name = as_choice(method, "method", METHOD_NAMES) if isinstance(method, str) else ""
     is_real, groups = problem.backprojection.dtype.kind != "c", problem.penalty.groups
+    if precondition:
+        from csrecover.sparse.preconditioned import Preconditioned
+
+        if name in PROXIMAL_NAMES:
+            raise InputError(f"precondition needs a projection method or auto, found {method!r}")
+        return Preconditioned.at_any_cost(None if name == "auto" else as_method(method), problem)
     if name == "auto" and problem.A.matrix is not None and (groups is None or is_real):
         from csrecover.sparse import active_set, blocks, working_set
 
@@ -177,7 +236,11 @@ def as_solver(method: Any, problem: L1Problem, mu: float | None) -> Solver:
         if active_set.suits(problem):
             return active_set.ActiveSet(problem)
         return working_set.WorkingSet(problem)
-    if name in ("auto", "fista", "fpc"):
+    if name == "auto" and problem.A.matrix is None:
+        from csrecover.sparse.automatic import Automatic
+
+        return Automatic(problem)
+    if name in ("auto", *PROXIMAL_NAMES):
         return partial(proximal.solve, steps=proximal.fpc if name == "fpc" else proximal.fista)
 
     from csrecover.sparse import projection
@@ -190,5 +253,8 @@ def as_solver(method: Any, problem: L1Problem, mu: float | None) -> Solver:
         "zero weights or mu = 0": mu == 0 or not problem.penalty.weights.all(),
     }.items():
         if asked:
-            raise InputError(f"method {method!r} cannot take {lacking}; use auto, fista or fpc")
+            raise InputError(
+                f"method {method!r} cannot take {lacking}; "
+                "precondition it, or use auto, fista or fpc"
+            )
     return partial(projection.solve, method=chosen)

@@ -1,15 +1,18 @@
 """The two stopping rules, the test for stalling, and the record of a solve."""
 
+import itertools
 import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from csrecover._checks import Array
 from csrecover.result import Callback, Reason, asks_to_stop
+from csrecover.sparse.problem import L1Problem, State
 
 _WINDOW = 10  # iterations; over a single one, the relative change is small by chance
+_TIGHTENING = 3  # an estimated gap must fall by this factor between certifications
 
 
 class Plateau:
@@ -83,3 +86,20 @@ class Monitor:
         if self.stop == "objective" and final_stage and self.plateau.reached(objective):
             return Reason.CONVERGED
         return Reason.MAX_ITER if len(self.rows) > self.max_iter else None
+
+    def follow(
+        self, problem: L1Problem, mu: float, start: State, states: Iterator[tuple[State, bool]]
+    ) -> tuple[State, Reason]:
+        """Record states, each with whether its stage is the final one. It returns the best."""
+        best, lowest, goal = start, math.inf, self.tol
+        for state, is_final in itertools.chain([(start, False)], states):
+            objective, gap = problem.objective(state, mu), problem.gap(state, mu, certified=False)
+            if gap <= goal and not problem.has_cheap_gap(mu):
+                gap, goal = problem.gap(state, mu), goal / _TIGHTENING
+            elif gap <= self.tol and gap > goal:
+                gap = math.nextafter(self.tol, 1)  # an estimate that has already proved too hopeful
+            if objective < lowest or gap <= self.tol:
+                best, lowest = state, objective
+            if reason := self.record(objective, gap, state.x.view, is_final):
+                return best, reason
+        return best, Reason.STALLED

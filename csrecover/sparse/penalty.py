@@ -37,13 +37,18 @@ class Penalty:
             return float(np.sqrt(np.bincount(self.groups, np.abs(self.weights * x) ** 2)).sum())
         return float(np.abs(x).sum() if self.plain else self.weights @ np.abs(x))
 
-    def shrink(self, x: Array, amount: float) -> Array:
+    def shrink(self, x: Array, amount: float, out: Array | None = None) -> Array:
         """Soft thresholding, the proximal map. Clipping afterwards is exact, entry by entry."""
-        threshold = amount if self.plain else amount * self.weights
-        if x.dtype.kind == "c" or self.groups is not None:
+        if self.groups is not None:
             size = self.magnitudes(x)
-            return x * (np.maximum(size - threshold, 0) / np.where(size > 0, size, 1))
-        return self.clip(x - np.clip(x, -threshold, threshold))
+            kept = np.maximum(size - amount * self.weights, 0) / np.where(size > 0, size, 1)
+            return np.multiply(x, kept, out=out)
+        from csrecover.sparse import _shrink
+
+        out = np.empty_like(x) if out is None else out
+        loop = _shrink.pairs if x.dtype.kind == "c" else _shrink.real
+        loop(x.view(float), float(amount), None if self.plain else self.weights, out.view(float))
+        return np.clip(out, self.lower, self.upper, out=out) if self.bounded else out
 
     def unbounded_correlation(self, correlation: Array) -> Array:
         """|Aᴴr| on the entries that have no bound in its direction, and 0 on the others."""

@@ -62,6 +62,7 @@ class L1Problem:
     backprojection: Array  # Aᴴy
     means: Any = 0  # that were taken off y's targets, for an intercept
     matvecs: int = 1
+    is_stacked: bool = False  # whether y holds complex measurements, as real and imaginary parts
 
     @property
     def l2(self) -> float:

@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from csrecover._checks import Array
 from csrecover.result import Reason
 from csrecover.sparse.monitor import Monitor
@@ -27,11 +25,10 @@ class _Backtracking:
 
 @dataclass(frozen=True)
 class _Schedule:
-    """When μ is lowered, and when a gap is worth certifying."""
+    """When μ is lowered."""
 
     solved: float = 1.3  # a stage ends once no correlation is over this many times its μ
     ratio: float = 4  # between two stages, as in Hale, Yin and Zhang (2008)
-    tightening: float = 3  # the estimated gap must fall by this factor between certifications
 
 
 _BACKTRACKING, _SCHEDULE = _Backtracking(), _Schedule()
@@ -98,22 +95,22 @@ def solve(
     steps: Steps,
 ) -> tuple[State, Reason, int]:
     """Run `steps` at each stage of μ. It returns the best state, why it ended, and its length."""
-    state = best = problem.state(x0)
-    lowest, stage, goal = math.inf, math.inf, monitor.tol
+    start = problem.state(x0)
+    states = by_stages(problem, start, mu, continuation, steps)
+    return *monitor.follow(problem, mu, start, states), len(monitor.rows)
+
+
+def by_stages(
+    problem: L1Problem, state: State, mu: float, continuation: bool, steps: Steps
+) -> Iterator[tuple[State, bool]]:
+    """Each state, and whether it belongs to the final μ."""
+    stage = math.inf
     while True:
-        objective, gap = problem.objective(state, mu), problem.gap(state, mu, certified=False)
-        if gap <= goal and not problem.has_cheap_gap(mu):
-            gap, goal = problem.gap(state, mu), goal / _SCHEDULE.tightening
-        elif gap <= monitor.tol and gap > goal:
-            gap = np.nextafter(monitor.tol, 1)  # an estimate that has already proved too hopeful
-        if objective < lowest or gap <= monitor.tol:
-            best, lowest = state, objective
-        if reason := monitor.record(objective, gap, state.x.view, stage <= mu):
-            return best, reason, len(monitor.rows)
         if stage > mu and (lower := _next_stage(problem, state, stage)) is not None:
             stage = lower if continuation and lower > mu > 0 else mu
             states = steps(problem, state, stage)
         state = next(states)
+        yield state, stage <= mu
 
 
 def _next_stage(problem: L1Problem, state: State, stage: float) -> float | None:

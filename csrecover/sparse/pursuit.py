@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.operators.norms import random_vector
+from csrecover.operators.base import spectrum
 from csrecover.result import Reason
 from csrecover.sparse.monitor import Monitor
 from csrecover.sparse.problem import L1Problem, State, dot
@@ -32,7 +32,6 @@ class Bregman:
 class _DouglasRachford:
     """Its restarts and its threshold, which change its speed and not its limit."""
 
-    orthogonal: float = 1e-11  # relative error within which A·Aᴴ = c·I is taken to hold
     first_threshold: float = 0.5  # share of the least-norm solution's mean magnitude
     restart_fall: float = 0.2  # restart once the step is this share of the first since the last,
     restart_age: float = 0.36  # or when this share of all the iterations have passed since then,
@@ -72,14 +71,10 @@ def by_bregman(problem: L1Problem, solve: Solve, tol: float) -> Answer:
 
 def row_energy(problem: L1Problem) -> float | None:
     """c, if A is matrix-free with A·Aᴴ = c·I and the penalty is plain."""
-    penalty, is_complex = problem.penalty, problem.y.dtype.kind == "c"
-    if problem.A.matrix is not None or not penalty.plain or not problem.backprojection.any():
+    if problem.A.matrix is not None or not problem.penalty.plain:
         return None
-    probe = random_vector(np.random.default_rng(0), problem.y.size, is_complex)
-    image = problem.forward(problem.adjoint(probe))
-    energy = dot(probe, image) / dot(probe, probe)
-    error = np.linalg.norm(image - energy * probe)
-    return energy if error < _SPLITTING.orthogonal * np.linalg.norm(image) else None
+    is_wide = problem.A.shape[0] <= problem.A.shape[1]
+    return spectrum(problem.A).level if is_wide and problem.backprojection.any() else None
 
 
 def by_douglas_rachford(problem: L1Problem, energy: float, monitor: Monitor) -> Answer:

@@ -38,6 +38,8 @@ def recover(
     l2: float = 0,
     groups: ArrayLike | None = None,
     joint: bool = False,
+    precondition: bool = False,
+    real: bool = False,
 ) -> Result:
     """Find a sparse x with Ax close to y: the Lasso, or basis pursuit.
 
@@ -57,9 +59,11 @@ def recover(
         x = 0. By default it is chosen from `noise`, or else by generalised cross-validation [3]_.
     method : str or Method, default "auto"
         ``"auto"`` takes coordinate descent on a working set [4]_, or an active-set method, for a
-        stored matrix, and FISTA [5]_ for an operator. The others are ``"fista"``, ``"fpc"``
+        stored matrix. For an operator it takes ADMM [9]_ where ``solve_damped`` is exact and pays,
+        as under a blur, and otherwise FISTA [5]_. The others are ``"fista"``, ``"fpc"``
         (fixed-point continuation [6]_), and the projection methods of ``root``, by name or as
-        objects. Those take no complex data, bounds, groups, zero weights or ``mu=0``.
+        objects. Without `precondition`, those take no complex data, bounds, groups, zero weights
+        or ``mu=0``.
     tol : float, default 1e-6
         The relative tolerance of the stopping rule. With ``stop="objective"`` the default is 1e-5.
     stop : {"gap", "objective"}, default "gap"
@@ -76,10 +80,12 @@ def recover(
         Whether to refit the non-zero entries by least squares, within the bounds. The result's
         ``fun`` and ``gap`` then describe the solve before the refit.
     bounds : (lower, upper), optional
-        Limits on a real x, each a number, an array or None. ``(0, None)`` asks for x ≥ 0.
+        Limits on x, each a number, an array or None. ``(0, None)`` asks for x ≥ 0. They imply
+        `real`.
     weights : array_like, shape (n,), optional
         The non-negative weights wᵢ, by default 1. A zero leaves its entry unpenalised. With
-        `groups` there may be one weight for each group, in the sorted order of their labels.
+        `groups` there may be one weight for each group: in a dict or Series that names the groups,
+        or else in the sorted order of their names.
     noise : float, optional
         The standard deviation of the noise, in the units of y. Then mu is chosen so that
         ‖Ax − y‖ = noise·√m (the discrepancy principle). 0 asks for basis pursuit, the least ‖x‖₁
@@ -97,6 +103,12 @@ def recover(
     joint : bool, default False
         Whether the k columns of x share one support, by making a group of each row. It cannot be
         combined with `bounds`.
+    precondition : bool, default False
+        Whether a projection method solves the Douglas–Rachford equation [9]_ in place of
+        min(z, Bz + c) = 0. It has the same minimiser, and is far better conditioned under a blur.
+        With ``"auto"`` it is solved by ADMM. It is quick only if ``A.solve_damped`` is exact.
+    real : bool, default False
+        Whether x is real, though A or y is complex.
 
     Returns
     -------
@@ -116,6 +128,8 @@ def recover(
     -----
     ConvergenceWarning
         If the stopping rule was not met. The result then holds the best point found.
+    UserWarning
+        If `precondition` has no exact ``solve_damped`` to work with.
 
     See Also
     --------
@@ -138,6 +152,8 @@ def recover(
        2005.
     .. [8] M. Yuan and Y. Lin, "Model selection and estimation in regression with grouped
        variables", 2006.
+    .. [9] J. Eckstein and D. P. Bertsekas, "On the Douglas–Rachford splitting method and the
+       proximal point algorithm for maximal monotone operators", 1992.
 
     Examples
     --------
@@ -159,10 +175,20 @@ def recover(
         raise InputError("give mu or noise, not both: noise serves to choose mu")
     mu = None if mu is None else as_number(mu, "mu")
     noise = None if noise is None else as_number(noise, "noise")
-    problems = as_problems(A, y, bounds, weights, intercept, l2, groups, joint)
+    problems = as_problems(
+        A,
+        y,
+        bounds=bounds,
+        weights=weights,
+        intercept=intercept,
+        l2=l2,
+        groups=groups,
+        joint=joint,
+        real=real,
+    )
     if noise == 0 and l2:
         raise InputError("noise=0 asks for the least l1 norm that fits exactly; leave out l2")
-    starts = as_starts(x0, problems)
+    starts = as_starts(x0, A, problems)
 
     def solve(number: int, problem: L1Problem, solver: Solver) -> dict[str, Any]:
         run = Run(solver, stop, tol, max_iter, continuation, callback)
@@ -176,7 +202,7 @@ def recover(
             answer = run.basis_pursuit(problem, is_auto=method == "auto")
         return run.report(problem, answer, debias)
 
-    return conclude(**_merge(_for_each(solve, problems, method, mu, callback)))
+    return conclude(**_merge(_for_each(solve, problems, method, mu, callback, precondition)))
 
 
 def recover_path(
@@ -198,6 +224,8 @@ def recover_path(
     l2: float = 0,
     groups: ArrayLike | None = None,
     joint: bool = False,
+    precondition: bool = False,
+    real: bool = False,
 ) -> list[Result]:
     """Compute the Lasso's regularisation path: the solution at each of many values of mu.
 
@@ -229,7 +257,7 @@ def recover_path(
     debias : bool, default False
         Whether to refit each solution's non-zero entries by least squares.
     bounds : (lower, upper), optional
-        Limits on a real x, each a number, an array or None.
+        Limits on x, each a number, an array or None. They imply `real`.
     weights : array_like, shape (n,), optional
         The non-negative weight of each entry, or of each group, in the penalty.
     callback : callable, optional
@@ -242,6 +270,10 @@ def recover_path(
         A number or name for each entry's group, which gives the group Lasso.
     joint : bool, default False
         Whether the k columns of x share one support.
+    precondition : bool, default False
+        Whether a projection method solves the Douglas–Rachford equation.
+    real : bool, default False
+        Whether x is real, though A or y is complex.
 
     Returns
     -------
@@ -275,12 +307,22 @@ def recover_path(
     >>> [int(np.count_nonzero(result.x)) for result in path]
     [1, 2, 3]
     """
-    problems = as_problems(A, y, bounds, weights, intercept, l2, groups, joint)
+    problems = as_problems(
+        A,
+        y,
+        bounds=bounds,
+        weights=weights,
+        intercept=intercept,
+        l2=l2,
+        groups=groups,
+        joint=joint,
+        real=real,
+    )
     if mus is None:
         mus = max(map(selection.largest_mu, problems)) * np.geomspace(1, _PATH_END, _PATH_LENGTH)
     values = as_array(mus, "mus").ravel().tolist()
     as_number(min(values), "each of mus")
-    starts, order = as_starts(x0, problems), np.argsort(values)[::-1].tolist()
+    starts, order = as_starts(x0, A, problems), np.argsort(values)[::-1].tolist()
 
     def solve(number: int, problem: L1Problem, solver: Solver) -> dict[int, dict[str, Any]]:
         start, reports = starts[number], {}
@@ -291,7 +333,7 @@ def recover_path(
             start, problem.matvecs = answer.state.x, 0
         return reports
 
-    paths = _for_each(solve, problems, method, min(values), callback)
+    paths = _for_each(solve, problems, method, min(values), callback, precondition)
     return [conclude(**_merge([path[index] for path in paths])) for index in range(len(values))]
 
 
@@ -301,11 +343,12 @@ def _for_each(
     method: Any,
     mu: float | None,
     callback: Any,
+    precondition: bool,
 ) -> list[Any]:
     """Solve each right-hand side. One by one, they share a solver and its gathered columns."""
-    if method == "auto" and callback is None and batches.pays(problems):
+    if method == "auto" and callback is None and not precondition and batches.pays(problems):
         return batches.solve_all(lambda k, one: solve(k, one, as_solver(method, one, mu)), problems)
-    solver = as_solver(method, problems[0], mu)
+    solver = as_solver(method, problems[0], mu, precondition)
     return [solve(number, problem, solver) for number, problem in enumerate(problems)]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._checks import Array, as_choice, as_count, as_number
+from csrecover._checks import Array, Default, as_choice, as_count, as_number
 from csrecover.result import Callback, Reason, as_history
 from csrecover.sparse import pursuit
 from csrecover.sparse.inputs import Solver, as_solver
@@ -14,12 +14,7 @@ from csrecover.sparse.monitor import Monitor
 from csrecover.sparse.problem import L1Problem
 from csrecover.sparse.selection import Answer
 
-
-class _Default(float):
-    """Tells a tolerance left alone from one that the caller gave."""
-
-
-TOL = _Default(1e-6)
+TOL = Default(1e-6)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,7 +42,7 @@ class Run:
     ) -> None:
         self.solver, self.continuation, self.callback = solver, continuation, callback
         self.stop = as_choice(stop, "stop", ["gap", "objective"])
-        papers = self.stop == "objective" and isinstance(tol, _Default)
+        papers = self.stop == "objective" and isinstance(tol, Default)
         self.tol = _DEFAULTS.objective_tol if papers else as_number(tol, "tol")
         limit = _DEFAULTS.max_iter if max_iter is None else max_iter
         self.max_iter = as_count(limit, "max_iter", least=0)
@@ -56,18 +51,18 @@ class Run:
         self.evaluations = 0
         self.started = time.perf_counter()
 
-    def _monitor(self, problem: L1Problem, stop: str, most: int) -> Monitor:
+    def _monitor(self, problem: L1Problem, stop: str, tol: float, most: int) -> Monitor:
         def show(x: Array) -> object:
             return self.callback and self.callback(x.reshape(problem.A.in_shape))
 
-        monitor = Monitor(stop, self.tol, most, show if self.callback else None)
+        monitor = Monitor(stop, tol, most, show if self.callback else None)
         monitor.started = self.started
         return monitor
 
     def basis_pursuit(self, problem: L1Problem, is_auto: bool) -> Answer:
         """By Douglas–Rachford if the method is "auto" and A allows, and else by Bregman."""
         if is_auto and (energy := pursuit.row_energy(problem)):
-            monitor = self._monitor(problem, "gap", self._splitting_limit)
+            monitor = self._monitor(problem, "gap", self.tol, self._splitting_limit)
             answer = pursuit.by_douglas_rachford(problem, energy, monitor)
             self.rows, self.evaluations = [*monitor.rows], len(monitor.rows)
             return answer
@@ -77,9 +72,10 @@ class Run:
         self.tol = wanted
         return answer
 
-    def solve(self, problem: L1Problem, mu: float, x0: Array | None) -> Answer:
+    def solve(self, problem: L1Problem, mu: float, x0: Array | None, enough: float = 0) -> Answer:
         """The Lasso at one μ, from x0. Its gap is certified, whatever ended the solve."""
-        monitor = self._monitor(problem, self.stop, self.max_iter)
+        tol = max(self.tol, enough) if self.stop == "gap" else self.tol
+        monitor = self._monitor(problem, self.stop, tol, self.max_iter)
         if mu >= problem.mu_of_zero:
             state, reason = problem.state(), Reason.CONVERGED
             monitor.record(problem.objective(state, mu), 0.0, state.x.view)
@@ -92,7 +88,7 @@ class Run:
             objective, gap = monitor.rows[-1][:2]
         else:
             objective, gap = problem.objective(state, mu), problem.gap(state, mu)
-        if gap <= self.tol:
+        if gap <= tol:
             reason = Reason.CONVERGED
         elif self.stop == "gap" and reason is Reason.CONVERGED:
             reason = Reason.STALLED
@@ -106,7 +102,9 @@ class Run:
         )
         return {
             "reason": answer.reason,
-            "detail": f"{detail}; {answer.note}" if answer.note else detail,
+            "detail": "; ".join(
+                filter(None, [detail, answer.note, getattr(self.solver, "note", "")])
+            ),
             "x": x.reshape(problem.A.in_shape),
             "fun": answer.objective,
             "mu": answer.mu,

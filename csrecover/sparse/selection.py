@@ -2,8 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -24,7 +24,13 @@ class Answer:
     note: str = ""
 
 
-Solve = Callable[[L1Problem, float, Array | None], Answer]
+class Solve(Protocol):
+    """The Lasso at μ, from x0. A gap of `enough` ends it too, if that is above the caller's tol."""
+
+    def __call__(
+        self, problem: L1Problem, mu: float, x0: Array | None, enough: float = 0
+    ) -> Answer: ...
+
 
 SMALLEST_MU = 1e-7  # share of the largest useful μ; below it, rounding hides a gap of 1e-6
 NEAR_SMALLEST_MU = 10 * SMALLEST_MU  # where that may already begin
@@ -56,12 +62,24 @@ class _CrossValidation:
     probe: float = 0.1  # perturbation of y, as a share of the residual's root mean square
 
 
-_DISCREPANCY, _GCV = _Discrepancy(), _CrossValidation()
+@dataclass(frozen=True)
+class _Roughness:
+    """How a search spares an operator's products. A stored matrix's exact solves are as cheap."""
+
+    gap: float = 3e-3  # ‖r‖² and the size of the support are then right to about 0.1 %
+    miss_share: float = 0.05  # the gap, at most, over ‖r‖²'s relative distance from its target
+    probed_gap: float = 1e-5  # where the small difference of two solves gives the score
+    stride: int = 3  # values of μ in a step of the walk; those beside the best are tried afterwards
+    deviations: float = 2  # of a score; one that is so far above the best is past the minimum
+
+
+_DISCREPANCY, _GCV, _ROUGH = _Discrepancy(), _CrossValidation(), _Roughness()
 
 
 def by_noise(problem: L1Problem, solve: Solve, noise: float) -> Answer:
     """The discrepancy principle: the μ at which ‖r‖ = noise·√m."""
-    target, top = noise**2 * problem.measured, largest_mu(problem)
+    measurements = problem.measured / (1 + problem.is_stacked)
+    target, top = noise**2 * measurements, largest_mu(problem)
     answer = solve(problem, top, None)
     misfit = _misfit(problem, answer)
     if misfit <= target:
@@ -77,14 +95,26 @@ def by_noise(problem: L1Problem, solve: Solve, noise: float) -> Answer:
         else:
             fall = max(math.sqrt(target / above[1]), _DISCREPANCY.fastest_fall)
             mu = answer.mu * min(fall, _DISCREPANCY.slowest_fall)
-        answer = solve(problem, mu, answer.state.x)
+        answer = _close_enough(problem, solve, mu, answer.state.x, target)
         if (misfit := _misfit(problem, answer)) > target:
             above = mu**2, misfit
         else:
             below = mu**2, misfit
-    least = math.sqrt(misfit / problem.measured)
+    least = math.sqrt(misfit / measurements)
     note = f"no mu fits noise = {noise:g}: the residual stays at {least:.3g} a measurement"
     return dataclasses.replace(answer, reason=Reason.STALLED, note=note)
+
+
+def _close_enough(problem: L1Problem, solve: Solve, mu: float, x0: Array, target: float) -> Answer:
+    """A solve that shows on which side of the target ‖r‖² lies, and is exact if it is on it."""
+    enough = _ROUGH.gap if _is_matrix_free(problem) else 0.0
+    while True:
+        answer = solve(problem, mu, x0, enough)
+        miss = abs(_misfit(problem, answer) / target - 1)
+        needed = _ROUGH.miss_share * miss if miss > _DISCREPANCY.tol else 0.0
+        if min(enough, answer.gap) <= needed or answer.reason is not Reason.CONVERGED:
+            return answer
+        x0, enough = answer.state.x, needed / 2
 
 
 def _between(
@@ -97,46 +127,93 @@ def _between(
 
 def by_cross_validation(problem: L1Problem, solve: Solve) -> Answer:
     """Walk down the path to the least generalised cross-validation score (Golub et al., 1979)."""
+    if not _is_matrix_free(problem):
+        best, _ = _walk(problem, solve, stride=1, deviations=math.inf)
+    else:
+        gap = _ROUGH.probed_gap if _needs_probe(problem) else _ROUGH.gap
+
+        def roughly(problem: L1Problem, mu: float, x0: Array | None, enough: float = gap) -> Answer:
+            return solve(problem, mu, x0, enough)
+
+        best, score = _walk(problem, roughly, _ROUGH.stride, _ROUGH.deviations)
+        best = _best_nearby(problem, roughly, best, score)
+        if best.reason is Reason.CONVERGED:
+            best = solve(problem, best.mu, best.state.x)
+    return dataclasses.replace(best, note="mu chosen by generalised cross-validation")
+
+
+def _walk(problem: L1Problem, solve: Solve, stride: int, deviations: float) -> tuple[Answer, float]:
+    """The best of every `stride`-th μ and its score, or else the solve that failed."""
     top = largest_mu(problem)
     best = answer = solve(problem, top, None)
     lowest, waited, support, first = math.inf, 0, np.empty(0, bool), _misfit(problem, answer)
     while answer.reason is Reason.CONVERGED:
-        if (score := _gcv_score(problem, solve, answer)) is None:
+        score, scatter = _gcv_score(problem, solve, answer)
+        if score == math.inf:
             break
         previous, support = support, answer.state.x != 0
         # While no column joins, the others may only be waiting for a μ of their own scale.
         strongest = problem.dual_norm(answer.state.correlation * ~support)
         is_waiting = np.array_equal(previous, support) and strongest > _FAINTEST_MU * top
-        waited = 0 if score < _GCV.improvement * lowest else waited + (not is_waiting)
+        waited = 0 if score < _GCV.improvement * lowest else waited + stride * (not is_waiting)
         if score < lowest:
             best, lowest = answer, score
-        is_past = score > _GCV.overshoot * lowest or waited > _GCV.patience
+        overshoot = min(_GCV.overshoot, 1 + deviations * scatter)
+        is_past = score > overshoot * lowest or waited > _GCV.patience
         is_exact = _misfit(problem, answer) < _GCV.exact * first
         if is_past or answer.mu < (NEAR_SMALLEST_MU if is_exact else _FAINTEST_MU) * top:
             break
-        answer = solve(problem, _GCV.fall * answer.mu, answer.state.x)
+        answer = solve(problem, _GCV.fall**stride * answer.mu, answer.state.x)
     else:  # a solve failed, which is reported unless rounding explains it
         is_rounding = answer.reason is not Reason.CALLBACK and answer.mu < NEAR_SMALLEST_MU * top
         best = best if is_rounding else answer
-    return dataclasses.replace(best, note="mu chosen by generalised cross-validation")
+    return best, lowest
 
 
-def _gcv_score(problem: L1Problem, solve: Solve, answer: Answer) -> float | None:
-    """‖r‖²/(m − df)², or None if too few measurements are left over to judge by."""
+def _best_nearby(problem: L1Problem, solve: Solve, best: Answer, lowest: float) -> Answer:
+    """Go downhill through the values of μ that the walk strode over."""
+    start = best
+    if best.reason is not Reason.CONVERGED or best.mu < NEAR_SMALLEST_MU * largest_mu(problem):
+        return best
+    for factor in (1 / _GCV.fall, _GCV.fall):
+        for _ in range(_ROUGH.stride - 1):
+            answer = solve(problem, factor * best.mu, best.state.x)
+            if answer.reason is not Reason.CONVERGED:
+                return answer
+            if not (score := _gcv_score(problem, solve, answer)[0]) < lowest:
+                break
+            best, lowest = answer, score
+        if best is not start:
+            break
+    return best
+
+
+def _gcv_score(problem: L1Problem, solve: Solve, answer: Answer) -> tuple[float, float]:
+    """‖r‖²/(m − df)² and its relative deviation. Both are infinite if m − df is too small."""
     m = problem.measured
     spare = m - _degrees_of_freedom(problem, solve, answer) - problem.centred * problem.targets
     if spare < max(_GCV.least_spare * m, 1):
-        return None
-    # The score scatters as few measurements are left over; take it one deviation high.
-    return _misfit(problem, answer) / spare**2 * (1 + math.sqrt(2 / spare))
+        return math.inf, math.inf
+    scatter = math.sqrt(2 / spare)  # it grows as few are left over; take the score that much high
+    return _misfit(problem, answer) / spare**2 * (1 + scatter), scatter
+
+
+def _is_matrix_free(problem: L1Problem) -> bool:
+    return problem.A.matrix is None
+
+
+def _needs_probe(problem: L1Problem) -> bool:
+    return problem.penalty.groups is not None or problem.l2 > 0
 
 
 def _degrees_of_freedom(problem: L1Problem, solve: Solve, answer: Answer) -> float:
     """For the plain Lasso, the number of non-zero entries (Zou, Hastie and Tibshirani, 2007)."""
     x, penalty, m = answer.state.x, problem.penalty, problem.measured
     used = np.count_nonzero((x != 0) & (x.real > penalty.lower) & (x.real < penalty.upper))
-    if not used or (penalty.groups is None and not problem.l2):
-        return used * (_GCV.complex_entry if x.dtype.kind == "c" else 1)
+    if not used or not _needs_probe(problem):
+        if x.dtype.kind == "c":
+            return used * _GCV.complex_entry
+        return used * (0.5 if problem.y.dtype.kind == "c" else 1)  # a measurement has two parts
     # Groups and a ridge spend less. A Monte Carlo probe shows how far the fit follows y.
     probe, size = np.zeros_like(problem.y), math.sqrt(_misfit(problem, answer) / m)
     probe[:m] = np.random.default_rng(0).choice([-_GCV.probe, _GCV.probe], m) * size

@@ -78,3 +78,15 @@ def test_an_intercept_and_each_penalty(command):
     expected = cs.recover(A, Y, 2, l2=0.5, groups=groups, joint=True, intercept=True)
     assert command(*words.split(), "--json").json["intercept"] == pytest.approx(expected.intercept)
     assert np.allclose(np.load("x.npy"), expected.x) and "intercept" in command(*words.split()).out
+
+
+def test_precondition_and_real(command, problem):
+    A, truth = problem
+    line = ["recover", "A.csv", "y.npy", "--mu", 0.5, "-o", "x.npy", "--json"]
+    plain, quick = (command(*line, "--method", "hddm", *more) for more in ([], ["--precondition"]))
+    assert quick.status == 0 and quick.json["iterations"] < plain.json["iterations"]
+    assert quick.json["objective"] == pytest.approx(plain.json["objective"], rel=2e-6)
+    np.save("C.npy", C := A[:15] + 1j * A[15:])
+    np.save("c.npy", C @ truth)
+    assert command("recover", "C.npy", "c.npy", "--noise", 0, "--real", "-o", "x.npy").status == 0
+    assert np.load("x.npy").dtype == float and np.allclose(np.load("x.npy"), truth, atol=1e-5)

@@ -49,6 +49,15 @@ def test_a_missing_classic_runs_on_its_labelled_stand_in(tmp_path):
     }
 
 
+def test_preconditioned_solvers_reach_one_minimiser(tmp_path):
+    Image.open(bundled("camera")).crop((80, 30, 128, 78)).save(tmp_path / "a.png")
+    methods = "hsg-v,hddm,sgcs,fista"
+    done = script("deblur.py", "a.png", "--precondition", "--methods", methods, cwd=tmp_path)
+    rows = json.loads((tmp_path / "out" / "results.json").read_text())
+    assert done.returncode == 0 and max(row["gap"] for row in rows) <= 1e-6
+    assert np.ptp([row["snr"] for row in rows]) < 0.01
+
+
 def test_an_odd_colour_picture_with_an_odd_name(tmp_path):
     name = "=$a_^$ [red]ж"
     Image.open(bundled("astronaut")).crop((80, 30, 141, 77)).save(tmp_path / f"{name}.png")

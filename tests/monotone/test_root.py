@@ -162,3 +162,28 @@ def test_the_default_on_plateaus_and_at_a_root_on_the_sets_edge(seed):
     assert cs.root(lambda x: B @ np.tanh(B.T @ (x - 30 * root)), 10 * start).success
     edge = root.clip(0)
     assert cs.root(lambda x: B @ B.T @ (x - edge), start, constraint=SETS[0]).success
+
+
+def binding(unit, factor=1.0):
+    """A ligand's equilibrium with a protein: F, the totals, and the quadratic's roots."""
+    total, protein, kd = unit * np.array([2.0, 5, 20]), 10 * unit, unit
+    slope = protein + kd - total
+    exact = (np.sqrt(slope**2 + 4 * kd * total) - slope) / 2
+    return lambda x: factor * (x + protein * x / (kd + abs(x)) - total), total, exact
+
+
+@pytest.mark.parametrize("method", ["auto", "hsg-v", "hddm"])
+@pytest.mark.parametrize("unit", [2e-7, 1e-9, 1e-15])
+def test_small_units_do_not_make_the_start_a_root(method, unit):
+    F, start, exact = binding(unit)
+    result = cs.root(F, start, method=method, constraint=cs.sets.NonNegative())
+    assert result.success and np.allclose(result.x, exact, rtol=2e-3, atol=0)
+
+
+def test_a_small_f_is_solved_doubted_or_left_to_the_callers_tol(recwarn):
+    F, start, exact = binding(1.0, 1e-12)
+    assert np.allclose(cs.root(F, start).x, exact, rtol=1e-3)
+    assert cs.root(F, exact * (1 + 1e-8)).nit == cs.root(F, start, tol=1e-6).nit == 0
+    assert not recwarn
+    with pytest.warns(UserWarning, match="tol in the units of F"):
+        cs.root(F, start, method="hddm", max_iter=20)

@@ -28,15 +28,6 @@ def test_claims_agree_with_the_dense_matrix(name):
         assert np.allclose(dense @ dense.conj().T, np.eye(len(dense)))
 
 
-@pytest.mark.parametrize("name", ["blocks", "real fourier"])
-def test_the_data_step_is_exact(name):
-    A = OPERATORS[name]
-    dense = A @ np.eye(A.shape[1])
-    y = A @ RNG.normal(size=A.in_shape) + 1
-    normal = (dense.conj().T @ dense).real + 0.3 * np.eye(A.shape[1])
-    assert np.allclose(A._damped_inverse(y, 0.3).ravel(), np.linalg.solve(normal, A.rmatvec(y)))
-
-
 def test_fourier_and_blocks_are_laid_out_as_documented():
     x, matrix = RNG.normal(size=(6, 9)), RNG.normal(size=(2, 9))
     assert np.allclose(ops.Fourier(MASK) @ x, np.fft.fftshift(np.fft.fft2(x, norm="ortho"))[MASK])

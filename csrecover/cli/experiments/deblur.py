@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from csrecover.cli.common import Json, as_json, progress, tell
+from csrecover.cli.common import Json, Precondition, as_json, progress, tell
 from csrecover.cli.experiments.common import (
     Continuation,
     MaxIter,
@@ -37,6 +37,7 @@ def deblur(
     ] = 2**0.5,
     mu: Annotated[float, Option(help="Weight of the l1 term.")] = 0.15,
     continuation: Continuation = False,
+    precondition: Precondition = False,
     wavelet: Annotated[str, Option(help="Wavelet family, such as haar, db4 or sym8.")] = "haar",
     levels: Annotated[int, Option(help="Levels of the wavelet transform.")] = 3,
     methods: Methods = "hsg-v,hddm,sgcs,tv,nonlocal",
@@ -70,6 +71,7 @@ def deblur(
                 levels=levels,
                 continuation=continuation,
                 max_iter=max_iter,
+                precondition=precondition,
             )
         shown = [Trial("blurred", scene.blurred), *trials]
         _write_pictures(out, name, shown, picture)

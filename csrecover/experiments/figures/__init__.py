@@ -18,6 +18,7 @@ MAKERS: dict[str, Callable[[Path, bool], None]] = {
         recovery.four_pictures,
         recovery.phase_transition,
         recovery.gap_against_time,
+        recovery.gap_against_products,
         fixed_points.fssm_table,
         fixed_points.shrinkage,
         pictures.before_after,

@@ -2,6 +2,7 @@
 
 import csv
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from csrecover.experiments.trials import SOLVERS, Trial
 from csrecover.io.samples import CLASSICS, bundled, find_picture
 from csrecover.io.stacks import read_image
 from csrecover.io.tables import write_table
+from csrecover.operators import Operator, Wavelet
 from csrecover.plots.style import figure, legend, line, show_picture
 from csrecover.sparse.recovery import recover
 
@@ -35,6 +37,7 @@ _PRINTED = {
 }
 _LUMA = [0.299, 0.587, 0.114]  # of red, green and blue, as in ITU-R BT.601
 _RECOVERED = 1e-3  # relative error within which basis pursuit counts as exact
+_MOST_PRODUCTS = 4000  # that `gap_against_products` shows
 
 
 def signal_recovery(out: Path, quick: bool) -> None:
@@ -102,6 +105,70 @@ def phase_transition(out: Path, quick: bool) -> None:
         axes.set(xlabel="measurements m/n", ylabel="spikes k/m", title=f"Basis pursuit, n = {n}")
         canvas.colorbar(mesh, label="share recovered exactly").ax.set_ylim(0, 1)
         legend(axes, loc="lower right")
+
+
+class _Counted(Operator):
+    """Counts products with an operator or its adjoint. An exact data step costs what two do."""
+
+    def __init__(self, inner: Operator) -> None:
+        super().__init__(inner.in_shape, inner.out_shape)
+        self._inner, self.products = inner, 0
+
+    def _forward(self, x: Array) -> Array:
+        self.products += 1
+        return self._inner.forward(x)
+
+    def _adjoint(self, y: Array) -> Array:
+        self.products += 1
+        return self._inner.adjoint(y)
+
+    def _solve_damped(self, y: Array, damping: float) -> Array:
+        self.products += 1
+        return self._inner.solve_damped(y, damping)
+
+    def _norm_bound(self) -> float:
+        return self._inner.norm_bound()
+
+
+def _gaps(inner: Operator, y: Array, most: int, **options: Any) -> tuple[list[int], Array]:
+    """The products that each iteration of a solve has taken, and the least gap until then."""
+    A, products = _Counted(inner), [0]
+
+    def count(_: Array) -> None:
+        products.append(A.products)
+        if A.products >= most:
+            raise StopIteration
+
+    with ignoring(ConvergenceWarning):
+        result = recover(A, y, deblurring.MU, continuation=False, callback=count, **options)
+    return products, np.minimum.accumulate(result.history["gap"])
+
+
+def gap_against_products(out: Path, quick: bool) -> None:
+    """The deblurring experiment, solved in the papers' form and preconditioned."""
+    truth = deblurring.grey_levels(read_image(bundled("camera")))
+    scene = deblurring.degrade(truth[::8, ::8] if quick else truth)
+    A, most = scene.blur @ Wavelet(scene.truth.shape).inverse, 100 if quick else _MOST_PRODUCTS
+    with figure(out / "gap_against_products.png", 7, 3.8) as canvas:
+        axes = canvas.subplots()
+        for is_preconditioned, form, dashes in [
+            (False, "papers' form", ":"),
+            (True, "preconditioned", "-"),
+        ]:
+            for index, name in enumerate(SOLVERS, 1):
+                curve = _gaps(A, scene.blurred, most, method=name, precondition=is_preconditioned)
+                look = line(index) | {
+                    "linestyle": dashes,
+                    "marker": " os^"[index],
+                    "markevery": 0.2,
+                }
+                axes.semilogy(*curve, label=f"{name.upper()}, {form}", markersize=4, **look)
+        axes.semilogy(*_gaps(A, scene.blurred, most), label="auto (ADMM)", **line(0))
+        axes.set(
+            xlabel="products with A or its adjoint", ylabel="least relative duality gap so far"
+        )
+        axes.set(xlim=(0, most), ylim=(1e-6, 2), title="Deblurring camera.png in a Haar basis")
+        legend(axes, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def gap_against_time(out: Path, quick: bool) -> None:

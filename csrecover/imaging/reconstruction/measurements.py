@@ -1,7 +1,6 @@
 """The data term of an image measured by any operator."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,7 @@ from csrecover.errors import InputError
 from csrecover.imaging.data_term import dot
 from csrecover.imaging.reconstruction.conjugate_directions import ConjugateDirections
 from csrecover.operators import Blockwise, Operator
+from csrecover.operators.base import solves_exactly
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,6 @@ class _Numerics:
     """How the data step is solved, by what a random probe shows of A."""
 
     least_damping: float = 1e-6  # keeps the data step finite when rows depend on each other
-    most_gram_rows: int = 2000  # up to here, diagonalising a matrix's AAᴴ is cheaper than iterating
     uncentred_rows: int = 8  # a probe this short keeps its mean, or little of it might be left
     orthonormal_error: float = 1e-4  # in AAᴴ·probe, of entries ±1; allows for single precision
     # Single precision is enough beside a denoiser, but not for the squares of extreme units.
@@ -61,7 +60,7 @@ class Measurements:
         # Rows that are orthonormal need not say so: one probe shows it.
         returned = A.matvec(back) / self.gain**2
         orthonormal = np.allclose(returned, probe, atol=_NUMERICS.orthonormal_error)
-        self._inverse = None if orthonormal else _exact_inverse(A)
+        self._is_exact = not orthonormal and solves_exactly(A)
         least, most = _NUMERICS.single_gains
         is_single = A.keeps_single and least < self.gain < most
         self._real = np.dtype(np.float32 if is_single else float)
@@ -131,9 +130,9 @@ class Measurements:
         if self._iterative is None:
             kept = residual if self._used is None else residual * self._used
             change = self.adjoint(kept / (1 + damping))
-        elif self._inverse is not None and self._used is None:
-            rows = (residual * self.gain).reshape(-1, *self._A.out_shape)
-            change = self._gather([self._inverse(row, damping * self.gain**2) for row in rows])
+        elif self._is_exact and self._used is None:
+            rows, damping = residual * self.gain, damping * self.gain**2
+            change = self._gather([self._A.solve_damped(row, damping) for row in rows])
         else:
             change, self.last_residual = self._iterative.solve(residual, damping, self._used)
         return change.astype(np.float32)
@@ -166,13 +165,3 @@ def _probe(A: Operator) -> tuple[Array, Array]:
         probe[0] += 1
         back = A.rmatvec(probe)
     return probe, back
-
-
-def _exact_inverse(A: Operator) -> Callable[[Array, float], Array] | None:
-    """(y, damping) ↦ (AᴴA + damping·I)⁻¹Aᴴy, where A's structure makes that cheap."""
-    if not isinstance(A.matrix, np.ndarray) or A.shape[0] > _NUMERICS.most_gram_rows:
-        return getattr(A, "_damped_inverse", None)
-    values, vectors = np.linalg.eigh(A.matrix @ A.matrix.conj().T)
-    return lambda y, damping: A.adjoint(
-        vectors @ ((y.conj() @ vectors).conj() / (values + damping))
-    )
