@@ -5,10 +5,11 @@ import contextlib
 import math
 import re
 import struct
-import warnings
 from typing import Any
 
 import numpy as np
+
+from csrecover._warnings import warn
 
 LARGEST = 1e100  # a product of a few larger numbers would overflow
 # A value is taken for a no-data marker if it is huge, and also stands far apart from the rest.
@@ -85,5 +86,5 @@ def _sentinels(sizes: Any) -> Any:
     usual = sizes.max(where=~huge, initial=0)
     markers = huge if 0 < _GAP * usual < sizes[huge].min() else sizes > LARGEST
     if markers.any():
-        warnings.warn(f"huge values ({sizes.max():.2g}) are taken for missing", stacklevel=1)
+        warn(f"huge values ({sizes.max():.2g}) are taken for missing", stacklevel=1)
     return markers

@@ -1,47 +1,28 @@
-"""Collecting warnings in one thread, while others may do the same.
+"""The package's warnings, which a thread can collect while others do the same.
 
-`warnings.catch_warnings` saves and restores the whole process's state. Two threads that overlap
-restore it in the wrong order, after which every warning vanishes. Here the first thread to come
-saves it, and the last to leave restores it.
+`warnings.catch_warnings` would change the whole process's filters. Here they are never touched.
+Our own warnings go through `warn`, which hands them to a collector before any filter sees them.
+Those of other libraries obey the user's filters, and are collected in place of being shown.
 """
 
 import contextlib
 import contextvars
 import re
-import threading
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
-_COLLECTED: contextvars.ContextVar[list[Any] | None] = contextvars.ContextVar("list", default=None)
+_COLLECTED: contextvars.ContextVar[list[Warning] | None]
+_COLLECTED = contextvars.ContextVar("collected", default=None)
 
 
-class _Diversion:
-    def __init__(self) -> None:
-        self._lock, self._users, self._saved = threading.Lock(), 0, contextlib.ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            self._users += 1
-            if self._users == 1:
-                self._saved.enter_context(warnings.catch_warnings())
-                self._show, warnings.showwarning = warnings.showwarning, self._divert
-                warnings.simplefilter("always", UserWarning)
-
-    def __exit__(self, *_: Any) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._saved.close()
-
-    def _divert(self, message: Any, *details: Any, **more: Any) -> None:
-        if (collected := _COLLECTED.get()) is None:
-            self._show(message, *details, **more)
-        elif str(message) not in map(str, collected):
-            collected.append(message)
-
-
-_DIVERSION = _Diversion()
+def warn(
+    message: str | Warning, category: type[Warning] = UserWarning, stacklevel: int = 1
+) -> None:
+    """As `warnings.warn`, unless this thread is collecting."""
+    warning = message if isinstance(message, Warning) else category(message)
+    if not _collect(warning):
+        warnings.warn(warning, stacklevel=stacklevel + 1)
 
 
 @contextlib.contextmanager
@@ -50,8 +31,7 @@ def collecting() -> Iterator[list[Warning]]:
     collected: list[Warning] = []
     token = _COLLECTED.set(collected)
     try:
-        with _DIVERSION:
-            yield collected
+        yield collected
     finally:
         _COLLECTED.reset(token)
 
@@ -66,4 +46,30 @@ def ignoring(category: type[Warning], pattern: str = "") -> Iterator[None]:
     finally:
         for warning in caught:
             if not (isinstance(warning, category) and re.match(pattern, str(warning))):
-                warnings.warn(warning, stacklevel=3)
+                warn(warning, stacklevel=3)
+
+
+def _collect(warning: Warning) -> bool:
+    """Whether this thread is collecting, and so has taken the warning."""
+    collected = _COLLECTED.get()
+    if collected is not None and str(warning) not in map(str, collected):
+        collected.append(warning)
+    return collected is not None
+
+
+def _divert_other_libraries() -> None:
+    """Stand before `warnings.showwarning`, which stays the user's to set, save and restore.
+
+    Under a Python without this hook, other libraries' warnings would simply be shown.
+    """
+    show: Any = getattr(warnings, "_showwarnmsg", None)
+
+    def collect_or_show(record: Any) -> None:
+        if not _collect(record.message):
+            show(record)
+
+    if show:
+        warnings._showwarnmsg = collect_or_show  # type: ignore[attr-defined]
+
+
+_divert_other_libraries()

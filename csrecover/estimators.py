@@ -4,7 +4,6 @@ Both minimise ‖y − Xw − b‖²/(2·samples) + alpha·‖w‖₁ by ``recov
 ``mu`` divided by the number of samples.
 """
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy import sparse
 
 from csrecover._checks import Array, as_count, as_number
 from csrecover._extras import require
-from csrecover._warnings import ignoring
+from csrecover._warnings import ignoring, warn
 from csrecover.errors import ConvergenceWarning, InputError
 from csrecover.sparse.recovery import recover_path
 
@@ -97,7 +96,7 @@ class _Linear(base.RegressorMixin, base.BaseEstimator):
                 **options,
             )
         for result in (result for result in results if not result.gap <= self.tol):
-            warnings.warn(result.message, exceptions.ConvergenceWarning, stacklevel=3)
+            warn(result.message, exceptions.ConvergenceWarning, stacklevel=3)
         coefficients = np.array([result.x[:n] for result in results])
         return coefficients, mean - coefficients @ means, results
 

@@ -2,7 +2,6 @@
 
 import enum
 import functools
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import warn
 from csrecover.errors import ConvergenceWarning
 
 Callback = Callable[[Array], object]
@@ -112,7 +112,7 @@ def conclude(reason: Reason, detail: str, **fields: Any) -> Result:
     """The result of a public solver, with a warning at its caller if it failed."""
     message = f"{reason.value} ({detail})"
     if reason is not Reason.CONVERGED:
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning, stacklevel=3)
     return Result(success=reason is Reason.CONVERGED, message=message, reason=reason, **fields)
 
 

@@ -6,10 +6,10 @@ import math
 import re
 import textwrap
 import threading
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 
 MAX_BYTES, MAX_PIXELS = 8 * 2**30, 500_000_000
@@ -40,17 +40,19 @@ def check_pixels(count: int) -> None:
         raise InputError(f"claims {count:,} pixels; the limit is {MAX_PIXELS:,}")
 
 
-def warn(path: Path, message: str) -> None:
-    warnings.warn(f"{path}: {message}", stacklevel=2)
+def warn_about(path: Path, message: str) -> None:
+    warn(f"{path}: {message}", stacklevel=2)
 
 
 def warn_of_frames(path: Path, count: int) -> None:
     if count > 1:
-        warn(path, f"only the first of its {count} frames is read")
+        warn_about(path, f"only the first of its {count} frames is read")
 
 
 def warn_of_calibration(path: Path, stated: str) -> None:
-    warn(path, f"its calibration ({stated}) is not applied; the result is in the stored numbers")
+    warn_about(
+        path, f"its calibration ({stated}) is not applied; the result is in the stored numbers"
+    )
 
 
 @contextlib.contextmanager
@@ -65,7 +67,7 @@ def reading(path: Path) -> Iterator[None]:
             if _LOSS.search(remark):
                 raise InputError(f"it is truncated or damaged ({remark})")
             if not _HARMLESS.search(remark):
-                warn(path, f"it may be damaged ({remark})")
+                warn_about(path, f"it may be damaged ({remark})")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except MemoryError:

@@ -8,7 +8,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._missing import filled
-from csrecover.io.guards import warn
+from csrecover.io.guards import warn_about
 from csrecover.io.metadata import Picture, Stack
 
 
@@ -77,5 +77,5 @@ def black_and_white(path: Path, values: Array, dtype: np.dtype[Any]) -> tuple[fl
     black, white = 0.0, next((top for top in whites if high <= slack * top), 0)
     if not white or low < (1 - slack) * white or 0 < high < min(white, 255) / _DISPLAY.darkest:
         black, white = (low, high) if high > low else (min(low, 0), max(high, 1))
-        warn(path, f"values from {black:.4g} to {white:.4g} are spread from black to white")
+        warn_about(path, f"values from {black:.4g} to {white:.4g} are spread from black to white")
     return black, white

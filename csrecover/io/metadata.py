@@ -11,7 +11,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.io.guards import warn
+from csrecover.io.guards import warn_about
 from csrecover.io.names import printable
 from csrecover.io.units import MICROMETRE, convert, unit_name
 
@@ -153,5 +153,5 @@ def labelled(path: Path, values: Any, stated: str, **metadata: Any) -> Stack:
     if values.ndim > 2:
         raise InputError("fewer than two of its axes are of space, so it holds no images")
     if set(axes) & set("TC"):
-        warn(path, "one axis is of time or wavelength, and a 2-D PSF blurs across it")
+        warn_about(path, "one axis is of time or wavelength, and a 2-D PSF blurs across it")
     return unlabelled(values, **metadata)

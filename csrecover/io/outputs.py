@@ -19,7 +19,7 @@ from csrecover.io.formats.images import INTEGER_SUFFIXES, JPEG_SUFFIXES, TIFF_SU
 from csrecover.io.formats.mrc import MRC_SUFFIXES, fits_mrc
 from csrecover.io.formats.nifti import NIFTI_SUFFIXES, fits_nifti
 from csrecover.io.formats.tiff_pages import COLOUR_TAGS, PLACE_TAGS
-from csrecover.io.guards import warn
+from csrecover.io.guards import warn_about
 from csrecover.io.metadata import Stack
 from csrecover.io.names import is_ome, suffix_of
 from csrecover.io.stacks import SUFFIXES, output_type, write_stack
@@ -55,7 +55,7 @@ def check_writable(path: Path, like: Stack, as_float: bool = False) -> None:
         with writing(path):
             _try_writing(path, like, dtype, 0 if is_packed else size)
     for loss in _losses(path, like):
-        warn(path, f"this format does not keep the input's {loss}")
+        warn_about(path, f"this format does not keep the input's {loss}")
 
 
 def _holds(path: Path, like: Stack) -> bool:

@@ -1,6 +1,5 @@
 """`root`: solving a user's own F(x) = 0."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csrecover._checks import Array, Default, as_array, as_choice, as_count, as_number
+from csrecover._warnings import warn
 from csrecover.monotone.methods import METHODS, as_method
 from csrecover.monotone.sets import as_projection
 from csrecover.result import Callback, Reason, Result, as_history, asks_to_stop, conclude
@@ -126,7 +126,7 @@ def root(
     if np.isnan(best.norm) and reason is not Reason.NOT_FINITE:
         equation.evaluate(best)
     if goal < best.norm <= tol and not _is_near_root(equation, best):
-        warnings.warn(
+        warn(
             f"|F| = {best.norm:.3g} is within the default tol = {tol:g}, but it was only "
             f"{rows[0][0]:.3g} at x0, so x may be far from the root; "
             "give a tol in the units of F, or rescale F and x to be near 1",

@@ -1,7 +1,6 @@
 """Periodic convolution by real FFTs."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csrecover._checks import Array, as_array, as_shape, spatial_axes
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.operators.base import Operator
 from csrecover.operators.damped import reciprocal
@@ -124,7 +124,7 @@ def as_psf(psf: ArrayLike) -> Array:
     if abs(kernel.sum()) <= _CHECKS.least_sum * mass.sum():
         raise InputError("psf sums to zero; a PSF needs a non-zero sum, and is scaled to sum 1")
     if _sits_in_corners(mass):
-        warnings.warn(
+        warn(
             "the mass of psf sits in its corners, but its origin is taken at shape // 2; "
             "if it was laid out for an FFT, pass np.fft.fftshift(psf)",
             stacklevel=3,

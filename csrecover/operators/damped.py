@@ -1,7 +1,6 @@
 """Damped least squares, min ‖Ax − y‖² + damping·‖x‖², where A has no formula of its own."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import warn
 from csrecover.errors import ConvergenceWarning
 from csrecover.operators.norms import random_vector, real_dot
 
@@ -99,7 +99,7 @@ def solve_iteratively(normal: Map, b: Array, damping: float) -> Array:
     b = b.astype(np.result_type(b, float))
     x, is_done = conjugate_gradients(normal, b, damping, _LIMITS.tol * float(np.linalg.norm(b)))
     if not is_done:
-        warnings.warn(
+        warn(
             f"solve_damped did not converge: the operator is too ill-conditioned for a damping of "
             f"{damping:g}, or its adjoint is wrong",
             ConvergenceWarning,

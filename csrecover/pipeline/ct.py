@@ -3,12 +3,12 @@
 import contextlib
 import math
 import os
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from csrecover._missing import is_zarr
+from csrecover._warnings import warn
 from csrecover.errors import InputError, naming
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.ct.sinogram_stack import as_sinogram_stack
@@ -117,7 +117,7 @@ def _axes(
             "--axes view,slice,detector or slice,view,detector"
         )
     if fitting[:2] == [0, 1] and shape[0] > 1:
-        warnings.warn(
+        warn(
             f"either of the first two axes of shape {shape} could hold the views; the second is "
             "taken. Give --axes view,slice,detector (or --views-first) if it is the first",
             stacklevel=2,

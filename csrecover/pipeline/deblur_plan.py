@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array, as_array
+from csrecover._warnings import warn
 from csrecover.errors import InputError, naming
 from csrecover.imaging.background import with_background
 from csrecover.imaging.data_term import Progress
@@ -123,7 +123,7 @@ def _frames(stack: Stack, psf: Array, mask: Array | None) -> list[Frame]:
         )
     frames = frames_of(stack, axes, letters, mask)
     if stack.header and "CTYPE3" not in stack.header and frames[0].shape[:-2] == (3,):
-        warnings.warn(
+        warn(
             "its three planes are taken for depth; if they are colours, give a flat PSF, "
             "such as gaussian:2,2",
             stacklevel=1,
@@ -162,7 +162,7 @@ def _with_spacing(stack: Stack, steps: Sequence[float]) -> Stack:
         stated and "X" in stack.units and not math.isclose(stated, steps[-1], rel_tol=SAME_STEP)
     )
     if differs and not _are_ratios(steps):
-        warnings.warn(
+        warn(
             f"--spacing changes the stated width of a pixel from {stated:g} to {steps[-1]:g} µm",
             stacklevel=1,
         )

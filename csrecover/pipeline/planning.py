@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.tiles.samples import find_samples
@@ -56,7 +56,7 @@ def jobs_for(
         if len(blank) == len(frames):
             raise InputError("image has no good pixel: each is NaN, transparent or masked")
         first = ", ".join(f"{stack.axes[axis]} = {place}" for axis, place in blank[0].fixed)
-        warnings.warn(
+        warn(
             f"frames with no good pixel are copied as they are: {len(blank)} of {len(frames)}, "
             f"the first at {first} (from 0)",
             stacklevel=1,

@@ -1,13 +1,13 @@
 """A PSF given as a file, or by a name such as gaussian:2."""
 
 import math
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import warn
 from csrecover.errors import InputError, naming
 from csrecover.imaging import psf as shapes
 from csrecover.imaging.deblurring.blur import BlurModel
@@ -84,7 +84,7 @@ def read_psf(
             kernel, notes = _on_grid(kernel, source, data)
             faults += notes
     for fault in faults:
-        warnings.warn(f"{text}: {fault}", stacklevel=2)
+        warn(f"{text}: {fault}", stacklevel=2)
     return kernel
 
 

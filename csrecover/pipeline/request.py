@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
 from csrecover._checks import Array, as_array
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.options import RestorationOptions
@@ -129,7 +129,7 @@ class Request(ABC):
             return None if self.mask is None else (self.mask != 0) != self.invert_mask
         good = read_mask(self.mask, self.invert_mask)
         if good.mean() < _SUSPECT_MASK:
-            warnings.warn(
+            warn(
                 f"{self.mask}: this mask keeps only {good.mean():.0%} of the pixels; "
                 "--invert-mask swaps its meaning",
                 stacklevel=1,

@@ -2,7 +2,6 @@
 
 import dataclasses
 import time
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._warnings import collecting
+from csrecover._warnings import collecting, warn
 from csrecover.imaging.data_term import Progress, silent
 from csrecover.io.axes import with_axes
 from csrecover.io.formats.images import INTEGER_SUFFIXES, TIFF_SUFFIXES
@@ -38,13 +37,13 @@ def restore_one(kind: type[Request], arguments: Mapping[str, Any]) -> Any:
     caught: list[Warning] = []
     try:
         with (
-            connect(arguments["workers"], arguments["scheduler"], warnings.warn) as client,
+            connect(arguments["workers"], arguments["scheduler"], warn) as client,
             collecting() as caught,
         ):
             report = restore_file(request, name, target, client, arguments["callback"] or silent)
     finally:
         for warning in caught:
-            warnings.warn(warning, stacklevel=3)
+            warn(warning, stacklevel=3)
     return dataclasses.replace(report, warnings=tuple(map(str, caught)))
 
 
@@ -69,9 +68,7 @@ def restore_file(request: Request, name: str, target: Path, client: Any, progres
         )
         frames, reused = plan.conclude(diagnostics), 0
         if clipped and (not stack.picture or request.is_photometric):
-            warnings.warn(
-                f"{clipped} values were clipped to fit {dtype}; --float keeps them", stacklevel=1
-            )
+            warn(f"{clipped} values were clipped to fit {dtype}; --float keeps them", stacklevel=1)
         _write(request, target, result, stack, frames)
 
     seconds = time.perf_counter() - start

@@ -2,7 +2,6 @@
 
 import re
 import time
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from statistics import median_high
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._warnings import collecting
+from csrecover._warnings import collecting, warn
 from csrecover.errors import naming
 from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.reconstruction.slices import Slice, Slices
@@ -84,7 +83,7 @@ def _solve_all(
     images: Array = np.empty((count, *slices.shape), slices.dtype)
     diagnostics: list[dict[str, float]] = [{}] * count
     messages: list[tuple[int, str]] = []
-    with connect(delivery.workers, delivery.scheduler, warnings.warn) as client:
+    with connect(delivery.workers, delivery.scheduler, warn) as client:
 
         def tasks() -> Iterator[tuple[Any, ...]]:
             for number, task in enumerate(slices.tasks()):
@@ -107,7 +106,7 @@ def _warn_once_of_each(source: str, messages: list[tuple[int, str]], count: int)
     for kind in kinds.values():
         number, message = min(kind.items())
         where = f", slice {number}" + f" and {len(kind) - 1} more" * (len(kind) > 1)
-        warnings.warn(f"{source}{where * (count > 1)}: {message}", stacklevel=3)
+        warn(f"{source}{where * (count > 1)}: {message}", stacklevel=3)
 
 
 def _draw_middle_slice(

@@ -1,6 +1,5 @@
 """From a caller's arguments to checked problems and a solver."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -17,6 +16,7 @@ from csrecover._checks import (
     refuse_masked,
 )
 from csrecover._missing import LARGEST
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.monotone.methods import HSGV, METHODS, as_method
 from csrecover.operators.base import Operator, on_real_input, stacked_parts
@@ -173,7 +173,7 @@ def _by_group(weights: Any, names: Array, firsts: Array, numbers: Array) -> Arra
         return scales
     scales, met = scales.ravel(), np.argsort(firsts)
     if isinstance(names[0], str) and not np.array_equal(scales[met], scales):
-        warnings.warn(
+        warn(
             f"weights without labels go to the groups in sorted order, {names.tolist()}, and not "
             "as they first appear; a dict of each group's weight leaves no doubt",
             stacklevel=6,

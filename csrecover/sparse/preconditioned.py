@@ -1,13 +1,13 @@
 """Solving the Douglas–Rachford equation: by ADMM, or by a hyperplane projection method."""
 
 import itertools
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import warn
 from csrecover.monotone import _kernels
 from csrecover.monotone.loop import Point, iterate
 from csrecover.monotone.method import Method
@@ -47,7 +47,7 @@ def has_exact_step(problem: L1Problem) -> bool:
     x = A.solve_damped(problem.y, damping).ravel()
     if np.linalg.norm(A.normal(x).ravel() + damping * x - b) <= _WRONG * size or not size:
         return True
-    warnings.warn(
+    warn(
         "the _solve_damped of A does not minimise |Ax - y|^2 + damping |x|^2, so it is not used",
         stacklevel=7,
     )
@@ -72,7 +72,7 @@ class Preconditioned:
         """With the exact data step if there is one, and otherwise with a warning."""
         is_exact = has_exact_step(problem)
         if not is_exact:
-            warnings.warn(
+            warn(
                 "precondition=True is slow here: A has no exact solve_damped, so each data step is "
                 "solved by conjugate gradients; leave it out, or give A a _solve_damped",
                 stacklevel=5,

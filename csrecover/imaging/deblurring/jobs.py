@@ -85,7 +85,7 @@ class DeblurJob:
 
     def conclude(self, diagnostics: Diagnostics) -> DeblurSettings:
         """Warn if the whole result rings, and say what was used."""
-        ringing.warn(diagnostics, self.discarded_odds)
+        ringing.warn_of_ringing(diagnostics, self.discarded_odds)
         used = self._regularised_for(diagnostics.discarded_odds).settings
         gaussian = used if isinstance(used, GaussianSettings) else None
         return DeblurSettings(

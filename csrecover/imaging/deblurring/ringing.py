@@ -4,7 +4,6 @@ calibration/ringing.py fits the model, and scores it on cases that were left out
 """
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
+from csrecover._warnings import warn
 from csrecover.imaging.fourier import (
     bridge_edges,
     inverse_in_place,
@@ -67,7 +67,7 @@ def log_odds(features: Features) -> float:
     return float(np.log(features) @ WEIGHTS) + BIAS
 
 
-def warn(diagnostics: Diagnostics, trial_odds: float) -> None:
+def warn_of_ringing(diagnostics: Diagnostics, trial_odds: float) -> None:
     """Warn of clear ringing, also in a discarded result or a trial: it is not always cured."""
     earlier = max(diagnostics.discarded_odds, trial_odds)
     if max(diagnostics.ringing_odds, earlier) > math.exp(RINGS):
@@ -75,7 +75,7 @@ def warn(diagnostics: Diagnostics, trial_odds: float) -> None:
         if diagnostics.saturated > _LARGE_SATURATION * diagnostics.pixels:
             cause += ", or large saturated highlights"
         what = "rang, so it was regularised more strongly" if earlier else "rings"
-        warnings.warn(
+        warn(
             f"the result {what}, and may be worse than the input; the likely cause is {cause}. "
             "Check the PSF's size and direction, or give a larger noise",
             stacklevel=5,

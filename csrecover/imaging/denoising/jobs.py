@@ -1,12 +1,12 @@
 """A denoising job: one noise model for a whole image, applied tile by tile."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import warn
 from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.denoising.schedules import Schedule, schedule_for
 from csrecover.imaging.denoising.solver import restore
@@ -66,7 +66,7 @@ class DenoiseJob:
 
     def conclude(self, diagnostics: Diagnostics) -> DenoiseSettings:
         if self.caution:
-            warnings.warn(self.caution, stacklevel=5)
+            warn(self.caution, stacklevel=5)
         return self.settings
 
     def fingerprint(self) -> list[Any]:

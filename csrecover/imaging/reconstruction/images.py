@@ -1,7 +1,6 @@
 """Compressive imaging and inpainting: images from few measurements, and from few pixels."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csrecover._checks import Array, as_array, as_shape, spatial_axes
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import silent
 from csrecover.imaging.layout import fill_missing, to_planes
@@ -222,7 +222,7 @@ def _count_channels(A: Operator, y: Array) -> int:
     if y.size != rows and not (y.ndim > 1 and y.size == rows * y.shape[-1]):
         raise InputError(f"A gives {rows} measurements but y has {y.size}, in shape {y.shape}")
     if y.ndim == 2 and min(y.shape) > 1 and y.shape == A.out_shape[::-1] != A.out_shape:
-        warnings.warn(
+        warn(
             f"y has shape {y.shape} but A gives {A.out_shape}; it is read row by row as it "
             "stands, so transpose it if its axes are swapped",
             stacklevel=3,

@@ -1,12 +1,12 @@
 """Regularised reconstruction from any data term: the image's scale, the noise, then the prior."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import warn
 from csrecover.imaging.data_term import Progress, dot, part_of
 from csrecover.imaging.priors import total_variation, wavelet
 from csrecover.imaging.priors.denoising import plug_and_play
@@ -105,7 +105,7 @@ def warn_of_misfit(
     share = misfit / (root_mean_square(y) or 1)
     given = _WARNINGS.misfit_per_noise * (options.noise or 0)
     if misfit > max(most_noise, given) * max(options.weight, 1) and share > _WARNINGS.misfit_share:
-        warnings.warn(
+        warn(
             f"no image fits: {share:.0%} of the data is left over as residual; {causes}",
             stacklevel=2,
         )
@@ -197,7 +197,7 @@ def _warn_if_noise_is_understated(
         return
     is_certain = measured > _WARNINGS.certain_noise * y_unit
     if is_certain or np.std(x - initial.x) > _WARNINGS.amplified_noise:
-        warnings.warn(
+        warn(
             f"noise is given as {options.noise:.3g} but the data show about {measured:.3g}, "
             "which this operator amplifies in the image; leave noise unset",
             stacklevel=4,

@@ -14,7 +14,7 @@ from csrecover.errors import InputError
 from csrecover.io.formats import colours, exif
 from csrecover.io.formats.stills import warn_of_gain_map, widened
 from csrecover.io.formats.tiff_parts import TIFF_MAGIC
-from csrecover.io.guards import check_pixels, warn, warn_of_frames
+from csrecover.io.guards import check_pixels, warn_about, warn_of_frames
 from csrecover.io.metadata import Picture
 
 _RAW_SUFFIXES = (
@@ -138,5 +138,5 @@ def _of_preview(path: Path, raw: Any) -> bytes | None:
     except Exception:  # LibRaw and Pillow each have errors of their own
         tags = None
     if tags is None:
-        warn(path, "no EXIF data can be read from it, so the result has no camera or date")
+        warn_about(path, "no EXIF data can be read from it, so the result has no camera or date")
     return tags

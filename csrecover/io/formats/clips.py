@@ -9,7 +9,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover.errors import InputError
-from csrecover.io.guards import check_pixels, check_size, warn, warn_of_frames
+from csrecover.io.guards import check_pixels, check_size, warn_about, warn_of_frames
 from csrecover.io.metadata import Picture, Stack
 
 _ANIMATIONS = ("GIF", "PNG", "WEBP", "AVIF")
@@ -34,9 +34,9 @@ def read_animation(path: Path, head: bytes) -> Stack:
         frames = np.stack([*file.iter(mode="RGBA")])
         duration = file.metadata(index=len(frames) - 1).get("duration")
     if frames[..., 3].min() < 255:
-        warn(path, "its transparency is not kept, as it is read as a time series")
+        warn_about(path, "its transparency is not kept, as it is read as a time series")
     if head.startswith(b"\x89PNG") and head[24] == 16 or b"avis" in head[:64] and _is_deep(head):
-        warn(path, "its frames are read at 8 bits")
+        warn_about(path, "its frames are read at 8 bits")
     return _series(frames[..., :3], duration, "ms")
 
 

@@ -12,7 +12,7 @@ from csrecover._extras import require
 from csrecover._warnings import collecting
 from csrecover.errors import InputError, naming
 from csrecover.io.formats.series import series_number, squeezed, with_stated_steps
-from csrecover.io.guards import check_size, warn
+from csrecover.io.guards import check_size, warn_about
 from csrecover.io.metadata import Stack
 from csrecover.io.signatures import likely_format
 
@@ -67,9 +67,13 @@ def read_dicom(path: Path, part: str | None) -> Stack:
     values = _pixels(pydicom, [plane for row in grid for plane in row])
     values = values.reshape(len(grid), -1, *values.shape[1:])
     if first.get("PhotometricInterpretation") == "MONOCHROME1":
-        warn(path, "its lowest values are meant to show as white; the result keeps the values")
+        warn_about(
+            path, "its lowest values are meant to show as white; the result keeps the values"
+        )
     if first.get("BurnedInAnnotation") == "YES":
-        warn(path, "its pixels hold text, which may name the patient, and the result shows it too")
+        warn_about(
+            path, "its pixels hold text, which may name the patient, and the result shows it too"
+        )
     down, across = first.get("PixelSpacing") or first.get("ImagerPixelSpacing") or (None, None)
     steps = {"Y": (down, "mm"), "X": (across, "mm"), "T": (first.get("FrameTime"), "ms")}
     steps["Z"] = (first.get("SliceThickness") if step is None else np.linalg.norm(step)), "mm"
@@ -105,7 +109,9 @@ def _arranged(path: Path, planes: list[_Plane]) -> tuple[list[list[_Plane]], str
     steps = np.diff(corners[order[0]], axis=0)
     step = np.median(steps, axis=0) if len(steps) else None
     if step is not None and np.abs(steps - step).max() > _UNEVEN * np.linalg.norm(step):
-        warn(path, "its slices are unevenly spaced, so some may be missing; they are taken as even")
+        warn_about(
+            path, "its slices are unevenly spaced, so some may be missing; they are taken as even"
+        )
     return [[planes[at] for at in row] for row in order], "TZ", step
 
 

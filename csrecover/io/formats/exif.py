@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from csrecover._warnings import collecting
-from csrecover.io.guards import warn
+from csrecover.io.guards import warn_about
 
 ORIENTATION = 274
 _DESCRIPTION, _SOFTWARE, _EXIF, _GPS = 270, 305, 34665, 34853
@@ -68,7 +68,7 @@ def of_image(path: Path, image: Any) -> tuple[bytes | None, int]:
         tags = image.getexif()
         return carried(tags), tags.get(ORIENTATION, 1)
     except (SyntaxError, ValueError, struct.error):
-        warn(path, "its EXIF data are damaged, so it may not be upright")
+        warn_about(path, "its EXIF data are damaged, so it may not be upright")
         return None, 1
 
 

@@ -12,10 +12,11 @@ from csrecover._extras import require
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
 from csrecover.io.atomic import replacing
-from csrecover.io.guards import check_size, warn
+from csrecover.io.guards import check_size, warn_about
 from csrecover.io.metadata import Stack, labelled
 
 FITS_SUFFIXES = (".fits", ".fit", ".fts")
+_BLOCK = 2880  # bytes, of which headers and data take whole numbers
 _STALE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 _AXIS_KINDS = {  # by CTYPE, in the words of the standard and of common instruments
     "C": "FREQ|ENER|WAV|AWAV|VRAD|VOPT|ZOPT|VEL|FELO|BETA|LAMBDA|SPEC|STOKES|RGB|BAND|CHAN|COMPLEX",
@@ -39,7 +40,9 @@ def read_fits(path: Path, part: str | None) -> Stack:
             raise InputError(f"it has no image {part!r}; its images are {listing}")
         if part is None and len(images) > 1:
             example = f"{path.name}:{file[number].name or number}"
-            warn(path, f"the first of its images ({listing}) is used; name one, as in {example}")
+            warn_about(
+                path, f"the first of its images ({listing}) is used; name one, as in {example}"
+            )
         unit = file[number]
         check_size(unit.shape, abs(unit.header["BITPIX"]) // 8)
         header = _mended(unit.header)
@@ -78,12 +81,14 @@ def _check_whole(path: Path) -> None:
         place["file"].seek(place["datLoc"] + last.size - 1)
         if not place["file"].read(1):
             raise InputError(f"it is truncated, in extension {count - 1} {last.name}".strip())
-    for remark in dict.fromkeys(" ".join(str(one).split()) for one in remarks):
-        if "Error validating header" in remark:
+        # Told by the bytes that are left over, since the user's filters may hide astropy's remark.
+        place["file"].read(place["datSpan"] - last.size)
+        if any(place["file"].read(_BLOCK)):
             raise InputError(f"it is truncated or damaged, in the header of extension {count}")
-        warn(path, remark)
+    for remark in dict.fromkeys(" ".join(str(one).split()) for one in remarks):
+        warn_about(path, remark)
     if isinstance(declared, int) and declared >= count:
-        warn(path, f"it declares {declared} extensions, but holds {count - 1}")
+        warn_about(path, f"it declares {declared} extensions, but holds {count - 1}")
 
 
 def _mended(header: Any) -> Any:

@@ -11,7 +11,7 @@ from csrecover._checks import Array
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
 from csrecover.io.formats.text import plain_text, to_number
-from csrecover.io.guards import check_size, warn
+from csrecover.io.guards import check_size, warn_about
 
 _HEADER = re.compile(
     r"\s*%+MatrixMarket\s+matrix\s+(array|coordinate)\s+([\w-]+)\s+([\w-]+).*\n"
@@ -47,7 +47,7 @@ def read_market(path: Path) -> Any:
         fault = "it is truncated: " * (len(table) < count)
         raise InputError(f"{fault}it declares {count} entries but holds {len(table)}")
     if not text[-1].isspace():
-        warn(path, "its last line has no end, so its last number may be cut short")
+        warn_about(path, "its last line has no end, so its last number may be cut short")
     values = table[:, -1] if _WIDTHS[field] else np.ones(count)
     values = table[:, -2] + 1j * values if field == "complex" else values
     if is_dense and symmetry == "general":

@@ -11,7 +11,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.io.formats import colours, exif
-from csrecover.io.guards import check_pixels, warn, warn_of_calibration, warn_of_frames
+from csrecover.io.guards import check_pixels, warn_about, warn_of_calibration, warn_of_frames
 from csrecover.io.metadata import Picture
 from csrecover.io.units import METRES_PER_INCH
 
@@ -63,13 +63,13 @@ def _chunks(path: Path, data: bytes) -> Iterator[tuple[bytes, bytes]]:
         end = start + 8 + int.from_bytes(data[start : start + 4])
         if end + 4 > len(data):
             if start == len(data):
-                return warn(path, "it is truncated after its last whole chunk")
+                return warn_about(path, "it is truncated after its last whole chunk")
             raise InputError(f"it is truncated, in its {name.decode('latin-1')} chunk")
         if name not in (b"IDAT", b"fdAT"):
             if zlib.crc32(data[start + 4 : end]) == int.from_bytes(data[end : end + 4]):
                 yield name, data[start + 8 : end]
             else:
-                warn(path, f"its {name.decode('latin-1')} chunk is damaged, and is left out")
+                warn_about(path, f"its {name.decode('latin-1')} chunk is damaged, and is left out")
         start = end + 4
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from csrecover.errors import InputError
-from csrecover.io.guards import warn
+from csrecover.io.guards import warn_about
 from csrecover.io.metadata import Stack, labelled
 
 
@@ -14,7 +14,9 @@ def series_number(path: Path, part: str | None, count: int) -> int:
         raise InputError("it holds no image")
     if part is None:
         if count > 1:
-            warn(path, f"only the first of its {count} series is read; {path.name}:1 is the next")
+            warn_about(
+                path, f"only the first of its {count} series is read; {path.name}:1 is the next"
+            )
         return 0
     if not (part.isdecimal() and int(part) < count):
         raise InputError(f"it has no series {part}, only 0 to {count - 1}")

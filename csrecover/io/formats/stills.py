@@ -11,7 +11,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.io.formats import colours, exif
-from csrecover.io.guards import check_pixels, warn, warn_of_frames
+from csrecover.io.guards import check_pixels, warn_about, warn_of_frames
 from csrecover.io.metadata import Picture
 from csrecover.io.signatures import refuse_by_name
 from csrecover.io.units import METRES_PER_INCH
@@ -101,7 +101,7 @@ def _deep_pixels(path: Path, image: Any, head: bytes) -> Array | None:
             pixels = np.fromfile(path, ">u2", 3 * image.width * image.height, offset=offset)
             return widened(pixels.reshape(image.height, image.width, 3), white)
     elif image.format == "SGI" and head[3] == 2:
-        warn(path, "its 16 bits are read as 8")
+        warn_about(path, "its 16 bits are read as 8")
     return widened(decode(path.read_bytes()), 2**bits - 1) if bits > 8 else None
 
 
@@ -131,7 +131,7 @@ def _clean_aperture(pixels: Array, head: bytes) -> Array:
 
 def warn_of_gain_map(path: Path, metadata: bytes) -> None:
     if _GAIN_MAP.search(metadata):
-        warn(path, "its HDR gain map is not kept, so the result is a standard-range picture")
+        warn_about(path, "its HDR gain map is not kept, so the result is a standard-range picture")
 
 
 def widened(pixels: Array, white: int) -> Array:
@@ -144,7 +144,7 @@ def _read_jpeg_xl(path: Path) -> tuple[Picture, bool, int]:
     pixels = imagecodecs.jpegxl_decode(path.read_bytes())
     if pixels.ndim == 4 or pixels.shape[2:] > (4,):
         raise InputError(f"it is an animation or a stack, of shape {pixels.shape}")
-    warn(path, "a JPEG XL file's colour tags and EXIF are not read")
+    warn_about(path, "a JPEG XL file's colour tags and EXIF are not read")
     return Picture(pixels), pixels.shape[2:] in ((2,), (4,)), 1
 
 

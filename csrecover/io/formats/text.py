@@ -4,7 +4,6 @@ import codecs
 import csv
 import gzip
 import re
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.io.signatures import HEAD_BYTES, is_gzipped, refuse_by_name
 
@@ -179,7 +179,7 @@ def _body(rows: list[Row]) -> list[Row]:
         if len(cells) <= used[-1]:
             raise InputError(f"line {line} has {len(cells)} cells but others have {used[-1] + 1}")
     if len(used) > 2 and not start and _counts_columns(rows[0][1]):
-        warnings.warn(
+        warn(
             f"line {rows[0][0]} counts 0, 1, 2... and is read as data; if a header, remove it",
             stacklevel=2,
         )
@@ -211,7 +211,7 @@ def _check_heading(heading: Row, rows: list[Row]) -> None:
             f"line {line}: {text[:40]!r} has a word beside its number; remove the word, or put # "
             "before the line if it is a title"
         )
-    warnings.warn(
+    warn(
         f"line {line}, {text[:40]!r}, is taken for a title; if it is data, remove the words",
         stacklevel=2,
     )

@@ -13,7 +13,7 @@ from csrecover.io.formats import exif, imagej, ome_tiff, tiff_pages
 from csrecover.io.formats.images import upright, write_image
 from csrecover.io.formats.series import series_number
 from csrecover.io.formats.tiff_parts import check_whole
-from csrecover.io.guards import check_size, warn
+from csrecover.io.guards import check_size, warn_about
 from csrecover.io.metadata import Stack
 from csrecover.io.names import is_ome
 
@@ -63,9 +63,11 @@ def _read_series(path: Path, file: Any, numbers: list[int]) -> tuple[Array, str]
     if "Z" not in axes:  # pages with no stated meaning are taken for depth
         axes = re.sub("[QI](?=[YS])", "Z", axes, count=1)
     if page.tags.valueof(exif.ORIENTATION, 1) != 1:
-        warn(path, "its orientation tag is not applied, as it is not a single picture")
+        warn_about(path, "its orientation tag is not applied, as it is not a single picture")
     if any(page.extrasamples) and np.ptp(values.take(-1, axes.index("S"))):
-        warn(path, "its alpha is restored as if it were a colour, as it is not a single picture")
+        warn_about(
+            path, "its alpha is restored as if it were a colour, as it is not a single picture"
+        )
     return values.astype(values.dtype.newbyteorder("="), copy=False), axes
 
 
@@ -82,7 +84,9 @@ def _chosen(path: Path, file: Any, part: str | None) -> list[int]:
         ]
     if others := [number for number in full if number not in numbers]:
         following = f"{path.name}:{others[0]}"
-        warn(path, f"only the first of its {len(full)} series is read; {following} is the next")
+        warn_about(
+            path, f"only the first of its {len(full)} series is read; {following} is the next"
+        )
     return numbers
 
 

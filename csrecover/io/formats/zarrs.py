@@ -12,7 +12,7 @@ import numpy as np
 from csrecover._extras import require
 from csrecover._missing import no_data_of
 from csrecover.errors import InputError
-from csrecover.io.guards import check_size, warn, warn_of_calibration
+from csrecover.io.guards import check_size, warn_about, warn_of_calibration
 from csrecover.io.metadata import Channel, Stack, labelled
 from csrecover.io.units import MICROMETRE
 
@@ -99,7 +99,7 @@ def _kind(name: object, stated: object = None) -> str:
 def _labelled(path: Path, array: Any, kinds: str) -> Stack:
     values, attributes = Stored(path, array), array.attrs
     if absent := [key for key, _ in values.chunks() if not (path / key).exists()]:
-        warn(
+        warn_about(
             path,
             f"{len(absent)} of its chunks, {absent[0]} first, are not stored and read as "
             f"{array.fill_value or 0}; unless they were blank, it is incomplete",

@@ -10,7 +10,7 @@ from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.io.formats.fits import FITS_SUFFIXES
 from csrecover.io.formats.images import SUFFIXES
-from csrecover.io.guards import warn
+from csrecover.io.guards import warn_about
 from csrecover.io.scans.projections import CONE_BEAM, Frames, Projections
 from csrecover.io.stacks import read_stack
 
@@ -86,7 +86,7 @@ def read_folder(folder: Path) -> Projections:
         files = [file for name in runs if kinds[name] == kind for file in runs[name]]
         fields[kind] = Frames(FileStack(files)) if files else None
     if left := [file for name in runs if name != views and not kinds[name] for file in runs[name]]:
-        warn(
+        warn_about(
             folder,
             f"{len(left)} picture(s), such as {left[0].name}, are left out, as they are not named "
             f"like {runs[views][0].name}",

@@ -8,7 +8,7 @@ import numpy as np
 from csrecover._extras import require
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
-from csrecover.io.guards import warn
+from csrecover.io.guards import warn_about
 from csrecover.io.scans.readouts import ECHO_PLANAR, Protocol, Readout
 
 _NOT_IMAGE = (
@@ -29,7 +29,7 @@ def read_ismrmrd(path: Path, group: str) -> tuple[list[Readout], Protocol]:
     spaces = [one.encoding_space_ref for one in acquisitions]
     kept = [one for one, at in zip(readouts, spaces, strict=True) if not (at and one.is_image)]
     if len(kept) < len(readouts):
-        warn(path, f"only the first of its {len(encodings)} encodings is read")
+        warn_about(path, f"only the first of its {len(encodings)} encodings is read")
     matrix, field, wanted = (
         (one.z, one.y, one.x)
         for one in (

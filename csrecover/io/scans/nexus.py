@@ -13,7 +13,7 @@ from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.io.arrays import loaded
 from csrecover.io.formats.hdf5 import MissingFile, follow, opened, text_of, walk
-from csrecover.io.guards import warn
+from csrecover.io.guards import warn_about
 from csrecover.io.scans.projections import CONE_BEAM, VIEW, Angles, Frames, Projections
 from csrecover.io.units import MICROMETRE, convert, unit_name
 
@@ -38,7 +38,7 @@ def read_nexus(path: Path, file: Any) -> Projections | None:
     entry = name.partition("/")[0]
     groups = {key: group for key, group in groups.items() if key.partition("/")[0] == entry}
     if others := {other for _, other in detectors if other != data}:
-        warn(path, f"of its {len(others) + 1} scans, only the largest is read: {name}")
+        warn_about(path, f"of its {len(others) + 1} scans, only the largest is read: {name}")
     _refuse_cone_beam(groups, data.shape)
     keys = loaded(follow(groups[name], "image_key")).ravel()
     if "image_key_control" in groups[name]:  # it marks the frames that only check the alignment
@@ -47,7 +47,7 @@ def read_nexus(path: Path, file: Any) -> Projections | None:
         raise InputError(f"it is unfinished: it has {len(data)} frames but {len(keys)} image keys")
     angles, lack = _measured_angles(groups, data)
     if not angles and (angles := _planned_angles(groups.get(f"{entry}/diamond_scan"), keys)):
-        warn(path, f"{lack}, so the angles are those that the scan was planned with")
+        warn_about(path, f"{lack}, so the angles are those that the scan was planned with")
     return Projections(Frames(opened(data)), angles, keys=keys, no_angles=lack)
 
 

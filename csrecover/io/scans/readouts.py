@@ -1,12 +1,12 @@
 """Sorting a scanner's readouts into k-space, whatever file they came from."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.io.axes import picked
 from csrecover.io.guards import check_size
@@ -100,7 +100,7 @@ def assemble(readouts: Sequence[Readout], protocol: Protocol, slices: str | None
 def across_readout(kspace: Array) -> Array:
     """A volume transformed along its last axis, where each place is then a problem of its own."""
     if not (is_measured := kspace.any(axis=tuple(range(kspace.ndim - 1)))).all():
-        warnings.warn(
+        warn(
             f"the volume's echo is partial, and its missing {1 - is_measured.mean():.0%} are "
             "filled with zeros, so the image is soft along the readout",
             stacklevel=2,

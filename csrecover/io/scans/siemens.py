@@ -10,7 +10,7 @@ import numpy as np
 from csrecover._extras import require
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
-from csrecover.io.guards import warn
+from csrecover.io.guards import warn_about
 from csrecover.io.scans.readouts import ECHO_PLANAR, Protocol, Readout
 
 _TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
@@ -35,7 +35,7 @@ def read_twix(path: Path) -> tuple[list[Readout], Protocol]:
     if not (scan["mdb"] and scan["mdb"][-1].is_flag_set("ACQEND")):
         if not scan["mdb"] or not scan["mdb"][-1].version_is_ve:
             raise InputError("it is truncated: its last block is missing")
-        warn(path, "the measurement has no end mark, so it may have been stopped early")
+        warn_about(path, "the measurement has no end mark, so it may have been stopped early")
     settings = scan["hdr"]["MeasYaps"]
     if kind := _TRAJECTORIES.get(_number(settings["sKSpace"].get("ucTrajectory", 1))):
         raise InputError(

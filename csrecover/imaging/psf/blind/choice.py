@@ -1,6 +1,5 @@
 """One decision: the candidate kernel with the highest expected gain, if that is worth having."""
 
-import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._threads import run_all, thread_count
+from csrecover._warnings import warn
 from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.psf.blind.candidates import Kernel, candidates
 from csrecover.imaging.psf.blind.features import Features, measure
@@ -92,7 +92,7 @@ def choose(
         if blur == "auto":
             upside = max(one.outlook.upside for one in found)
             return _untouched(sharpness, upside)._replace(ranking=tuple(found))
-        warnings.warn(
+        warn(
             f"no kernel clearly explains the picture as {blur} blur; the likeliest is used, but "
             "the result may be worse than the input. `csrecover candidates` shows the others",
             stacklevel=2,
@@ -117,7 +117,5 @@ _NEXT_STEPS = (
 
 
 def unknown(cause: str, advice: str = "give the PSF") -> Found:
-    warnings.warn(
-        f"no PSF was found, as {cause}, so the picture is left as it is; {advice}", stacklevel=2
-    )
+    warn(f"no PSF was found, as {cause}, so the picture is left as it is; {advice}", stacklevel=2)
     return Found(np.ones((1, 1)), "unknown")

@@ -1,7 +1,6 @@
 """`estimate_psf`: where to look in a picture, and what to say of it."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy import fft
 
 from csrecover._checks import Array, as_choice
 from csrecover._threads import run_all, serial_blas, thread_count, threads_for
+from csrecover._warnings import warn
 from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.frames import Frame, Window
 from csrecover.imaging.psf.blind.choice import (
@@ -156,7 +156,7 @@ def _from_stars(
     if stars is None:
         return unknown("it has no star that is bright, whole and unsaturated") if is_asked else None
     if not stars.are_certain:
-        warnings.warn(
+        warn(
             f"the PSF is from {len(stars.heights)} source(s) that may not be stars; if they are "
             "extended, the result is too sharp",
             stacklevel=1,

@@ -1,13 +1,13 @@
 """The geometry that the data show: the centre of rotation, and the way that a fan turns."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.reconstruction.ct.geometry import Geometry
 from csrecover.imaging.reconstruction.ct.opposite_rays import (
@@ -72,7 +72,7 @@ def fitted_geometry(
     estimate, is_reversed = _estimate(sinogram, geometry)
     if is_reversed:
         geometry = geometry._replace(angles=-geometry.angles)
-        warnings.warn(
+        warn(
             "the fan turns the other way than its angles say, so their signs are reversed. If the "
             "detector's columns were reversed instead, the image is mirrored",
             stacklevel=2,
@@ -82,7 +82,7 @@ def fitted_geometry(
     elif center is None:
         center = _default_or_shown(geometry, estimate)
     elif _contradicts(estimate, center, _EVIDENCE.from_given, geometry):
-        warnings.warn(
+        warn(
             f"the data put the axis near column {estimate.column:.1f}, not {center:g}, "
             'which would blur or double the edges; try center "auto"',
             stacklevel=2,
@@ -103,7 +103,7 @@ def _required(estimate: CenterEstimate, geometry: Geometry) -> float:
             "detector or two opposite views"
         )
     if uncertainty > _EVIDENCE.uncertainty:
-        warnings.warn(
+        warn(
             f"the axis, at column {column:.1f}, is known only to about {uncertainty:.0f} columns; "
             "the views span too small an angle, are noisy, or do not match the angles",
             stacklevel=2,
@@ -123,7 +123,7 @@ def _default_or_shown(geometry: Geometry, estimate: CenterEstimate) -> float:
     middle, shown = geometry.detectors // 2, estimate.column
     if not _contradicts(estimate, middle, _EVIDENCE.from_default, geometry):
         return middle
-    warnings.warn(
+    warn(
         f"the data put the axis near column {shown:.1f}, not {middle}, so that is used; "
         "give center to set it yourself",
         stacklevel=2,

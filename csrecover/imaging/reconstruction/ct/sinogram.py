@@ -1,6 +1,5 @@
 """Preprocessing one slice's sinogram: flat-field correction, outliers, and checks."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array, as_array
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.reconstruction.ct.ray_noise import expected_counts, photon_size
 
@@ -194,24 +194,24 @@ def warn_of_flaws(sinogram: Array, missing: Array, is_truncated: bool) -> None:
     is_lost = missing.all(axis=1)
     if is_lost.any():
         numbers = ", ".join(map(str, np.flatnonzero(is_lost)[:_LISTED_VIEWS]))
-        warnings.warn(
+        warn(
             f"{is_lost.sum()} of the views are left out, as blank or unlike the rest: {numbers}",
             stacklevel=2,
         )
     if missing[~is_lost].any():
-        warnings.warn(
+        warn(
             f"{missing[~is_lost].sum():,} of the rays are left out, being no brighter than the "
             "dark field, in a faulty column, or outliers among their neighbours",
             stacklevel=2,
         )
     if is_transmission(sinogram):
-        warnings.warn(
+        warn(
             "the sinogram is highest at the detector's ends, so it looks like transmitted light "
             "and not line integrals; give flat and dark, or take -log",
             stacklevel=2,
         )
     elif is_truncated:
-        warnings.warn(
+        warn(
             "the sinogram does not fall to 0 at the detector's ends: the object is wider than the "
             "detector (truncated projections), or air has an offset. Shapes hold, but values may "
             "be off",

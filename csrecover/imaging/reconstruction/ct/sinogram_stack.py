@@ -1,12 +1,12 @@
 """The arguments of a CT reconstruction, checked and split into slices."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from csrecover._checks import Array, as_array, as_choice, as_limits, as_number, refuse_masked
 from csrecover._missing import is_lazy
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.frames import as_sliceable
@@ -115,7 +115,7 @@ def _check_views(shape: tuple[int, ...], angles: Array) -> None:
             f"with {_LEAST_COLUMNS} columns or more{hint}"
         )
     if views > 1 and np.abs(angles).max() <= _RADIAN_TURN:
-        warnings.warn(
+        warn(
             f"angles reach only {np.abs(angles).max():.3g}, so they look like radians, "
             "but are taken as degrees; convert them with numpy.degrees (--radians)",
             stacklevel=4,
@@ -128,7 +128,7 @@ def _slice_axis(shape: tuple[int, ...], views: int, view_axis: int | None) -> in
     if view_axis is not None and view_axis not in fitting:
         raise InputError(f"axis {view_axis} of shape {shape} does not hold the {views} views")
     if view_axis is None and len(fitting) == 2 and views > 1:
-        warnings.warn(
+        warn(
             f"either of the first two axes of shape {shape} could hold the views; the second is "
             "taken. Give view_axis if it is the first",
             stacklevel=4,

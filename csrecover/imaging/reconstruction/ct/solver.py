@@ -1,7 +1,6 @@
 """The iterative reconstruction of one CT slice."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
+from csrecover._warnings import warn
 from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.reconstruction.ct.geometry import Geometry
 from csrecover.imaging.reconstruction.ct.projections import Projections, Sinogram
@@ -87,7 +87,7 @@ def solve_sinogram(
     if removes_rings:
         stripes = find_stripes(filled, variances, geometry)
     if stripes.any():
-        warnings.warn(
+        warn(
             "the detector has stripes, which would show as rings, so they are removed. Faint "
             "detail that is round about the axis may go with them; to keep both, turn rings off",
             stacklevel=2,

@@ -4,7 +4,6 @@ Windows of k-space span a small subspace. The projection on it acts at each pixe
 over the coils, and the maps are its eigenvectors of eigenvalue 1.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from csrecover._checks import Array
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.reconstruction.mri.calibration import (
     CALIBRATION,
@@ -70,7 +70,7 @@ def espirit_maps(region: CalibrationRegion, shape: tuple[int, ...], sets: int | 
         if (eigenvalues[0][_on_object(images)] < _EIGENMAPS.crop).mean() < _EIGENMAPS.lost_share:
             break
     if width < _SUBSPACE.kernel_widths[0]:
-        warnings.warn(
+        warn(
             "the centre of k-space calibrates the coils poorly, as with half an echo or very few "
             "lines; the image may show shading or ghosts. Measure more of it, or give maps",
             stacklevel=2,

@@ -1,12 +1,12 @@
 """The arguments of an MRI reconstruction, checked and split into slices."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from csrecover._checks import Array, as_array, as_shape
 from csrecover._missing import is_lazy
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.data_term import Progress
 from csrecover.imaging.frames import as_sliceable
@@ -138,7 +138,7 @@ def as_kspace_stack(
     else:
         encoding = _non_cartesian(kspace.shape, trajectory, shape, density, dynamic)
     if kspace.dtype.kind != "c":
-        warnings.warn(
+        warn(
             "kspace is real, but scanners measure complex numbers; "
             "is it an image, or k-space without its imaginary part?",
             stacklevel=3,

@@ -1,12 +1,12 @@
 """One slice of k-space, checked."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from csrecover._checks import Array, as_array, check_finite
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.operators import NUFFT, Fourier
 
@@ -70,7 +70,7 @@ def as_scan(
     if mask is not None and measured.any():
         blank = 1 - measured.sum() / mask[0].sum()
         if blank > _CHANCE_ZEROS:
-            warnings.warn(
+            warn(
                 f"{blank:.0%} of the samples in mask are exactly 0, and are taken as missing; "
                 "mask must be true where k-space was measured, and centred as it is",
                 stacklevel=2,
@@ -106,4 +106,4 @@ def _check_centring(scan: Scan) -> None:
             if scan.points is None
             else "the trajectory must be centred on 0, and in the order of the samples"
         )
-        warnings.warn(f"k-space does not fall away from its centre; {cure}", stacklevel=2)
+        warn(f"k-space does not fall away from its centre; {cure}", stacklevel=2)
