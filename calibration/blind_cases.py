@@ -19,7 +19,7 @@ from blind_photographs import (
 from photographs import aligned_psnr, read
 
 import csrecover as cs
-from csrecover.imaging.data_term import silent
+from csrecover._progress import silent
 from csrecover.imaging.psf.blind.candidates import candidates
 from csrecover.imaging.psf.blind.estimate import best_view
 from csrecover.imaging.psf.blind.features import Features, measure

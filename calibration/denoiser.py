@@ -24,7 +24,7 @@ from picture_data import read_grey
 from scipy import ndimage
 from skimage import color, data, transform
 
-from csrecover.imaging.data_term import silent
+from csrecover._progress import silent
 from csrecover.imaging.denoising import schedules
 from csrecover.imaging.denoising.solver import restore
 from csrecover.imaging.noise import measure

@@ -26,13 +26,13 @@ from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 
 import csrecover as cs
-from csrecover.imaging.data_term import silent
+from csrecover._progress import silent
 from csrecover.imaging.deblurring import ringing
 from csrecover.imaging.deblurring.gaussian.solver import restore
 from csrecover.imaging.deblurring.gaussian.tuning import choose_settings
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.defects import without_defects
-from csrecover.imaging.layout import to_planes
+from csrecover.imaging.frames import Frame
 
 FIRST_SEED = 10_000
 CLEARLY = 0.5  # dB
@@ -46,7 +46,8 @@ class Outcome(NamedTuple):
 
 def outcome(seed: int) -> Outcome:
     sharp, photo, psf, kinds = make_case(seed)
-    planes, laid_out = to_planes(photo, 2, None)
+    frame = Frame.of(photo, 2, None, None)
+    planes, laid_out = frame.read_all(), frame.laid_out
     y = without_defects(planes, psf)[0]
     first = choose_settings([y], psf, DeblurOptions(), 255)
     with warnings.catch_warnings(action="ignore"):

@@ -12,6 +12,7 @@ from csrecover._missing import LARGEST, with_mask
 from csrecover.errors import InputError
 
 Array = NDArray[Any]
+_MOST_COLOURS = 4  # as in RGBA; a longer last axis is taken for space
 
 
 def as_array(value: Any, name: str, *, allow_complex: bool = False, finite: bool = True) -> Array:
@@ -93,6 +94,21 @@ def as_choice(value: Any, name: str, choices: Iterable[str]) -> str:
     if isinstance(value, str) and value.lower() in choices:
         return value.lower()
     raise InputError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
+
+
+def channel_axis_of(
+    shape: tuple[int, ...], given: int | None = None, ndim: int | None = None
+) -> int | None:
+    """The axis of the channels, counted from 0. This is the one rule that guesses it.
+
+    Unless it is `given`, it is a third or later last axis that is no longer than RGBA. It must also
+    be a spare one, if the number `ndim` of spatial axes is known.
+    """
+    if given is not None:
+        spatial_axes(shape, given)
+        return given % len(shape)
+    is_spare = len(shape) >= 3 and ndim in (None, len(shape) - 1)
+    return len(shape) - 1 if is_spare and shape[-1] <= _MOST_COLOURS else None
 
 
 def spatial_axes(shape: tuple[int, ...], channel_axis: int | None) -> tuple[int, ...]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csrecover._checks import Array, as_array, as_number
+from csrecover._checks import Array, as_array, as_number, channel_axis_of
 from csrecover.errors import InputError
 
 __all__ = ["isnr", "mse", "psnr", "snr", "ssim"]
@@ -162,8 +162,8 @@ def ssim(
         uint16 truth, and otherwise the truth's own range. Pass 255 or 1 to compare float images
         with published figures.
     channel_axis : int, optional
-        The axis of the colour channels, which are scored apart and averaged. By default a last
-        axis of 3 in a 3-D array is taken for colour.
+        The axis of the colour channels, which are scored apart and averaged. By default, a third
+        or later last axis of up to 4 entries.
 
     Returns
     -------
@@ -191,8 +191,7 @@ def ssim(
     from skimage.metrics import structural_similarity
 
     reference, x = _pair(truth, x, allow_complex=False)
-    if channel_axis is None and x.ndim == 3 and x.shape[-1] == 3:
-        channel_axis = -1
+    channel_axis = channel_axis_of(x.shape, channel_axis)
     sizes = list(x.shape)
     if channel_axis is not None:
         del sizes[channel_axis]

@@ -8,7 +8,6 @@ import numpy as np
 from csrecover._checks import Array
 
 Denoiser = Callable[[Array, float], Array]
-Progress = Callable[[float], None]
 
 
 class DataTerm(Protocol):
@@ -32,12 +31,3 @@ class DataTerm(Protocol):
 def dot(a: Array, b: Array) -> float:
     """The real inner product. BLAS would leave its threads spinning against the denoiser's."""
     return float((a.conj() * b).real.sum()) if np.iscomplexobj(a) else float((a * b).sum())
-
-
-def part_of(progress: Progress, start: float, end: float) -> Progress:
-    """The reporter for a stage that takes the whole from `start` to `end`."""
-    return lambda fraction: progress(start + fraction * (end - start))
-
-
-def silent(fraction: float) -> None:
-    """Report no progress."""

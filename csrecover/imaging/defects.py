@@ -12,7 +12,7 @@ from scipy import fft, ndimage
 
 from csrecover._checks import Array
 from csrecover._threads import run_all, threads_for
-from csrecover.imaging.fourier import (
+from csrecover.imaging.kernels.fourier import (
     bridge_edges,
     inverse_in_place,
     laplacian,

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from csrecover._checks import as_array, spatial_axes
+from csrecover._checks import as_array, channel_axis_of, spatial_axes
 from csrecover._missing import filled, is_lazy, is_zarr, no_data_of, with_mask
 from csrecover.errors import InputError
 
@@ -43,17 +43,17 @@ class Frame:
             )
 
     @classmethod
-    def of(cls, array: Any, ndim: int, channel_axis: int | None, mask: Any) -> "Frame":
-        """All of an array with `ndim` spatial axes. A spare last axis of up to 4 is colour."""
-        if channel_axis is None and (array.ndim, ndim) == (3, 2) and array.shape[-1] <= 4:
-            channel_axis = -1
+    def of(cls, array: Any, ndim: int | None, channel_axis: int | None, mask: Any) -> "Frame":
+        """All of an array. `ndim` is the number of its spatial axes, if a PSF tells it."""
+        if not array.ndim:
+            raise InputError("image must be an array, found a single number")
+        channel_axis = channel_axis_of(array.shape, channel_axis, ndim)
         axes = spatial_axes(array.shape, channel_axis)
-        if len(axes) != ndim:
+        if ndim not in (None, len(axes)):
             raise InputError(
                 f"psf has {ndim} axes but the image has shape {array.shape}; "
                 "the PSF needs one axis for each of the image's, channel_axis apart"
             )
-        channel_axis = None if channel_axis is None else channel_axis % array.ndim
         return cls(array, axes, channel_axis, mask, nodata=no_data_of(array))
 
     @property
@@ -91,6 +91,9 @@ class Frame:
         if not self.is_complex:
             return planes[0]
         return np.concatenate([np.where(np.isnan(sum(planes)), np.nan, part) for part in planes])
+
+    def read_all(self) -> Any:
+        return self.read((slice(None),) * len(self.axes))
 
     def read_layers(self, window: Window) -> Any:
         """As `read`, and then any background of each channel, which `split_layers` takes apart."""

@@ -1,13 +1,8 @@
-"""Between the caller's arrays and the solvers' own, which have their channels first."""
-
-from collections.abc import Callable
-from typing import Any
+"""Small tools for the solvers' arrays, which have their channels first."""
 
 import numpy as np
 
-from csrecover._checks import Array, as_array, spatial_axes
-from csrecover._missing import filled
-from csrecover.errors import InputError
+from csrecover._checks import Array
 
 MAD_TO_DEVIATION = 1.4826  # for a normal distribution
 # Brightness and two colour differences, as orthonormal rows.
@@ -15,42 +10,6 @@ OPPONENT_COLOURS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3],
 _RANGE_QUANTILES = (0.001, 0.999)  # leave out hot pixels and small highlights
 _FEW_GAPS = 0.05  # of the pixels; beyond it, a distance transform of them all is quicker
 _MOST_EXTREME = 20  # the whole range over the span; in a star field, the extremes are the subject
-
-
-def to_planes(
-    image: Any, ndim: int | None, channel_axis: int | None, mask: Any = None
-) -> tuple[Array, Callable[[Array], Array]]:
-    """The image as (channels, *space) with NaN where it is missing, and the way back.
-
-    `ndim` is the number of spatial axes, if known. Without `channel_axis`, the last axis of a 3-D
-    array is taken for colour if it has up to 4 entries.
-    """
-    array = as_array(image, "image", finite=False)
-    if array.ndim == 0:
-        raise InputError("image must be an array, found a single number")
-    if channel_axis is None and array.ndim == 3 and array.shape[-1] <= 4 and ndim != 3:
-        channel_axis = -1
-    space = tuple(array.shape[axis] for axis in spatial_axes(array.shape, channel_axis))
-    if ndim not in (None, len(space)):
-        raise InputError(
-            f"psf has {ndim} axes but the image has shape {array.shape}; "
-            "the PSF needs one axis for each of the image's, channel_axis apart"
-        )
-
-    def first(values: Array) -> Array:
-        return values[None] if channel_axis is None else np.moveaxis(values, channel_axis, 0)
-
-    planes = filled(first(array), np.nan)
-    good = ~np.isnan(planes)
-    if mask is not None:
-        given = filled(as_array(mask, "mask", finite=False), 0) != 0
-        if given.shape not in (array.shape, space):
-            raise InputError(f"mask has shape {given.shape} but the image has {array.shape}")
-        good &= first(given) if given.shape == array.shape else given
-    if not good.any():
-        raise InputError("image has no good pixel: each is NaN or false in the mask")
-    planes[~good] = np.nan
-    return planes, lambda x: x[0] if channel_axis is None else np.moveaxis(x, 0, channel_axis)
 
 
 def principal_colours(planes: Array) -> Array:

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csrecover._checks import Array, as_array, as_shape, spatial_axes
 from csrecover._warnings import warn
+from csrecover._checks import Array, as_array, as_shape, channel_axis_of, spatial_axes
 from csrecover.errors import InputError
 from csrecover.operators.base import Operator
 from csrecover.operators.damped import reciprocal
-
-_MOST_CHANNELS = 4  # RGBA; a last axis that is no longer is taken for channels under a 2-D PSF
 
 
 @dataclass(frozen=True)
@@ -42,8 +40,8 @@ class Blur(Operator):
     shape : int or tuple of int
         The shape of the image, with its channels.
     channel_axis : int, optional
-        The axis of the channels, which are blurred alike. By default, under a 2-D PSF, a last axis
-        of at most 4 in a 3-D shape is taken for channels.
+        The axis of the channels, which are blurred alike. By default, a third or later last axis
+        of up to 4 entries, if the PSF has no axis for it.
 
     Raises
     ------
@@ -68,9 +66,7 @@ class Blur(Operator):
         shape = as_shape(shape, "shape")
         super().__init__(shape, shape)
         self.psf = as_psf(psf)
-        is_colour = (self.psf.ndim, len(shape)) == (2, 3) and shape[-1] <= _MOST_CHANNELS
-        if channel_axis is None and is_colour:
-            channel_axis = -1
+        channel_axis = channel_axis_of(shape, channel_axis, self.psf.ndim)
         self._axes = spatial_axes(shape, channel_axis)
         if self.psf.ndim != len(self._axes):
             raise InputError(

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from csrecover._progress import Progress, silent
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Progress, silent
 from csrecover.pipeline.cluster import spread
 from csrecover.pipeline.report import Report
 from csrecover.pipeline.request import Request

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array, as_count
+from csrecover._progress import Progress, part_of
 from csrecover._warnings import collecting
 from csrecover.errors import InputError, naming
-from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.deblurring import deblur
 from csrecover.imaging.layout import busiest_part
 from csrecover.imaging.psf.blind.inputs import as_picture, as_region

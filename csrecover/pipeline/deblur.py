@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from csrecover import __version__
 from csrecover._checks import as_count
+from csrecover._progress import Progress, part_of
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.deblurring.blur import ESTIMATION_SHARE
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.tiles.plan import Plan

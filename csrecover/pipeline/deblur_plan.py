@@ -11,9 +11,9 @@ import numpy as np
 
 from csrecover._checks import Array, as_array
 from csrecover._warnings import warn
+from csrecover._progress import Progress
 from csrecover.errors import InputError, naming
 from csrecover.imaging.background import with_background
-from csrecover.imaging.data_term import Progress
 from csrecover.imaging.deblurring.blur import BlurModel
 from csrecover.imaging.deblurring.jobs import DeblurJob, make_job
 from csrecover.imaging.deblurring.options import DeblurOptions

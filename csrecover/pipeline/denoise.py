@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from numpy.typing import ArrayLike
 
 from csrecover import __version__
-from csrecover.imaging.data_term import Progress
+from csrecover._progress import Progress
 from csrecover.imaging.denoising.jobs import make_job, plan_tiles
 from csrecover.imaging.tiles.plan import Plan
 from csrecover.io.metadata import Stack

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._progress import Progress
 from csrecover.errors import InputError, naming
-from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.mri import coil_maps
 from csrecover.imaging.reconstruction.mri.kspace_stack import as_kspace_stack, broadcast
 from csrecover.imaging.reconstruction.options import ReconstructionOptions

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._progress import Progress, part_of
 from csrecover._warnings import collecting
 from csrecover.errors import InputError, naming
-from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.deblurring.blur import BlurModel
 from csrecover.imaging.deblurring.jobs import DeblurJob
 from csrecover.imaging.deblurring.tiling import plan_tiles

@@ -10,8 +10,8 @@ from typing import Any, ClassVar, Self, TypeVar
 
 from csrecover._checks import Array, as_array
 from csrecover._warnings import warn
+from csrecover._progress import Progress
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Progress
 from csrecover.imaging.options import RestorationOptions
 from csrecover.imaging.tiles.plan import Plan
 from csrecover.io.masks import read_mask

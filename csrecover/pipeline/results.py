@@ -9,8 +9,8 @@ import numpy as np
 
 from csrecover import __version__
 from csrecover._checks import Array
+from csrecover._progress import Progress, silent
 from csrecover._threads import pointwise
-from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.tiles.diagnostics import Diagnostics
 from csrecover.imaging.tiles.plan import Plan, Tile
 from csrecover.io.levels import cast

@@ -11,8 +11,8 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._warnings import collecting, warn
+from csrecover._progress import Progress, part_of, silent
 from csrecover.errors import naming
-from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.reconstruction.slices import Slice, Slices
 from csrecover.io.places import protect
 from csrecover.pipeline.cluster import connect, spread

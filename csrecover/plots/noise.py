@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from csrecover.errors import InputError
-from csrecover.imaging.fourier import dct_radii
+from csrecover.imaging.kernels.fourier import dct_radii
 from csrecover.imaging.noise import NoiseModel
 from csrecover.plots import style
 

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from typing import TypeVar
 
-from csrecover.imaging.data_term import Progress
+from csrecover._progress import Progress
 
 Outcome = TypeVar("Outcome")
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import as_choice, as_count, as_number
+from csrecover._progress import Progress
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Progress
 from csrecover.imaging.psf.blind.inputs import as_region
 from csrecover.io.names import printable, split_variable, suffix_of
 from csrecover.io.screen import kernel_png

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from csrecover.imaging.fourier import inverse_in_place, mean_of, spectrum_of
-from csrecover.imaging.staged_fft import StagedFft
+from csrecover.imaging.kernels.fourier import inverse_in_place, mean_of, spectrum_of
+from csrecover.imaging.kernels.staged_fft import StagedFft
 
 
 @pytest.mark.parametrize(

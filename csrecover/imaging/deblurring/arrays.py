@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from csrecover._progress import Progress, part_of, silent
 from csrecover.errors import InputError
 from csrecover.imaging.background import with_background
-from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.deblurring.blur import ESTIMATION_SHARE, BlurModel
 from csrecover.imaging.deblurring.jobs import make_job
 from csrecover.imaging.deblurring.options import DeblurOptions
@@ -72,7 +72,8 @@ def deblur(
     mask : array_like of bool, optional
         True at the good pixels. The others are filled in.
     channel_axis : int, optional
-        The axis of the colours. Under a 2-D PSF, a third axis of up to 4 entries is taken for it.
+        The axis of the colours. By default, a third or later last axis of up to 4 entries, if the
+        PSF has no axis for it.
     noise_model : {"gaussian", "poisson"}, default "gaussian"
         With "poisson" the result is non-negative.
     tile : int, optional

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from csrecover._checks import Array, as_array
+from csrecover._progress import Progress
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Progress
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.frames import Frame
 from csrecover.operators.blur import as_psf

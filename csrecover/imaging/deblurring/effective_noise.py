@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.fourier import dct_radii
+from csrecover.imaging.kernels.fourier import dct_radii
 from csrecover.imaging.noise import NoiseModel
 
 _GRID = {1: 256, 2: 32, 3: 16}  # frequencies along each axis, by the number of axes

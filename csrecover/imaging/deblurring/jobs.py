@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._progress import Progress, silent
 from csrecover._srgb import from_linear
 from csrecover._threads import thread_count
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.deblurring import ringing
 from csrecover.imaging.deblurring.blur import BlurModel
 from csrecover.imaging.deblurring.gaussian.solver import GaussianSettings, restore

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._progress import Progress
 from csrecover._threads import run_all
-from csrecover.imaging.data_term import Progress
 from csrecover.imaging.deblurring.tiling import support_radii
 
 _BLEND, _HALO = 20, 12  # pixels on each side of a part's edge; and beyond them and the PSF's reach

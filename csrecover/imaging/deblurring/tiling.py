@@ -4,8 +4,8 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.imaging.deblurring.options import DeblurOptions
-from csrecover.imaging.fourier import is_mirror_symmetric
 from csrecover.imaging.frames import Frame
+from csrecover.imaging.kernels.fourier import is_mirror_symmetric
 from csrecover.imaging.tiles.tiling import Footprint, Tiling, cut_into_tiles
 
 _SUPPORT_LOSS = 1e-3  # the share of a PSF's mass, along an axis, that lies outside its support

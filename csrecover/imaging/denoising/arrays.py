@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._checks import spatial_axes
+from csrecover._checks import channel_axis_of, spatial_axes
+from csrecover._missing import is_lazy
+from csrecover._progress import Progress, part_of, silent
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Progress, part_of, silent
-from csrecover.imaging.denoising.jobs import make_job, plan_tiles, whole_deviation
+from csrecover.imaging.denoising.jobs import (
+    make_job,
+    make_job_or_blank,
+    plan_tiles,
+    whole_deviation,
+)
 from csrecover.imaging.frames import Frame, as_image_and_mask
 from csrecover.imaging.noise import NoiseModel, measure
 from csrecover.imaging.options import RestorationOptions
@@ -38,7 +44,7 @@ def denoise(
     image : array_like
         Real or complex values, as a NumPy, Zarr or Dask array. Three axes are a stack or a time
         series, whose planes are denoised together. With more, each volume of the last three is
-        denoised by itself. NaN marks a missing pixel.
+        denoised by itself, or copied if it has no good pixel. NaN marks a missing pixel.
     noise : float or NoiseModel, optional
         The standard deviation of white noise in the image's units, or a model from
         :func:`measure_noise`. By default the noise is measured.
@@ -100,7 +106,7 @@ def denoise(
     options = RestorationOptions.among(locals())
     array, mask = as_image_and_mask(image, mask, allow_complex=True)
     result, settings = _denoise(
-        array, mask, _channel_axis(array, channel_axis), options, callback or silent
+        array, mask, channel_axis_of(array.shape, channel_axis), options, callback or silent
     )
     return (result, settings) if full_output else result
 
@@ -112,7 +118,7 @@ def measure_noise(image: Any, *, mask: Any = None, channel_axis: int | None = No
     ----------
     image : array_like
         A signal, picture or stack, as for :func:`denoise`. The real and imaginary parts of a
-        complex one count as channels. Of several volumes, the first is measured.
+        complex one count as channels. Of several volumes, the first that is not blank is measured.
     mask : array_like of bool, optional
         True at the good pixels.
     channel_axis : int, optional
@@ -177,17 +183,10 @@ def estimate_noise(image: Any, *, mask: Any = None, channel_axis: int | None = N
     return whole_deviation(*_measured(image, mask, channel_axis))
 
 
-def _channel_axis(array: Any, given: int | None) -> int | None:
-    if not array.ndim:
-        raise InputError("image must be an array, found a single number")
-    if given is None:
-        return array.ndim - 1 if array.ndim >= 3 and array.shape[-1] <= 4 else None
-    spatial_axes(array.shape, given)
-    return given % array.ndim
-
-
-def _volumes(array: Any, mask: Any, channel_axis: int | None) -> tuple[int, list[tuple[Any, ...]]]:
-    """The first axis of an array with more than three, and the arguments for each part along it."""
+def _volumes(array: Any, mask: Any, channel_axis: int | None) -> list[Frame]:
+    """The array as one frame, or with over three spatial axes, each volume of the last three."""
+    if array.ndim - (channel_axis is not None) <= 3:
+        return [Frame.of(array, array.ndim - (channel_axis is not None), channel_axis, mask)]
     axis = spatial_axes(array.shape, channel_axis)[0]
 
     def part(values: Any, index: int) -> Any:
@@ -196,38 +195,39 @@ def _volumes(array: Any, mask: Any, channel_axis: int | None) -> tuple[int, list
         return values[(slice(None),) * axis * (values.ndim == array.ndim) + (index,)]
 
     own = channel_axis and channel_axis - 1
-    return axis, [(part(array, k), part(mask, k), own) for k in range(array.shape[axis])]
+    parts = [(part(array, k), part(mask, k)) for k in range(array.shape[axis])]
+    return [volume for values, its_mask in parts for volume in _volumes(values, its_mask, own)]
 
 
 def _denoise(
     array: Any, mask: Any, channel_axis: int | None, options: RestorationOptions, progress: Progress
 ) -> tuple[Any, Any]:
-    if (ndim := array.ndim - (channel_axis is not None)) <= 3:
-        frame = Frame.of(array, ndim, channel_axis, mask)
+    volumes, results, chosen = _volumes(array, mask, channel_axis), [], []
+    for number, frame in enumerate(volumes):
         tiling = plan_tiles(frame, options)
-        job = partial(make_job, tiling=tiling, options=options, is_complex=frame.is_complex)
-        return restore_array(frame, tiling, job, progress)
-    axis, volumes = _volumes(array, mask, channel_axis)
-    results = [
-        _denoise(
-            volume,
-            its_mask,
-            own,
-            options,
-            part_of(progress, k / len(volumes), (k + 1) / len(volumes)),
-        )
-        for k, (volume, its_mask, own) in enumerate(volumes)
-    ]
-    return np.stack([x for x, _ in results], axis), results[0][1]
+        may_be_blank = len(volumes) > 1
+        if may_be_blank and not is_lazy(array) and not find_samples(frame, tiling):
+            results.append(frame.array.astype(frame.result_type))
+            continue
+        maker = make_job_or_blank if may_be_blank else make_job  # a lazy one is not read yet
+        job = partial(maker, tiling=tiling, options=options, is_complex=frame.is_complex)
+        report = part_of(progress, number / len(volumes), (number + 1) / len(volumes))
+        result, settings = restore_array(frame, tiling, job, report)
+        results.append(np.where(np.isnan(result), frame.array, result) if may_be_blank else result)
+        chosen.append(settings)
+    if not chosen:
+        raise InputError("image has no good pixel: each is NaN or masked")
+    outer = spatial_axes(array.shape, channel_axis)[:-3]
+    for axis in reversed(outer):  # a volume has lost the axes before it, but not the channels'
+        size, place = array.shape[axis], int(channel_axis is not None and channel_axis < axis)
+        results = [np.stack(results[k : k + size], place) for k in range(0, len(results), size)]
+    return results[0], chosen[0]
 
 
 def _measured(image: Any, mask: Any, channel_axis: int | None) -> tuple[NoiseModel, bool]:
-    """The model, and whether the image is complex."""
+    """The model of the first volume that is not blank, and whether the image is complex."""
     array, mask = as_image_and_mask(image, mask, allow_complex=True)
-    channel_axis = _channel_axis(array, channel_axis)
-    while (ndim := array.ndim - (channel_axis is not None)) > 3:
-        array, mask, channel_axis = _volumes(array, mask, channel_axis)[1][0]
-    frame = Frame.of(array, ndim, channel_axis, mask)
-    samples = find_samples(frame, plan_tiles(frame, RestorationOptions()))
-    samples = [np.asarray(sample) for sample in samples]
-    return measure(with_good_pixels(samples)), frame.is_complex
+    for frame in _volumes(array, mask, channel_axis_of(array.shape, channel_axis)):
+        if samples := find_samples(frame, plan_tiles(frame, RestorationOptions())):
+            break
+    return measure(with_good_pixels([np.asarray(sample) for sample in samples])), frame.is_complex

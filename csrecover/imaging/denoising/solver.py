@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.data_term import Progress
+from csrecover._progress import Progress
 from csrecover.imaging.denoising.schedules import Pass, Schedule
 from csrecover.imaging.layout import fill_missing, mix_channels
 from csrecover.imaging.noise.model import NoiseModel, looked_up

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from csrecover._checks import Array
-from csrecover.imaging.fourier import dct_radii
+from csrecover.imaging.kernels.fourier import dct_radii
 
 # The inner radii of the frequency bands, in cycles per pixel. Under the first lies the shading.
 BANDS = np.array([0.05, 0.1, 0.15, 0.22, 0.3, 0.4, 0.5])

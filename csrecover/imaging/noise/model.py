@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from csrecover._checks import Array, as_array
 from csrecover._threads import run_all, threads_for
 from csrecover.errors import InputError
-from csrecover.imaging.layout import OPPONENT_COLOURS, mix_channels, to_planes
+from csrecover.imaging.frames import Frame
+from csrecover.imaging.layout import OPPONENT_COLOURS, mix_channels
 
 _TABLE_STEPS = 32  # between two knots of the variance curve, in the stabilising transform's table
 _FAR = 1e12  # times the knots' span: how far that table reaches beyond them
@@ -131,7 +132,7 @@ class NoiseModel:
             The brightness at each pixel, such as that model. By default the noise is taken to be
             the same everywhere.
         channel_axis : int, optional
-            The axis of the colours. By default, a last axis of up to 4 entries.
+            The axis of the colours. By default, a third or later last axis of up to 4 entries.
 
         Returns
         -------
@@ -140,17 +141,21 @@ class NoiseModel:
         """
         from scipy import fft
 
-        values = as_array(residual, "residual")
+        frame = Frame.of(
+            as_array(residual, "residual", allow_complex=True), None, channel_axis, None
+        )
+        planes = frame.read_all()
         if image is not None:
-            values = values / np.sqrt(
-                np.interp(np.asarray(image, float), self.levels, self.variances)
+            brightness: Array = np.broadcast_to(
+                np.asarray(image, frame.result_type), frame.array.shape
             )
-        planes, laid_out = to_planes(values, None, channel_axis)
+            levels = replace(frame, array=brightness).read_all()
+            planes = planes / np.sqrt(np.interp(levels, self.levels, self.variances))
         own, axes = self.for_data(planes.shape), range(1, planes.ndim)
         spectrum = fft.dctn(mix_channels(own.basis, planes), axes=axes)
         power = own.spectra_on(planes.shape[1:])
         spectrum /= np.sqrt(np.maximum(power, _LEAST_POWER * power.max() or 1))
-        return laid_out(fft.idctn(spectrum, axes=axes))
+        return frame.laid_out(fft.idctn(spectrum, axes=axes))
 
     def spectra_on(self, shape: tuple[int, ...]) -> Array:
         """The spectra at the frequencies of another DCT.

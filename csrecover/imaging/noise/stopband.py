@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from csrecover._checks import Array
-from csrecover.imaging.fourier import rfft_frequencies, taper, transfer_function
+from csrecover.imaging.kernels.fourier import rfft_frequencies, taper, transfer_function
 from csrecover.imaging.layout import fill_missing
 
 _FLANK = (0.01, 0.1)  # of the power that the blur passes: where the scene's own power is read

@@ -6,8 +6,8 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._threads import by_rows
+from csrecover.imaging.kernels import chroma
 from csrecover.imaging.layout import principal_colours
-from csrecover.imaging.priors import _chroma
 from csrecover.imaging.priors.blocks import Groups, as_volume, from_volume, workspace
 from csrecover.imaging.priors.filters import Filter
 
@@ -44,7 +44,7 @@ class BlockMatching:
         mixed = workspace((1 if is_guided else channels, *volume.shape[1:]))
         rows = np.ascontiguousarray(volume).reshape(channels, -1, columns)
         by_rows(
-            _chroma.mix,
+            chroma.mix,
             rows,
             colours[: len(mixed)],
             mixed.reshape(*mixed.shape[:1], rows.shape[1], -1),
@@ -55,9 +55,9 @@ class BlockMatching:
             np.empty_like(rows, np.float32),
         )
         if is_guided:
-            by_rows(_chroma.follow, rows, denoised[0], colours, deviation**2, result)
+            by_rows(chroma.follow, rows, denoised[0], colours, deviation**2, result)
         else:
-            by_rows(_chroma.mix, denoised, np.ascontiguousarray(colours.T), result)
+            by_rows(chroma.mix, denoised, np.ascontiguousarray(colours.T), result)
         return from_volume(result.reshape(volume.shape), image.shape)
 
     def _next_groups(self, volume: Array) -> Groups:

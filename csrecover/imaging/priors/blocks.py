@@ -13,9 +13,9 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._threads import pointwise, run_all, thread_count
-from csrecover.imaging._simd import LANES, WIDE
-from csrecover.imaging.priors import _groups, _low_rank
-from csrecover.imaging.priors._groups import FAR, SPARE
+from csrecover.imaging.kernels import low_rank, matching
+from csrecover.imaging.kernels.matching import FAR, SPARE
+from csrecover.imaging.kernels.simd import LANES, WIDE
 from csrecover.imaging.priors.filters import Filter
 
 
@@ -89,7 +89,7 @@ class Groups:
         tasks = [
             (guide, *shared, part, columns, out) for part, out in zip(parts, found, strict=True)
         ]
-        run_all(_groups.match, tasks, thread_count())
+        run_all(matching.match, tasks, thread_count())
         self._bands = [out.reshape(-1, chosen.members) for out in found]
 
     def shrink(
@@ -114,7 +114,7 @@ class Groups:
                 for part, own, total, weight in zip(parts, pilots, totals, weights, strict=True)
                 for groups in self._bands[parity::2]
             ]
-            run_all(_low_rank.shrink, tasks, thread_count())
+            run_all(low_rank.shrink, tasks, thread_count())
         sums = (
             a.reshape(-1, volume[0].size // pitch, pitch)[..., :-SPARE] for a in (totals, weights)
         )

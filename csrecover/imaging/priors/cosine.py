@@ -5,8 +5,8 @@ from scipy import fft
 
 from csrecover._checks import Array
 from csrecover._threads import run_all, thread_count
-from csrecover.imaging.priors import _cosine
-from csrecover.imaging.priors._cosine import EDGE
+from csrecover.imaging.kernels import sliding_dct
+from csrecover.imaging.kernels.sliding_dct import EDGE
 from csrecover.imaging.priors.blocks import SPARE, grid_of
 
 _TAPER = 5.0  # of the Kaiser window on each block
@@ -28,5 +28,5 @@ def shrink_cosines(volume: Array, stride: int, threshold: float, shifts: Array) 
             for at in np.ndindex(volume.shape[:2])
             for band in bands[parity::2]
         ]
-        run_all(_cosine.shrink, tasks, thread_count())
+        run_all(sliding_dct.shrink, tasks, thread_count())
     return totals[..., :-SPARE] / weights[..., :-SPARE]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.data_term import DataTerm, Progress
+from csrecover._progress import Progress
+from csrecover.imaging.data_term import DataTerm
 
 Spacing = tuple[float, ...]
 

@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csrecover._checks import Array, as_array, as_shape, spatial_axes
 from csrecover._warnings import warn
+from csrecover._checks import Array, as_array, as_shape, channel_axis_of, spatial_axes
+from csrecover._progress import silent
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import silent
-from csrecover.imaging.layout import fill_missing, to_planes
+from csrecover.imaging.frames import Frame
+from csrecover.imaging.layout import fill_missing
 from csrecover.imaging.priors.denoising import Prior
 from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.imaging.reconstruction.options import as_options
 from csrecover.imaging.reconstruction.solver import solve
 from csrecover.operators import Mask, Operator, as_operator
 from csrecover.operators.diagnostics import check_adjoint
-
-_MOST_COLOURS = 4  # as in RGBA; a longer last axis is taken for space
 
 
 def reconstruct(
@@ -70,8 +69,7 @@ def reconstruct(
         ``(lower, upper)`` for a real image, in its units. Each is a number, an array or None. By
         default there are no bounds.
     channel_axis : int, optional
-        The image's axis of channels. By default, the last of three axes is taken for colour if it
-        has at most 4 entries.
+        The image's axis of channels. By default, a third or later last axis of up to 4 entries.
     spacing : sequence of float, optional
         The voxel's size along each spatial axis, in any one unit. Total variation uses the ratios.
         By default the sizes are equal.
@@ -130,8 +128,7 @@ def reconstruct(
     y = as_array(y, "y", allow_complex=True)
     channels = _count_channels(A, y)
     shape = _image_shape(A, shape, channels)
-    if channels > 1 or (channel_axis is None and len(shape) == 3 and shape[-1] <= _MOST_COLOURS):
-        channel_axis = -1
+    channel_axis = channel_axis_of(shape, -1 if channels > 1 else channel_axis)
     ndim = len(spatial_axes(shape, channel_axis))
     options = as_options(prior, noise, weight, spacing, ndim, method)
     check_adjoint(A)
@@ -174,8 +171,7 @@ def inpaint(
         A factor on the strength of the regularisation, without unit. Above 1 it smooths more. The
         default is 1.
     channel_axis : int, optional
-        The image's axis of channels. By default, the last of three axes is taken for colour if it
-        has at most 4 entries.
+        The image's axis of channels. By default, a third or later last axis of up to 4 entries.
     spacing : sequence of float, optional
         The voxel's size along each spatial axis, in any one unit. Total variation uses the ratios.
         By default the sizes are equal.
@@ -206,14 +202,18 @@ def inpaint(
     >>> cs.inpaint([1, 1, np.nan, 1, 5, 5]).round(2)
     array([1., 1., 1., 1., 5., 5.])
     """
-    planes, undo = to_planes(image, None, channel_axis, mask)
+    mask = None if mask is None else as_array(mask, "mask", finite=False)
+    frame = Frame.of(as_array(image, "image", finite=False), None, channel_axis, mask)
+    planes = frame.read_all()
     options = as_options(prior, noise, weight, spacing, planes.ndim - 1, method)
     good = ~np.isnan(planes)
+    if not good.any():
+        raise InputError("image has no good pixel: each is NaN or false in the mask")
     if noise == 0 and good.all():
-        return undo(planes.copy())
+        return frame.laid_out(planes.copy())
     data = Measurements(Mask(good), planes[good][None], planes.shape, 0)
     x = solve(data, options, callback or silent, start=fill_missing(planes)).x
-    return undo(np.where(good, planes, x) if noise == 0 else x)
+    return frame.laid_out(np.where(good, planes, x) if noise == 0 else x)
 
 
 def _count_channels(A: Operator, y: Array) -> int:

@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.data_term import Denoiser, Progress
+from csrecover._progress import Progress
+from csrecover.imaging.data_term import Denoiser
 from csrecover.imaging.priors.denoising import plug_and_play
 from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.imaging.reconstruction.schedule import (

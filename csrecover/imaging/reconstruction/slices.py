@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._progress import Progress, part_of, silent
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Progress, part_of, silent
 
 
 class Slice(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._missing import is_lazy
-from csrecover.imaging.data_term import Progress
+from csrecover._progress import Progress
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.tiles.diagnostics import Diagnostics
 from csrecover.imaging.tiles.plan import Job, Plan, Tile

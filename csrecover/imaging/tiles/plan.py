@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.data_term import Progress, part_of, silent
+from csrecover._progress import Progress, part_of, silent
 from csrecover.imaging.frames import Frame, Window
 from csrecover.imaging.tiles.diagnostics import Diagnostics
 from csrecover.imaging.tiles.tiling import Tiling

@@ -43,7 +43,7 @@ def find_samples(frame: Frame, tiling: Tiling) -> list[Array]:
         return samples
     half = round(_SAMPLE_SIZE ** (1 / len(frame.shape))) // 2
     for core in tiling.cores():
-        planes = frame.read_layers(core)
+        planes = np.asarray(frame.read_layers(core))
         if (good := np.flatnonzero(~np.isnan(planes).all(axis=0))).size:
             centre = np.unravel_index(good[len(good) // 2], planes.shape[1:])
             return [planes[:, *(slice(max(at - half, 0), at + half) for at in centre)]]

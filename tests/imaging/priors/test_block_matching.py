@@ -3,14 +3,15 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from csrecover.imaging.priors import _groups, _low_rank, blocks
+from csrecover.imaging.kernels import low_rank, matching
+from csrecover.imaging.priors import blocks
 from csrecover.imaging.priors.block_matching import FILTERS, BlockMatching
 from csrecover.imaging.priors.cosine import shrink_cosines
 
 
 def with_spare_columns(image):
-    margins = [(0, 0)] * (image.ndim - 1) + [(0, _groups.SPARE)]
-    return np.pad(image, margins, constant_values=_groups.FAR)
+    margins = [(0, 0)] * (image.ndim - 1) + [(0, matching.SPARE)]
+    return np.pad(image, margins, constant_values=matching.FAR)
 
 
 def match(image, size, members, row, column):
@@ -19,7 +20,7 @@ def match(image, size, members, row, column):
     search = blocks._strips(blocks._IN_PICTURE), blocks._IN_PICTURE.vectors
     places = np.array([[0, row]]), np.array([column])
     pixels = np.add.outer(lines, np.arange(size)).ravel()
-    _groups.match(volume, pixels, last, *search, *places, groups)
+    matching.match(volume, pixels, last, *search, *places, groups)
     return np.divmod(groups.ravel(), volume.shape[-1])
 
 
@@ -63,7 +64,7 @@ def test_shrinking_agrees_with_a_singular_value_decomposition(chosen, is_wiener)
     groups = np.arange(members, dtype=np.int32)[None] * (size * volume.shape[-1])
     window = np.pad(np.ones((size, size), np.float32), [(0, 0), (0, 8 - size)])
     total, weights = np.zeros((2, *volume.shape), np.float32)
-    _low_rank.shrink(
+    low_rank.shrink(
         volume, pilot if is_wiener else None, size, lines, window, groups, 0.4, total, weights
     )
     result = total[0, 0, :, :size] / weights[0, 0, :, :size]

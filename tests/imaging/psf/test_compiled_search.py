@@ -6,8 +6,8 @@ from scipy import fft, ndimage, optimize
 from skimage import data
 
 import csrecover as cs
-from csrecover.imaging.fourier import taper
 from csrecover.imaging.frames import Frame
+from csrecover.imaging.kernels.fourier import taper
 from csrecover.imaging.psf.blind import evidence, views
 from csrecover.imaging.psf.blind.edges import Scale
 from csrecover.imaging.psf.blind.evidence import Evidence, PowerLaws

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._progress import Progress
 from csrecover._threads import pointwise
-from csrecover.imaging.data_term import Progress
-from csrecover.imaging.deblurring.gaussian import _steps
 from csrecover.imaging.deblurring.gaussian.convolution import BlurredData, as_rows
-from csrecover.imaging.fourier import laplacian
+from csrecover.imaging.kernels import admm_steps
+from csrecover.imaging.kernels.fourier import laplacian
 from csrecover.imaging.priors.total_variation import Spacing
 
 # The penalty parameters set only how fast ADMM converges.
@@ -35,7 +35,9 @@ def deconvolve(
     admm, stages, is_uniform = _Admm(data, weight, spacing), data.stages, data.is_uniform
     stages.by_bands(admm.start)
     for step in range(steps):
-        stages.by_bands(partial(admm.split_gradient, _steps.RELAXATION if step else np.float32(1)))
+        stages.by_bands(
+            partial(admm.split_gradient, admm_steps.RELAXATION if step else np.float32(1))
+        )
         stages.by_bands(admm.transform_prior_term)
         stages.by_strips(admm.solve)
         if is_uniform or step == steps - 1:
@@ -90,14 +92,14 @@ class _Admm:
     def split_gradient(self, relaxation: Any, first: int, last: int) -> None:
         gradient = self._field, self._share, self._ahead, self._inverse_steps
         radius = np.float32(1 / _GRADIENT_PENALTY)
-        _steps.update_gradient_split(first, last, self.x, *gradient, radius, relaxation)
+        admm_steps.update_gradient_split(first, last, self.x, *gradient, radius, relaxation)
 
     def transform_prior_term(self, first: int, last: int) -> None:
         gradient = self._field, self._share, self._behind, self._inverse_steps
-        _steps.gradient_split_target(first, last, self._work, *gradient)
+        admm_steps.gradient_split_target(first, last, self._work, *gradient)
         if self._above is not None:
             floor = np.float32(self._data.floor), np.float32(_FLOOR_PENALTY)
-            _steps.add_floor_target(first, last, self._work, self.x, self._above, *floor)
+            admm_steps.add_floor_target(first, last, self._work, self.x, self._above, *floor)
         self._stages.from_rows(first, last, self._work, self._spectrum)
 
     def solve(self, first: int, last: int) -> None:
@@ -106,7 +108,9 @@ class _Admm:
         target = self._unchanging if self._is_uniform else self._target
         for spectra in changing:
             self._stages.columns(first, last, spectra)
-        _steps.solve_spectrum(first, last, self._spectrum, target, self._target, *self._responses)
+        admm_steps.solve_spectrum(
+            first, last, self._spectrum, target, self._target, *self._responses
+        )
         for spectra in changing:
             self._stages.columns(first, last, spectra, is_inverse=True)
 
@@ -124,7 +128,7 @@ class _Admm:
 
     def split_data(self, first: int, last: int) -> None:
         data = self._canvas, self._y, self._state, self._data_share
-        _steps.update_data_split(first, last, self._work, *data)
+        admm_steps.update_data_split(first, last, self._work, *data)
         self._stages.from_rows(first, last, self._work, self._target)
 
     def take_both_and_split_data(self, first: int, last: int) -> None:

@@ -8,11 +8,16 @@ from scipy import fft, ndimage
 from csrecover._checks import Array
 from csrecover._threads import pointwise, run_all, threads_for
 from csrecover.imaging.data_term import dot
-from csrecover.imaging.deblurring.gaussian import _steps
-from csrecover.imaging.deblurring.gaussian._steps import SATURATED, SEEN, UNSEEN
-from csrecover.imaging.fourier import bridge_edges, inverse_in_place, spectrum_of, transfer_function
+from csrecover.imaging.kernels import admm_steps
+from csrecover.imaging.kernels.admm_steps import SATURATED, SEEN, UNSEEN
+from csrecover.imaging.kernels.fourier import (
+    bridge_edges,
+    inverse_in_place,
+    spectrum_of,
+    transfer_function,
+)
+from csrecover.imaging.kernels.staged_fft import StagedFft
 from csrecover.imaging.layout import dilated, fill_missing
-from csrecover.imaging.staged_fft import StagedFft
 
 _NEARLY = 0.9  # of saturation: beside a saturated pixel, a camera's curve has begun to flatten
 _HIDDEN_LIGHT = 1.0  # of the range; ringing and clipped paper or sky stay well under it
@@ -158,7 +163,7 @@ class BlurredData:
         filled, x = self._filled_spectrum, as_rows(np.empty(z.shape, np.float32))
 
         def fit(first: int, last: int, spectra: Array) -> None:
-            _steps.fit_spectrum(first, last, spectra, filled, self.response, *couplings)
+            admm_steps.fit_spectrum(first, last, spectra, filled, self.response, *couplings)
 
         def lift(first: int, last: int) -> None:
             if self.floor is not None:

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import fft
 
 from csrecover._checks import Array
+from csrecover._progress import Progress, part_of
 from csrecover._srgb import from_linear, to_linear
 from csrecover._threads import pointwise, run_all, threads_for
-from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.deblurring.gaussian import regularisation
 from csrecover.imaging.deblurring.gaussian.admm import deconvolve
 from csrecover.imaging.deblurring.gaussian.convolution import BlurredData

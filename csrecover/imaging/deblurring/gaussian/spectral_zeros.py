@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.fourier import inverse_in_place, rfft_frequencies, spectrum_of, taper
+from csrecover.imaging.kernels.fourier import inverse_in_place, rfft_frequencies, spectrum_of, taper
 from csrecover.imaging.layout import dilated
 from csrecover.operators.blur import wrap_psf
 

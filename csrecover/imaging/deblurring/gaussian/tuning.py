@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
+from csrecover._progress import silent
 from csrecover._srgb import from_linear, to_linear
-from csrecover.imaging.data_term import silent
 from csrecover.imaging.deblurring.effective_noise import white_equivalent
 from csrecover.imaging.deblurring.gaussian.admm import deconvolve
 from csrecover.imaging.deblurring.gaussian.convolution import BlurredData

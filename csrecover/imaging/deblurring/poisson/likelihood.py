@@ -7,7 +7,11 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.fourier import cosine_response, is_mirror_symmetric, transfer_function
+from csrecover.imaging.kernels.fourier import (
+    cosine_response,
+    is_mirror_symmetric,
+    transfer_function,
+)
 from csrecover.imaging.layout import fill_missing
 
 _FLOOR = 1e-3  # photons added to data and model alike, which keeps the logarithm finite

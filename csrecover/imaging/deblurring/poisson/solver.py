@@ -9,8 +9,9 @@ import numpy as np
 from scipy import fft
 
 from csrecover._checks import Array
+from csrecover._progress import Progress, part_of, silent
 from csrecover._threads import thread_count
-from csrecover.imaging.data_term import Denoiser, Progress, part_of, silent
+from csrecover.imaging.data_term import Denoiser
 from csrecover.imaging.deblurring.poisson.lbfgs import Objective, minimize
 from csrecover.imaging.deblurring.poisson.likelihood import Counts
 from csrecover.imaging.deblurring.poisson.penalties import PENALTIES, penalised

@@ -6,8 +6,8 @@ from operator import call
 from typing import Any, NamedTuple
 
 from csrecover._checks import Array
+from csrecover._progress import Progress
 from csrecover._threads import run_all, thread_count
-from csrecover.imaging.data_term import Progress
 from csrecover.imaging.psf.blind import kernels, motion
 from csrecover.imaging.psf.blind.defocus import fit_defocus
 from csrecover.imaging.psf.blind.light_streaks import light_streak

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._progress import Progress, part_of
 from csrecover._threads import run_all, thread_count
 from csrecover._warnings import warn
-from csrecover.imaging.data_term import Progress, part_of
 from csrecover.imaging.psf.blind.candidates import Kernel, candidates
 from csrecover.imaging.psf.blind.features import Features, measure
 from csrecover.imaging.psf.blind.gain_model import Outlook, outlook

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging._planar_fft import plans_for, shape_of_pairs, transform_by_address
-from csrecover.imaging._simd import aligned, aligned_copy
-from csrecover.imaging.fourier import bridge_edges, laplacian, quick_shape
+from csrecover.imaging.kernels import psf_search
+from csrecover.imaging.kernels.fourier import bridge_edges, laplacian, quick_shape
+from csrecover.imaging.kernels.planar_fft import plans_for, shape_of_pairs, transform_by_address
+from csrecover.imaging.kernels.simd import aligned, aligned_copy
 from csrecover.imaging.layout import dilated
-from csrecover.imaging.psf.blind import _loops
 from csrecover.imaging.psf.blind.kernels import shrunk, shrunk_mask
 
 
@@ -96,16 +96,16 @@ class Scale:
         penalties = penalties[penalties < self.effort.most_penalty]
         thresholds = np.append(cost / penalties, cut * cost).astype(np.float32)
         picture = self._filled, self._bounds, self._roughness
-        _loops.find_edges(new, thresholds, penalties, *picture, self._steps, *canvas)
+        psf_search.find_edges(new, thresholds, penalties, *picture, self._steps, *canvas)
 
         sides = gram, target = tuple(np.empty((n, n), np.float32) for n in (2 * size - 1, size))
         fit: Any = self._observed, self._masks, float(softness), self._roughness
-        _loops.correlate(sides, self._steps, *fit, *canvas)
+        psf_search.correlate(sides, self._steps, *fit, *canvas)
         if not (energy := float(gram[size - 1, size - 1])) > 0:
             return psf
         gram[size - 1, size - 1] += ridge * energy
         if anchor is not None:
             target += ridge * energy * anchor
         scratch = self._grids, self._grid_spectra, transform, plans_for(self._grids[0].shape)
-        _loops.descend(new, gram, target, count, *scratch)
+        psf_search.descend(new, gram, target, count, *scratch)
         return new / mass if (mass := new.sum()) else psf

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import fft
 
 from csrecover._checks import Array, as_choice
+from csrecover._progress import Progress, part_of, silent
 from csrecover._threads import run_all, serial_blas, thread_count, threads_for
 from csrecover._warnings import warn
-from csrecover.imaging.data_term import Progress, part_of, silent
 from csrecover.imaging.frames import Frame, Window
 from csrecover.imaging.psf.blind.choice import (
     SHARP,

@@ -13,9 +13,8 @@ import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging._planar_fft import shape_of_pairs
-from csrecover.imaging._simd import WIDE, aligned
-from csrecover.imaging.fourier import (
+from csrecover.imaging.kernels import psf_likelihood
+from csrecover.imaging.kernels.fourier import (
     bridge_edges,
     inverse_in_place,
     laplacian,
@@ -25,9 +24,10 @@ from csrecover.imaging.fourier import (
     taper,
     transfer_function,
 )
+from csrecover.imaging.kernels.planar_fft import shape_of_pairs
+from csrecover.imaging.kernels.psf_likelihood import LAWS, TERMS
+from csrecover.imaging.kernels.simd import WIDE, aligned
 from csrecover.imaging.layout import dilated
-from csrecover.imaging.psf.blind import _likelihood
-from csrecover.imaging.psf.blind._likelihood import LAWS, TERMS
 
 _LOWEST = 0.012  # cycles a pixel; below it, a picture's layout matters more than its blur
 _POINTS = 5000
@@ -112,7 +112,7 @@ class PowerLaws:
         laws, data = laws.clip(least, most), (self._points, _in_vectors(passed), terms)
         slopes, small = np.empty((LAWS + 1, terms.shape[1]), np.float32), aligned(3, LAWS)
         scratch = slopes, small, np.empty((2, LAWS + 1, LAWS + 1))
-        return _likelihood.fit_laws(laws, least, most, steps, *data, *scratch), laws
+        return psf_likelihood.fit_laws(laws, least, most, steps, *data, *scratch), laws
 
     def unblurred(self, laws: Array) -> Array:
         """The power that is expected with no blur."""
@@ -177,11 +177,11 @@ class Evidence:
     def _costs(self, transfer: Array, laws: Array, error: float) -> Array:
         """It overwrites `transfer`."""
         pairs = transfer.view(np.float32), self._spectrum.view(np.float32)
-        determinant = _likelihood.whiten(*pairs, error, laws, self._laws.terms) / transfer.size
+        determinant = psf_likelihood.whiten(*pairs, error, laws, self._laws.terms) / transfer.size
         detail = inverse_in_place(transfer, self._shape, aligned(*self._shape))
         _, rows, pitch = self._weights.shape
         line, logs = aligned(max(2 * pitch, self._shape[1])), np.zeros(self._counts.shape)
-        _likelihood.sum_log_energy(detail, self._weights, line, aligned(rows, pitch), logs)
+        psf_likelihood.sum_log_energy(detail, self._weights, line, aligned(rows, pitch), logs)
         return (logs[self._counts > 0] / self.sizes + determinant) / 2
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.fourier import (
+from csrecover.imaging.kernels.fourier import (
     bridge_edges,
     inverse_in_place,
     laplacian,

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from csrecover._checks import as_count
+from csrecover._checks import as_count, channel_axis_of
 from csrecover.errors import InputError
 from csrecover.imaging.frames import Frame, as_sliceable
 
@@ -22,8 +22,7 @@ def as_search(
 
 
 def as_picture(array: Any, channel_axis: int | None, mask: Any) -> Frame:
-    is_colour = array.ndim == 3 and (channel_axis is not None or array.shape[-1] <= 4)
-    if not (is_colour or (array.ndim == 2 and channel_axis is None)):
+    if array.ndim - (channel_axis_of(array.shape, channel_axis) is not None) != 2:
         raise InputError(
             f"a PSF is found only in a picture, and this has shape {array.shape}; for a stack or a "
             "signal give psf: a measured one, cs.psf.microscope(...) or cs.psf.gaussian(...)"

@@ -6,7 +6,12 @@ import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.fourier import inverse_in_place, quick_shape, spectrum_of, transfer_function
+from csrecover.imaging.kernels.fourier import (
+    inverse_in_place,
+    quick_shape,
+    spectrum_of,
+    transfer_function,
+)
 from csrecover.imaging.layout import running
 from csrecover.imaging.psf.blind.kernels import centred, pruned
 

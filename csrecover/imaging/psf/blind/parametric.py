@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.fourier import spectrum_of, taper
+from csrecover.imaging.kernels.fourier import spectrum_of, taper
 from csrecover.imaging.psf import shapes
 from csrecover.imaging.psf.blind.evidence import PowerLaws
 

@@ -7,9 +7,9 @@ from typing import Any
 from scipy import fft
 
 from csrecover._checks import Array, as_choice
+from csrecover._progress import Progress, silent
 from csrecover._threads import serial_blas, threads_for
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Progress, silent
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.psf.blind.choice import Ranked, ranked
 from csrecover.imaging.psf.blind.estimate import best_view, quantised

@@ -7,8 +7,8 @@ import numpy as np
 from csrecover._checks import Array, as_array, as_choice, as_limits, as_number, refuse_masked
 from csrecover._missing import is_lazy
 from csrecover._warnings import warn
+from csrecover._progress import Progress
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Progress
 from csrecover.imaging.frames import as_sliceable
 from csrecover.imaging.reconstruction.ct.center import fitted_geometry
 from csrecover.imaging.reconstruction.ct.geometry import Geometry, as_geometry

@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 
 from csrecover._checks import Array
 from csrecover._warnings import warn
-from csrecover.imaging.data_term import Progress, part_of
+from csrecover._progress import Progress, part_of
 from csrecover.imaging.reconstruction.ct.geometry import Geometry
 from csrecover.imaging.reconstruction.ct.projections import Projections, Sinogram
 from csrecover.imaging.reconstruction.ct.ray_noise import ray_variances

@@ -7,8 +7,8 @@ import numpy as np
 from csrecover._checks import Array, as_array, as_shape
 from csrecover._missing import is_lazy
 from csrecover._warnings import warn
+from csrecover._progress import Progress
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Progress
 from csrecover.imaging.frames import as_sliceable
 from csrecover.imaging.reconstruction.mri.gridding import coil_images
 from csrecover.imaging.reconstruction.mri.scan import Scan, as_scan

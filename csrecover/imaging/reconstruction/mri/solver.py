@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from csrecover._checks import Array, as_array
+from csrecover._progress import Progress
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Progress
 from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.imaging.reconstruction.mri.calibration import CalibrationRegion, calibration_region
 from csrecover.imaging.reconstruction.mri.coils import VirtualCoils, virtual_coils

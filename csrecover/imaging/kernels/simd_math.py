@@ -1,4 +1,4 @@
-"""Functions of the wide vectors of `_simd`. numba's own take one number at a time."""
+"""Functions of the wide vectors of `simd`. numba's own take one number at a time."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from csrecover.imaging._simd import WIDE, address_in, emitting, shuffled, wide_vector, woven
+from csrecover.imaging.kernels.simd import WIDE, address_in, emitting, shuffled, wide_vector, woven
 
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WIDE), ir.VectorType(ir.IntType(32), WIDE)
 _MANTISSA = 23  # bits

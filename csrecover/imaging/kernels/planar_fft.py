@@ -17,7 +17,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._jit import by_address, inner, shared_kernel
 from csrecover._threads import parts_for, run_all, thread_count
-from csrecover.imaging._simd import (
+from csrecover.imaging.kernels.simd import (
     WIDE,
     aligned,
     load_wide,
@@ -27,7 +27,7 @@ from csrecover.imaging._simd import (
     store,
     transpose,
 )
-from csrecover.imaging._simd_math import load_pairs, store_pairs
+from csrecover.imaging.kernels.simd_math import load_pairs, store_pairs
 
 Plan = tuple[Array, ...]
 ROWS, COLUMNS, WHOLE = 1, 2, 3  # the stages

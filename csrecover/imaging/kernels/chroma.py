@@ -7,7 +7,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._jit import inner, lean_kernel
-from csrecover.imaging._simd import LANES, load, splat, store
+from csrecover.imaging.kernels.simd import LANES, load, splat, store
 
 _NINTH, _TINY = np.float32(1 / 9), np.float32(1e-30)
 _RIDGE, _POOR_FIT = 2, 6  # in noise variances: the fit's ridge, and a residual that is real colour

@@ -4,8 +4,8 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._jit import kernel
-from csrecover.imaging._simd import LANES, load, splat, store
-from csrecover.imaging.priors._low_rank import multiply
+from csrecover.imaging.kernels.low_rank import multiply
+from csrecover.imaging.kernels.simd import LANES, load, splat, store
 
 EDGE = 2 * LANES
 

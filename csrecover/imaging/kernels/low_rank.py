@@ -8,7 +8,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._jit import inner, lean_kernel
-from csrecover.imaging._simd import (
+from csrecover.imaging.kernels.simd import (
     HAS_WIDE_REGISTERS,
     LANES,
     WIDE,

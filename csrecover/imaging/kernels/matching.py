@@ -10,7 +10,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._jit import inner, lean_kernel
-from csrecover.imaging._simd import (
+from csrecover.imaging.kernels.simd import (
     WIDE,
     aligned,
     count_bits,

@@ -9,8 +9,8 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._jit import kernel, lean_kernel
-from csrecover.imaging._simd import WIDE, load_wide, splat_wide
-from csrecover.imaging._simd_math import load_pairs, store_pairs
+from csrecover.imaging.kernels.simd import WIDE, load_wide, splat_wide
+from csrecover.imaging.kernels.simd_math import load_pairs, store_pairs
 
 UNSEEN, SEEN, SATURATED = 0, 1, 2
 RELAXATION = np.float32(1.8)  # ADMM's over-relaxation, which converges for values under 2

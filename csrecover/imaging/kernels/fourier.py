@@ -23,10 +23,10 @@ def spectrum_of(values: Array, ndim: int = 2, spare: Array | None = None) -> Arr
     shape = values.shape[-ndim:]
     if values.dtype != np.float32 or not is_quick(shape):
         return fft.rfftn(values, axes=range(-ndim, 0))
-    from csrecover.imaging import _planar_fft
+    from csrecover.imaging.kernels import planar_fft
 
     planes = _contiguous(values).reshape(-1, *shape)
-    return _planar_fft.forward(planes, spare).reshape(*values.shape[:-1], -1)
+    return planar_fft.forward(planes, spare).reshape(*values.shape[:-1], -1)
 
 
 def _contiguous(values: Array) -> Array:
@@ -40,7 +40,7 @@ def quick_shape(least: Iterable[int]) -> tuple[int, ...]:
 
 @functools.lru_cache(64)
 def is_quick(shape: tuple[int, ...]) -> bool:
-    """Whether `_planar_fft` can transform it."""
+    """Whether `planar_fft` can transform it."""
     return len(shape) == 2 and quick_shape(shape) == shape
 
 
@@ -57,10 +57,10 @@ def cosine_response(psf: Array, shape: tuple[int, ...]) -> Array:
 def inverse_in_place(spectrum: Array, shape: tuple[int, ...], spare: Array | None = None) -> Array:
     """`irfftn` over the last axes. It overwrites `spectrum`, and may put the result in `spare`."""
     if spectrum.dtype == np.complex64 and is_quick(tuple(shape)):
-        from csrecover.imaging import _planar_fft
+        from csrecover.imaging.kernels import planar_fft
 
         spectra = _contiguous(spectrum).reshape(-1, *spectrum.shape[-2:])
-        return _planar_fft.inverse(spectra, shape[1], spare).reshape(*spectrum.shape[:-1], -1)
+        return planar_fft.inverse(spectra, shape[1], spare).reshape(*spectrum.shape[:-1], -1)
     for axis in range(-len(shape), -1):
         spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)
     return fft.irfft(spectrum, shape[-1])

@@ -11,9 +11,9 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._jit import inner, lean_kernel
-from csrecover.imaging._planar_fft import WHOLE
-from csrecover.imaging._simd import WIDE, load_wide, splat_wide, store
-from csrecover.imaging._simd_math import exp, load_pairs, maximum, minimum, store_pairs
+from csrecover.imaging.kernels.planar_fft import WHOLE
+from csrecover.imaging.kernels.simd import WIDE, load_wide, splat_wide, store
+from csrecover.imaging.kernels.simd_math import exp, load_pairs, maximum, minimum, store_pairs
 
 
 @lean_kernel

@@ -10,8 +10,16 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._jit import inner, lean_kernel
-from csrecover.imaging._simd import WIDE, load_wide, splat_wide, spread_wide, store
-from csrecover.imaging._simd_math import exp, load_pairs, log, minimum, sqrt, store_pairs, total
+from csrecover.imaging.kernels.simd import WIDE, load_wide, splat_wide, spread_wide, store
+from csrecover.imaging.kernels.simd_math import (
+    exp,
+    load_pairs,
+    log,
+    minimum,
+    sqrt,
+    store_pairs,
+    total,
+)
 
 TERMS, LAWS = 7, 9
 _PEAK = 8  # times the expected power, above which a texture's peaks count by their logarithm

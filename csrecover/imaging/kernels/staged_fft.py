@@ -14,9 +14,9 @@ from scipy import fft
 
 from csrecover._checks import Array
 from csrecover._threads import run_all, threads_for
-from csrecover.imaging._planar_fft import COLUMNS, ROWS, plans_for, transform
-from csrecover.imaging._simd import WIDE, aligned
-from csrecover.imaging.fourier import is_quick
+from csrecover.imaging.kernels.fourier import is_quick
+from csrecover.imaging.kernels.planar_fft import COLUMNS, ROWS, plans_for, transform
+from csrecover.imaging.kernels.simd import WIDE, aligned
 
 _PART = 2**17  # values in a band or a strip: a few such fit a core's own cache
 Work = Callable[[int, int], None]  # on the rows or columns from a first to a last
