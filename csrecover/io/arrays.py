@@ -8,55 +8,36 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.io.atomic import replacing
-from csrecover.io.formats.cfl import read_cfl, write_cfl
-from csrecover.io.formats.hdf5 import hdf5_variables
-from csrecover.io.formats.market import read_market
-from csrecover.io.formats.matlab import mat_variables
-from csrecover.io.formats.npy import npz_variables, read_npy
+from csrecover.io.formats.base import Source
 from csrecover.io.formats.text import read_table
 from csrecover.io.guards import check_size, reading
 from csrecover.io.names import split_variable
-from csrecover.io.signatures import DESCRIPTIONS, format_of
-from csrecover.io.variables import Variable, Variables, chosen
+from csrecover.io.registry import WRITTEN, format_of
+from csrecover.io.variables import Variables, chosen, lone
 
-TEXT_DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
-TABLE_SUFFIXES = (".mtx", *TEXT_DELIMITERS)
-ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".cfl", *TABLE_SUFFIXES)
-_BY_SUFFIX = {".npy": "npy", ".npz": "npz", ".mat": "mat", ".cfl": "cfl", ".mtx": "market"}
-_BY_SUFFIX |= dict.fromkeys(TEXT_DELIMITERS, "text") | dict.fromkeys((".h5", ".hdf5"), "hdf5")
+ARRAY_SUFFIXES = tuple(suffix for suffix, format in WRITTEN.items() if format.write_array)
 
 
 def array_format(path: Path) -> str | None:
-    """None for a file of another kind, such as a picture."""
-    by_suffix = _BY_SUFFIX.get(Path(path.name.removesuffix(".gz")).suffix.lower())
-    found = None if by_suffix == "cfl" else format_of(path)
-    if found is None or (found, by_suffix) == ("hdf5", "mat"):
-        return by_suffix
-    return found if found in _BY_SUFFIX.values() else None
+    """The format's name in lower case. None for a file of another kind, such as a picture."""
+    format = format_of(Source(path))
+    return format.name.lower() if format.variables else None
 
 
-def variables_of(path: Path, name: str | None = None) -> Variables:
-    """The arrays in a file, which are yet to be read. A lone one has an empty name."""
-    match array_format(path):
-        case "npz":
-            return npz_variables(path)
-        case "mat":
-            return mat_variables(path, name)
-        case "hdf5":
-            return hdf5_variables(path, name)
-        case "npy":
-            with path.open("rb") as file:
-                values = read_npy(file, path.stat().st_size)
-        case "market":
-            values = read_market(path)
-        case "cfl":
-            values = read_cfl(path)
-        case None if found := format_of(path):
-            raise InputError(f"it is no file of arrays, but {DESCRIPTIONS[found]}")
-        case _:
-            values = read_table(path)
-    return {"": Variable(values.shape, lambda: values)}
+def variables_of(source: Source) -> Variables:
+    """The arrays in a file, which are yet to be read. One of no known format is taken for text."""
+    format = format_of(source)
+    if format.variables:
+        return format.variables(source)
+    if format.description:
+        raise InputError(f"it is no file of arrays, but {format.description}")
+    return lone(read_table(source.path))
+
+
+def open_variable(source: Source, prefer: tuple[str, ...]) -> Any:
+    """The one that the source names, or else the one whose name is in `prefer`."""
+    variables = variables_of(source)
+    return variables[chosen(variables, source.part, prefer, source.path)].open()
 
 
 def read_array(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Any:
@@ -65,10 +46,9 @@ def read_array(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Any:
     From a file of several variables this takes the one named as in `data.mat:A`, or else the one
     whose name is in `prefer`.
     """
-    path, part = split_variable(name)
-    with reading(path):
-        variables = variables_of(path, part)
-        return loaded(variables[chosen(variables, part, prefer, path)].open())
+    source = Source(*split_variable(name))
+    with reading(source.path):
+        return loaded(open_variable(source, prefer))
 
 
 def loaded(values: Any, axis: int = 0, picks: Sequence[int] | None = None) -> Any:
@@ -94,18 +74,21 @@ def loaded(values: Any, axis: int = 0, picks: Sequence[int] | None = None) -> An
 
 def read_dense(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Array:
     """As `read_array`, for callers that have no use for a sparse matrix."""
-    values = read_array(name, prefer=prefer)
+    source = Source(*split_variable(name))
+    with reading(source.path):
+        return dense(loaded(open_variable(source, prefer)))
+
+
+def dense(values: Any) -> Array:
     if isinstance(values, np.ndarray):
         return values
-    with reading(split_variable(name)[0]):
-        check_size(values.shape, values.dtype.itemsize)
-        return values.toarray()
+    check_size(values.shape, values.dtype.itemsize)
+    return values.toarray()
 
 
 def is_vector(name: str | Path, values: Array) -> bool:
     """Whether this is one row or column, from an array file that cannot say which was meant."""
-    is_vague = array_format(split_variable(name)[0]) in ("mat", "cfl", "market", "text")
-    return is_vague and values.ndim == 2 and 1 in values.shape
+    return format_of(Source(split_variable(name)[0])).is_vector(values)
 
 
 def check_array_suffix(path: Path) -> None:
@@ -115,23 +98,7 @@ def check_array_suffix(path: Path) -> None:
 
 def write_array(path: Path, x: Array) -> None:
     """Write x in the format of the path's extension, whole but for .cfl. Variables are named x."""
-    from scipy import io
-
     check_array_suffix(path)
-    suffix = path.suffix.lower()
-    if suffix == ".cfl":
-        write_cfl(path, x)
-        return
-    with replacing(path) as file:
-        if suffix == ".npy":
-            np.save(file, x)
-        elif suffix == ".npz":
-            np.savez(file, x=x)
-        elif suffix == ".mat":
-            io.savemat(file, {"x": x}, oned_as="column")
-        elif suffix == ".mtx":
-            io.mmwrite(file, x.reshape(len(x), -1), symmetry="general")
-        else:
-            for row in x.reshape(len(x), -1).tolist():
-                cells = (repr(value).strip("()") for value in row)
-                file.write(f"{TEXT_DELIMITERS[suffix].join(cells)}\n".encode())
+    write = WRITTEN[path.suffix.lower()].write_array
+    assert write
+    write(path, x)

@@ -4,15 +4,16 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.io.formats.images import LOSSY_SUFFIXES
+from csrecover.io.registry import WRITTEN
 from csrecover.io.stacks import read_grey
 
+_LOSSY = tuple(suffix for suffix, format in WRITTEN.items() if format.is_lossy)
 _PAINTED_OPACITY = 1 / 8  # of alpha's range; low, so that a brush's soft edge counts as painted
 # A mask that keeps less than this share of the pixels, and fewer than this number, is a mistake.
 _LEAST_SHARE, _LEAST_PIXELS = 0.01, 10
 
 
-def read_mask(name: str, invert: bool, *, soft: tuple[str, ...] = LOSSY_SUFFIXES) -> Array:
+def read_mask(name: str, invert: bool, *, soft: tuple[str, ...] = _LOSSY) -> Array:
     """True at the good pixels, which are the non-zero ones. What the mask leaves open is not good.
 
     In the `soft` formats, where black is not quite black, they are those above half the brightest.

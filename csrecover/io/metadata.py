@@ -155,3 +155,16 @@ def labelled(path: Path, values: Any, stated: str, **metadata: Any) -> Stack:
     if set(axes) & set("TC"):
         warn_about(path, "one axis is of time or wavelength, and a 2-D PSF blurs across it")
     return unlabelled(values, **metadata)
+
+
+def squeezed(path: Path, values: Any, axes: str, **metadata: Any) -> Stack:
+    """Without the axes of length 1. One that is not among TCZYXS holds separate images."""
+    kept = [(a, n) for a, n in zip(axes, values.shape, strict=True) if n > 1 or a in "YX"]
+    values = values.reshape([n for _, n in kept]).astype(values.dtype.newbyteorder("="), copy=False)
+    letters = "".join(a if a in "TCZYXS" else "Q" for a, _ in kept)
+    return labelled(path, values, letters, **metadata)
+
+
+def with_stated_steps(stack: Stack, steps: dict[str, tuple[Any, Any]]) -> Stack:
+    """Instruments also state steps along axes that the image does not have."""
+    return stack.with_steps({axis: step for axis, step in steps.items() if axis in stack.axes})

@@ -7,13 +7,14 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from csrecover.errors import InputError
-from csrecover.io.arrays import array_format
 from csrecover.io.atomic import resolved, writing
-from csrecover.io.formats.cfl import header_of
-from csrecover.io.formats.hdf5 import links_elsewhere
+from csrecover.io.formats.base import Source
+from csrecover.io.formats.hdf5 import HDF5, links_elsewhere
+from csrecover.io.formats.matlab import MAT
 from csrecover.io.formats.tiff_parts import companions
 from csrecover.io.guards import reading
 from csrecover.io.names import split_variable
+from csrecover.io.registry import WRITTEN, format_of
 
 
 def protect(outputs: Iterable[str | Path], inputs: Iterable[str | Path]) -> None:
@@ -49,11 +50,12 @@ def reads_other_files(path: Path) -> bool:
         if any(resolved(other) != resolved(path) for other in companions(path)):
             return True
         has_h5py = find_spec("h5py") is not None  # without it, HDF5 is not read at all
-        return has_h5py and array_format(path) in ("hdf5", "mat") and links_elsewhere(path)
+        return has_h5py and format_of(Source(path)) in (HDF5, MAT) and links_elsewhere(path)
 
 
 def _pair(path: Path) -> list[Path]:
-    return [path, header_of(path)] if path.suffix.lower() == ".cfl" else [path]
+    format = WRITTEN.get(path.suffix.lower())
+    return [path, format.sidecar(path)] if format and format.sidecar else [path]
 
 
 def _identity(path: Path) -> tuple[int, int]:

@@ -9,39 +9,24 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._missing import filled
 from csrecover.errors import InputError
-from csrecover.io.arrays import ARRAY_SUFFIXES, array_format, is_vector, read_dense, write_array
+from csrecover.io.arrays import (
+    ARRAY_SUFFIXES,
+    array_format,
+    dense,
+    loaded,
+    open_variable,
+    read_dense,
+)
 from csrecover.io.atomic import resolved
-from csrecover.io.formats import cameras, clips, images, tiffs, zarrs
-from csrecover.io.formats.czi import read_czi
-from csrecover.io.formats.dicom import dicom_files, read_dicom
-from csrecover.io.formats.fits import FITS_SUFFIXES, read_fits, write_fits
-from csrecover.io.formats.images import INTEGER_SUFFIXES, TIFF_SUFFIXES
-from csrecover.io.formats.lif import read_lif
-from csrecover.io.formats.mrc import MRC_SUFFIXES, read_mrc, write_mrc
-from csrecover.io.formats.nifti import NIFTI_SUFFIXES, read_nifti, write_nifti
-from csrecover.io.formats.nikon import read_nd2
-from csrecover.io.formats.tiff_parts import TIFF_MAGIC, open_tiff
+from csrecover.io.formats import pictures, zarrs
+from csrecover.io.formats.base import Holds, Source
 from csrecover.io.guards import reading
 from csrecover.io.levels import as_picture, for_display
 from csrecover.io.metadata import Picture, Stack, unlabelled
 from csrecover.io.names import split_variable, suffix_of
-from csrecover.io.signatures import DESCRIPTIONS, head_of, likely_format
-from csrecover.io.tile_store import TileStore
+from csrecover.io.registry import WRITTEN, format_for, format_of, holds_of, suffixes_with
 
-SUFFIXES = (
-    *(*images.SUFFIXES, *FITS_SUFFIXES, ".zarr"),
-    *(*NIFTI_SUFFIXES, *MRC_SUFFIXES, *ARRAY_SUFFIXES),
-)
-_COMPLEX_SUFFIXES = (".npy", ".npz", ".mat", ".cfl", ".zarr", *NIFTI_SUFFIXES)
-_ZARR_CHUNK = 256  # values along each axis, for an array that was not solved in tiles
-_READERS = {
-    "czi": read_czi,
-    "dicom": read_dicom,
-    "lif": read_lif,
-    "mrc": read_mrc,
-    "nd2": read_nd2,
-    "nifti": read_nifti,
-}
+SUFFIXES = tuple(WRITTEN)
 
 
 def read_stack(
@@ -56,12 +41,8 @@ def read_stack(
     Of a video or an animation this is the first frame, or with `all_frames` the time series.
     """
     path, part = split_variable(name)
-    if array_format(path):
-        values = read_dense(name, prefer=prefer)
-        stack = unlabelled(values.ravel() if is_vector(name, values) else values)
-    else:
-        with reading(path):
-            stack = _read_by_content(path, part, all_frames)
+    with reading(path):
+        stack = _read(Source(path, part, all_frames), prefer)
     kinds = "biufc" if allow_complex else "biuf"
     if stack.values.dtype.kind not in kinds or not stack.values.ndim or not stack.values.size:
         found = f"shape {stack.values.shape} of {stack.values.dtype}"
@@ -69,42 +50,26 @@ def read_stack(
     return stack
 
 
-def _read_by_content(path: Path, part: str | None, all_frames: bool) -> Stack:
-    if path.is_dir():
-        is_series = not zarrs.is_store(path) and path.suffix != ".partial" and dicom_files(path)
-        return read_dicom(path, part) if is_series else zarrs.read_zarr(path)
-    head, found = head_of(path), likely_format(path)
-    if found in _READERS:
-        return _READERS[found](path, part)
-    if found == "video":
-        return clips.read_video(path, all_frames)
-    if found:
-        raise InputError(f"it is no image, but {DESCRIPTIONS[found]}")
-    if head.startswith(b"SIMPLE") or path.name.lower().removesuffix(".gz").endswith(FITS_SUFFIXES):
-        return read_fits(path, part)
-    if head[:4] in TIFF_MAGIC and not cameras.has_raw_suffix(path):
-        with open_tiff(path) as file:
-            if not cameras.is_raw_tiff(file, head):
-                return tiffs.read_tiff(path, file, part)
-    if path.suffix.lower() == ".ome":
-        raise InputError("it holds only metadata; name one of its TIFF files")
-    if all_frames and clips.is_animation(path):
-        return clips.read_animation(path, head)
-    picture = images.decode_picture(path, head)
-    return Stack(picture.pixels, "YXS"[: picture.pixels.ndim], picture=picture)
+def _read(source: Source, prefer: tuple[str, ...]) -> Stack:
+    format = format_of(source)
+    if format.read:
+        return format.read(source)
+    if not format.variables:
+        raise InputError(f"it is no image, but {format.description}")
+    values = dense(loaded(open_variable(source, prefer)))
+    return unlabelled(values.ravel() if format.is_vector(values) else values)
 
 
 def result_name(path: Path) -> str:
     """In a folder of results: the input's own name, with another suffix if that is not written."""
-    if suffix_of(path) in NIFTI_SUFFIXES:
+    if suffix_of(path) == ".nii.gz":
         return path.name
     if path.is_dir() and not zarrs.is_store(path):
         return f"{resolved(path).name}.tif"
     name = Path(path.name.removesuffix(".gz").removesuffix(".fz"))
     if name.suffix.lower() in SUFFIXES:
         return name.name
-    found = likely_format(path)
-    suffix = {None: ".png", "mrc": ".mrc", "nifti": ".nii"}.get(found, ".tif")
+    suffix = format_of(Source(path)).result_suffix
     is_numbered = name.suffix[1:].isdecimal()  # as DICOM files are
     return name.name + suffix if is_numbered else name.with_suffix(suffix).name
 
@@ -135,37 +100,27 @@ def read_grey(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Stack:
 
 def output_type(path: Path, like: Stack, as_float: bool = False) -> np.dtype[Any]:
     """Pictures and TIFFs keep their depth. Other formats get floats, and lose nothing."""
-    dtype, suffix = like.values.dtype, suffix_of(path)
+    dtype, holds = like.values.dtype, holds_of(path)
     if dtype.kind == "c":
-        if suffix not in _COMPLEX_SUFFIXES:
-            raise InputError(f"{path}: complex values need one of {', '.join(_COMPLEX_SUFFIXES)}")
+        if Holds.COMPLEX not in holds:
+            # Files of arrays come first, since other programs read them most easily.
+            names = sorted(suffixes_with(Holds.COMPLEX), key=lambda s: s not in ARRAY_SUFFIXES)
+            raise InputError(f"{path}: complex values need one of {', '.join(names)}")
         return np.dtype(np.complex64 if dtype.itemsize == 8 or as_float else np.complex128)
-    if as_float and suffix in INTEGER_SUFFIXES:
+    if as_float and Holds.FLOATS not in holds:
         raise InputError(f"{path}: this format holds no floats; use .tif")
-    if suffix in images.SUFFIXES and dtype.kind in "iu" and dtype.itemsize <= 4 and not as_float:
+    if Holds.PICTURE in holds and dtype.kind in "iu" and dtype.itemsize <= 4 and not as_float:
         return dtype.newbyteorder("=")
     return np.dtype(np.float64 if dtype.itemsize == 8 and not as_float else np.float32)
 
 
 def write_stack(path: Path, values: Array, like: Stack, note: str) -> None:
     """Write values with as much of `like`'s metadata as the format holds. FITS records `note`."""
-    suffix = suffix_of(path)
-    if suffix in ARRAY_SUFFIXES:  # with its axes as the input's own library gives them
-        write_array(
-            path, values.T if "nifti" in like.placement and like.axes[-1] == "X" else values
-        )
-    elif suffix in NIFTI_SUFFIXES:
-        write_nifti(path, values, like)
-    elif suffix in MRC_SUFFIXES:
-        write_mrc(path, values, like)
-    elif suffix in FITS_SUFFIXES:
-        write_fits(path, values, like, note)
-    elif suffix in TIFF_SUFFIXES:
-        tiffs.write_tiff(path, values, like)
-    elif suffix == ".zarr":
-        chunks = tuple(min(size, _ZARR_CHUNK) for size in values.shape)
-        store = TileStore(path, like, chunks, values.dtype)
-        store.write(0, (slice(None),) * values.ndim, "", values)
-        store.finish(like)
+    format = format_for(path)
+    if format.write:
+        format.write(path, values, like, note)
+    elif format.write_array:  # with its axes as the input's own library gives them
+        is_reversed = "nifti" in like.placement and like.axes[-1] == "X"
+        format.write_array(path, values.T if is_reversed else values)
     else:
-        images.write_image(path, *for_display(path, values, like))
+        pictures.write(path, format, *for_display(path, values, like))

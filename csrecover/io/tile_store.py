@@ -17,11 +17,13 @@ from csrecover._extras import require
 from csrecover.errors import InputError
 from csrecover.io.atomic import copy_permissions, resolved, write_text, writing
 from csrecover.io.formats import zarrs
+from csrecover.io.formats.base import Format, Holds
 from csrecover.io.metadata import Stack
 from csrecover.io.names import is_ome
 
-FORMAT = 1
+_RECORD_VERSION = 1
 _RECORDS = ".csrecover"
+_CHUNK = 256  # values along each axis, for an array that was not solved in tiles
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class TileStore:
 
     def __init__(self, path: Path, like: Stack, chunks: tuple[int, ...], dtype: Any) -> None:
         self._name = path
-        self._path, self._partial = places_of(path)
+        self._path, self._partial = _places(path)
         self._level = zarrs.LEVEL if is_ome(path) else ""
         order = zarrs.ome_order(like.axes) if self._level else None
         self._order = order or [*range(len(chunks))]
@@ -106,7 +108,11 @@ class TileStore:
         record.unlink(missing_ok=True)
         with writing(self._name):
             self._array[index] = values
-        fields = {"format": FORMAT, "digest": digest, "findings": [*map(float, diagnostics)]}
+        fields = {
+            "format": _RECORD_VERSION,
+            "digest": digest,
+            "findings": [*map(float, diagnostics)],
+        }
         write_text(record, json.dumps(fields))
 
     def finish(self, like: Stack) -> Reordered:
@@ -168,7 +174,7 @@ class TileStore:
         return list(zip(low, high, strict=True))
 
 
-def places_of(path: Path) -> tuple[Path, Path]:
+def _places(path: Path) -> tuple[Path, Path]:
     """Where a finished and an unfinished result go, if nothing else is there."""
     places = resolved(path), Path(f"{resolved(path)}.partial")
     for place in places:
@@ -190,7 +196,27 @@ def _may_replace(place: Path) -> bool:
 def _diagnostics(record: Path, digest: str) -> list[float] | None:
     try:
         found = json.loads(record.read_text())
-        is_same = (found["format"], found["digest"]) == (FORMAT, digest)
+        is_same = (found["format"], found["digest"]) == (_RECORD_VERSION, digest)
         return [*map(float, found.get("findings", ()))] if is_same else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
+
+
+def _write_whole(path: Path, values: Array, like: Stack, _: str) -> None:
+    chunks = tuple(min(size, _CHUNK) for size in values.shape)
+    store = TileStore(path, like, chunks, values.dtype)
+    store.write(0, (slice(None),) * values.ndim, "", values)
+    store.finish(like)
+
+
+ZARR = Format(
+    "Zarr",
+    (".zarr",),
+    ("zarr", "cluster"),
+    signature=zarrs.is_zarr,
+    read=zarrs.read_zarr,
+    write=_write_whole,
+    holds=Holds.FLOATS | Holds.COMPLEX | Holds.VOXELS,
+    can_hold=lambda path, like: not is_ome(path) or zarrs.ome_order(like.axes) is not None,
+    check_place=_places,
+)

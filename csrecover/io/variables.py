@@ -1,4 +1,4 @@
-"""The arrays in a file that holds several, and which of them is meant."""
+"""The arrays or series in a file that holds several, and which of them is meant."""
 
 import math
 import re
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from csrecover.errors import InputError
+from csrecover.io.guards import warn_about
 
 _LISTED = 12  # arrays that an error names, the largest first
 
@@ -19,6 +20,11 @@ class Variable(NamedTuple):
 
 
 Variables = Mapping[str, Variable]  # by names such as A, scan.raw or entry/data
+
+
+def lone(values: Any) -> Variables:
+    """Of a file that holds one array, which has no name."""
+    return {"": Variable(values.shape, lambda: values)}
 
 
 def usual(variables: Variables, prefer: tuple[str, ...]) -> str | None:
@@ -54,3 +60,18 @@ def chosen(variables: Variables, name: str | None, prefer: tuple[str, ...], path
     listing += f" and {len(sizes) - len(listed)} more" * (len(sizes) > len(listed))
     lack = f"no array named {name!r}, only" if name is not None else "several arrays:"
     raise InputError(f"it holds {lack} {listing}; name one, as in {path.name}:{listed[0]}")
+
+
+def series_number(path: Path, part: str | None, count: int) -> int:
+    """The series that `part` names, as in cells.czi:1, or else the first, with a warning."""
+    if not count:
+        raise InputError("it holds no image")
+    if part is None:
+        if count > 1:
+            warn_about(
+                path, f"only the first of its {count} series is read; {path.name}:1 is the next"
+            )
+        return 0
+    if not (part.isdecimal() and int(part) < count):
+        raise InputError(f"it has no series {part}, only 0 to {count - 1}")
+    return int(part)

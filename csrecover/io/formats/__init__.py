@@ -1,1 +1,1 @@
-"""One module a file format, or a kind of metadata inside one."""
+"""One module a file format, or a kind of metadata inside one. `base.Format` describes each."""

@@ -11,7 +11,8 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover.errors import InputError
-from csrecover.io.formats import colours, exif
+from csrecover.io.formats import colours, exif, pictures
+from csrecover.io.formats.base import Format, Source
 from csrecover.io.formats.stills import warn_of_gain_map, widened
 from csrecover.io.formats.tiff_parts import TIFF_MAGIC
 from csrecover.io.guards import check_pixels, warn_about, warn_of_frames
@@ -51,14 +52,16 @@ _DNG_VERSION = 50706  # a tag
 _SENSOR_MODELS = (32803, 34892)  # the photometric interpretations CFA and LinearRaw
 
 
-def is_heic(head: bytes) -> bool:
+def _is_heic(source: Source) -> bool:
+    head = source.head
     brands = head[8 : int.from_bytes(head[:4])]
     return head[4:8] == b"ftyp" and b"avi" not in brands and (b"hei" in brands or b"mif1" in brands)
 
 
-def read_heic(path: Path) -> tuple[Picture, bool, int]:
+def _decode_heic(source: Source) -> pictures.Decoded:
     from PIL import Image
 
+    path = source.path
     file = require("pi_heif", "photo", "HEIC").open_heif(path, convert_hdr_to_8bit=False)
     check_pixels(file.size[0] * file.size[1])
     warn_of_frames(path, len(file))
@@ -96,8 +99,9 @@ def is_raw_tiff(file: Any, head: bytes) -> bool:
     return has_sensor or _DNG_VERSION in first.tags or head[8:10] == b"CR"
 
 
-def read_raw(path: Path, head: bytes) -> tuple[Picture, bool, int]:
+def _decode_raw(source: Source) -> pictures.Decoded:
     """Demosaiced under the camera's white balance, with no curve, brightening or sharpening."""
+    path, head = source.path, source.head
     rawpy = require("rawpy", "photo", "a camera's RAW file")
     try:
         with rawpy.imread(io.BytesIO(data := path.read_bytes())) as raw:
@@ -140,3 +144,8 @@ def _of_preview(path: Path, raw: Any) -> bytes | None:
     if tags is None:
         warn_about(path, "no EXIF data can be read from it, so the result has no camera or date")
     return tags
+
+
+read_raw = pictures.reader(_decode_raw)
+RAW = Format("RAW", claims=_RAW_SUFFIXES, read=read_raw, result_suffix=".png")
+HEIC = Format("HEIC", signature=_is_heic, read=pictures.reader(_decode_heic), result_suffix=".png")

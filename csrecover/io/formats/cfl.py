@@ -8,7 +8,9 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.io.atomic import replacing
+from csrecover.io.formats.base import Format, Holds
 from csrecover.io.guards import check_size
+from csrecover.io.variables import lone
 
 AXES = 16  # that every array has in BART
 _MOST_HEADER_BYTES = 2**20  # a true header has a few lines
@@ -59,3 +61,16 @@ def write_cfl(path: Path, values: Array) -> None:
         header.seek(0)  # empties the buffer, so that a full disk shows before either is renamed
         with replacing(path) as file:
             file.write(values.astype("<c8").tobytes("F"))
+
+
+CFL = Format(
+    "cfl",
+    (".cfl",),
+    signature=lambda source: source.path.suffix.lower() == ".cfl",  # it may begin with any bytes
+    claims=(".cfl",),
+    variables=lambda source: lone(read_cfl(source.path)),
+    pads_vectors=True,
+    write_array=write_cfl,
+    holds=Holds.FLOATS | Holds.COMPLEX,
+    sidecar=header_of,
+)

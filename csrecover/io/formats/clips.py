@@ -9,6 +9,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover.errors import InputError
+from csrecover.io.formats.base import Format, Source, begins
 from csrecover.io.guards import check_pixels, check_size, warn_about, warn_of_frames
 from csrecover.io.metadata import Picture, Stack
 
@@ -44,10 +45,11 @@ def _is_deep(head: bytes) -> bool:
     return (at := head.find(b"pixi")) >= 0 and head[at + 9] > 8
 
 
-def read_video(path: Path, is_series: bool) -> Stack:
+def _read_video(video: Source) -> Stack:
     """All of its frames, or else the first as a picture, turned as a player would show them."""
     from imageio import v3
 
+    path, is_series = video.path, video.all_frames
     av = require("av", "video", "a video")
     # Given the open file, FFmpeg cannot take its name for an address or a pattern.
     with path.open("rb") as source, av.open(source) as container:
@@ -90,3 +92,14 @@ def _series(frames: Array, step: Any, unit: str) -> Stack:
     values = np.ascontiguousarray(frames[..., 0] if is_grey else frames)
     tiff = {} if is_grey else {"photometric": "rgb"}
     return Stack(values, "TYXS"[: values.ndim], tiff=tiff).with_steps({"T": (step, unit)})
+
+
+VIDEO = Format(
+    "video",
+    signature=begins(
+        rb"RIFF.{4}AVI |\x1a\x45\xdf\xa3|\0.{3}(moov|mdat|wide)"
+        rb"|\0.{3}ftyp(iso.|mp4.|avc1|qt  |M4V |3g..|XAVC|MSNV)"
+    ),
+    description="a video",
+    read=_read_video,
+)

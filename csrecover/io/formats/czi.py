@@ -1,6 +1,5 @@
 """Zeiss's CZI, by czifile. Each scene is a series, and a mosaic's tiles are put in place."""
 
-from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
@@ -10,12 +9,14 @@ from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
-from csrecover.io.formats.series import series_number, squeezed, with_stated_steps
+from csrecover.io.formats.base import Format, Source, begins
 from csrecover.io.guards import check_size
-from csrecover.io.metadata import Channel, Stack
+from csrecover.io.metadata import Channel, Stack, squeezed, with_stated_steps
+from csrecover.io.variables import series_number
 
 
-def read_czi(path: Path, part: str | None) -> Stack:
+def _read(source: Source) -> Stack:
+    path, part = source.path, source.part
     czifile = require("czifile", "microscopy", "a Zeiss CZI file")
     with collecting(), czifile.CziFile(str(path), multifile=False) as file:
         # The blocks that are stored at another size are the levels of a pyramid.
@@ -66,3 +67,6 @@ def _channel(element: ElementTree.Element) -> Channel:
     keys = "ExcitationWavelength", "EmissionWavelength"
     light = {key: text for key in keys if float(text := element.findtext(key) or "0") > 0}
     return Channel(element.get("Name"), int(colour, 16) if colour else None, light)
+
+
+CZI = Format("CZI", signature=begins(rb"ZISRAWFILE"), description="an image in CZI", read=_read)

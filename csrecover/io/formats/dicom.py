@@ -2,6 +2,7 @@
 
 import contextlib
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,10 +12,10 @@ from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover._warnings import collecting
 from csrecover.errors import InputError, naming
-from csrecover.io.formats.series import series_number, squeezed, with_stated_steps
+from csrecover.io.formats.base import Format, Source, begins
 from csrecover.io.guards import check_size, warn_about
-from csrecover.io.metadata import Stack
-from csrecover.io.signatures import likely_format
+from csrecover.io.metadata import Stack, squeezed, with_stated_steps
+from csrecover.io.variables import series_number
 
 _SAME_PLACE = 0.01  # mm
 _UNEVEN = 0.05  # of the slices' spacing
@@ -43,16 +44,25 @@ class _Plane(NamedTuple):
         return next((p.get(key) for p in places if p.get(key) not in (None, "")), default)
 
 
-def dicom_files(folder: Path) -> list[Path]:
-    files = (path for path in sorted(folder.iterdir()) if path.is_file())
-    return [path for path in files if likely_format(path) == "dicom"]
+def _read_folder(source: Source) -> Stack:
+    paths = (path for path in sorted(source.path.iterdir()) if path.is_file())
+    if not (files := [*filter(_is_dicom, paths)]):
+        raise InputError("it is a folder; name the files in it, a DICOM series or a Zarr array")
+    return _read(source, files)
 
 
-def read_dicom(path: Path, part: str | None) -> Stack:
+def _is_dicom(path: Path) -> bool:
+    with contextlib.suppress(OSError):  # a folder may also hold files that cannot be read
+        return path.suffix.lower() in DICOM.claims or _has_signature(Source(path))
+    return False
+
+
+def _read(source: Source, files: Sequence[Path] = ()) -> Stack:
+    path, part = source.path, source.part
     pydicom = require("pydicom", "medical", "a DICOM file")
     series: dict[tuple[Any, ...], list[_Plane]] = {}
     with collecting():  # of values that break the standard, in fields that are not used here
-        for file in dicom_files(path) if path.is_dir() else [path]:
+        for file in files or [path]:
             header = pydicom.dcmread(file, stop_before_pixels=True, force=True)
             if "Rows" in header:
                 count = int(header.get("NumberOfFrames") or 1)
@@ -162,3 +172,14 @@ def _placed(first: _Plane, step: Array | None) -> dict[str, Array]:
     columns = across * float(spacing[1]), down * float(spacing[0]), step, np.array(stated[1], float)
     affine[:3] = np.column_stack(columns)
     return {"affine": _LPS_TO_RAS @ affine}
+
+
+_has_signature = begins(rb".{128}DICM")
+DICOM = Format(
+    "DICOM",
+    signature=_has_signature,
+    claims=(".dcm", ".ima"),  # old files have no signature
+    description="an image in DICOM",
+    read=_read,
+)
+FOLDER = Format("DICOM series", signature=lambda source: source.path.is_dir(), read=_read_folder)

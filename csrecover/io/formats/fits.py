@@ -12,10 +12,12 @@ from csrecover._extras import require
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
 from csrecover.io.atomic import replacing
+from csrecover.io.formats.base import Format, Source, begins
 from csrecover.io.guards import check_size, warn_about
 from csrecover.io.metadata import Stack, labelled
 
-FITS_SUFFIXES = (".fits", ".fit", ".fts")
+_SUFFIXES = (".fits", ".fit", ".fts")
+_EXTRA = ("astropy.io.fits", "fits")
 _BLOCK = 2880  # bytes, of which headers and data take whole numbers
 _STALE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 _AXIS_KINDS = {  # by CTYPE, in the words of the standard and of common instruments
@@ -25,8 +27,9 @@ _AXIS_KINDS = {  # by CTYPE, in the words of the standard and of common instrume
 }
 
 
-def read_fits(path: Path, part: str | None) -> Stack:
-    """The extension that `part` names (2, SCI or SCI,2), or else the first image."""
+def _read(source: Source) -> Stack:
+    """The extension that the source names (2, SCI or SCI,2), or else the first image."""
+    path, part = source.path, source.part
     _check_whole(path)
     with collecting():  # that has passed them on
         file = _opened(path)
@@ -66,7 +69,7 @@ def read_fits(path: Path, part: str | None) -> Stack:
 
 
 def _opened(path: Path, **options: Any) -> Any:
-    fits = require("astropy.io.fits", "fits", "FITS")
+    fits = require(*_EXTRA, "FITS")
     return fits.open(path, memmap=False, lazy_load_hdus=False, **options)
 
 
@@ -112,9 +115,9 @@ def _number(file: Any, part: str) -> int | None:
         return None
 
 
-def write_fits(path: Path, values: Array, like: Stack, note: str) -> None:
+def _write(path: Path, values: Array, like: Stack, note: str) -> None:
     """Write values in the place of `like`'s image, with each line of `note` as HISTORY."""
-    fits = require("astropy.io.fits", "fits", "FITS")
+    fits = require(*_EXTRA, "FITS")
     header = fits.Header() if like.header is None else like.header.copy()
     for key in _STALE:
         header.remove(key, ignore_missing=True)
@@ -150,3 +153,15 @@ def sky_steps(header: Any) -> dict[str, float]:
         return header.get(f"CDELT{i}", 1) * header.get(f"PC{i}_{j}", float(i == j))
 
     return {axis: 3600 * math.hypot(entry(1, j), entry(2, j)) for axis, j in (("Y", 2), ("X", 1))}
+
+
+FITS = Format(
+    "FITS",
+    _SUFFIXES,
+    _EXTRA,
+    signature=begins(rb"SIMPLE *= *[TF]"),
+    claims=_SUFFIXES,
+    read=_read,
+    result_suffix=".png",
+    write=_write,
+)

@@ -10,6 +10,7 @@ import numpy as np
 
 from csrecover._extras import require
 from csrecover.errors import InputError
+from csrecover.io.formats.base import Format, Source, begins
 from csrecover.io.guards import check_size, warn_of_calibration
 from csrecover.io.variables import Variable, Variables
 
@@ -84,8 +85,8 @@ def ismrmrd_groups(file: Any) -> list[str]:
     return [name for name in groups if {"xml", "data"} <= set(file[name])]
 
 
-def hdf5_variables(path: Path, name: str | None) -> Variables:
-    file = open_hdf5(path)
+def _variables(source: Source) -> Variables:
+    file, name = open_hdf5(source.path), source.part
     if not name and ismrmrd_groups(file):
         raise InputError("it is an ISMRMRD file, which `csrecover mri` reads")
     named = follow(file, name) if name else None
@@ -138,3 +139,7 @@ def links_elsewhere(path: Path) -> bool:
         return False
     with h5py.File(path, "r") as file:
         return bool(file.visititems_links(is_outside))
+
+
+has_hdf5_signature = begins(rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n")
+HDF5 = Format("HDF5", signature=has_hdf5_signature, claims=(".h5", ".hdf5"), variables=_variables)

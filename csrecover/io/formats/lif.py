@@ -1,14 +1,13 @@
 """Leica's LIF, by liffile."""
 
-from pathlib import Path
-
 import numpy as np
 
 from csrecover._extras import require
 from csrecover.errors import InputError
-from csrecover.io.formats.series import series_number, squeezed, with_stated_steps
+from csrecover.io.formats.base import Format, Source, begins
 from csrecover.io.guards import check_size
-from csrecover.io.metadata import Channel, Stack
+from csrecover.io.metadata import Channel, Stack, squeezed, with_stated_steps
+from csrecover.io.variables import series_number
 
 _COLOURS = {"Red": 0xFF0000, "Green": 0xFF00, "Blue": 0xFF, "Gray": 0xFFFFFF}
 _COLOURS |= {"Cyan": 0xFFFF, "Magenta": 0xFF00FF, "Yellow": 0xFFFF00}
@@ -16,7 +15,8 @@ _UNITS = {"T": (1, "s")} | dict.fromkeys("ZYX", (1e6, "µm"))  # from seconds an
 _WAVELENGTHS = {"λ": "EmissionWavelength", "Λ": "ExcitationWavelength"}
 
 
-def read_lif(path: Path, part: str | None) -> Stack:
+def _read(source: Source) -> Stack:
+    path, part = source.path, source.part
     liffile = require("liffile", "microscopy", "a Leica LIF file")
     with liffile.LifFile(path) as file:
         ends = (block.offset + block.size for block in file.memory_blocks.values())
@@ -46,3 +46,8 @@ def read_lif(path: Path, part: str | None) -> Stack:
     }
     stack = squeezed(path, values, axes, name=image.name)
     return with_stated_steps(stack, steps).with_channels(channels)
+
+
+LIF = Format(
+    "LIF", signature=begins(rb"\x70\0\0\0.{4}\x2a"), description="an image in LIF", read=_read
+)

@@ -8,21 +8,24 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._warnings import collecting
 from csrecover.errors import InputError
+from csrecover.io.atomic import replacing
+from csrecover.io.formats.base import Format, begins
 from csrecover.io.formats.text import plain_text, to_number
 from csrecover.io.guards import check_size, warn_about
+from csrecover.io.variables import lone
 
 _HEADER = re.compile(
     r"\s*%+MatrixMarket\s+matrix\s+(array|coordinate)\s+([\w-]+)\s+([\w-]+).*\n"
     r"(?:[ \t]*(?:%.*)?\n)*(.*)",
     re.IGNORECASE,
 )
+_ENTRY = re.compile(r"^[^\S\n]*[^%\s]", re.MULTILINE)
 _WIDTHS = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2}
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
 
 
-def read_market(path: Path) -> Any:
+def _read(path: Path) -> Any:
     from scipy import sparse
 
     text = plain_text(path).replace("\r\n", "\n").replace("\r", "\n")
@@ -62,8 +65,9 @@ def read_market(path: Path) -> Any:
 def _numbers(body: str, first_line: int, width: int, is_dense: bool) -> Array:
     """A row of `width` numbers for each entry."""
     try:
-        with collecting():  # of no lines at all
-            if (table := np.loadtxt(StringIO(body), comments="%", ndmin=2)).shape[1] == width:
+        if _ENTRY.search(body):  # NumPy would warn of no lines at all
+            table = np.loadtxt(StringIO(body), comments="%", ndmin=2)
+            if table.shape[1] == width:
                 return table
     except ValueError:
         pass
@@ -102,3 +106,22 @@ def _mirrored(i: Array, j: Array, values: Array, size: int, symmetry: str) -> tu
     other = values[off].conj() if symmetry == "hermitian" else values[off]
     other = -other if symmetry == "skew-symmetric" else other
     return np.r_[i, j[off]], np.r_[j, i[off]], np.r_[values, other]
+
+
+def _write(path: Path, x: Array) -> None:
+    from scipy import io
+
+    with replacing(path) as file:
+        io.mmwrite(file, x.reshape(len(x), -1), symmetry="general")
+
+
+MARKET = Format(
+    "market",
+    (".mtx",),
+    signature=begins(rb"\s*%%MatrixMarket", in_gzip=True),
+    claims=(".mtx",),
+    variables=lambda source: lone(_read(source.path)),
+    pads_vectors=True,
+    write_array=_write,
+    can_hold=lambda _, like: like.values.ndim <= 2,
+)

@@ -13,7 +13,9 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover.errors import InputError
-from csrecover.io.formats.hdf5 import opened, text_of
+from csrecover.io.atomic import replacing
+from csrecover.io.formats.base import Format, Holds, Source
+from csrecover.io.formats.hdf5 import has_hdf5_signature, opened, text_of
 from csrecover.io.guards import check_size
 from csrecover.io.variables import Variable, Variables
 
@@ -26,17 +28,23 @@ _DEEPEST = 16  # structs within structs; a damaged file may hold a circle
 _MAT_ELEMENTS = {*range(1, 19)} - {8, 10, 11}
 
 
-def mat_variables(path: Path, name: str | None) -> Variables:
-    """With the fields of structs, as scan.raw, unless `name` is that of a plain array."""
+def _is_mat(source: Source) -> bool:
+    """Octave saves HDF5 under this suffix without MATLAB's own header."""
+    is_named = source.path.suffix.lower() == ".mat"
+    has_header = source.head.startswith((b"MATLAB 5.", b"MATLAB 7."))
+    return has_header or (is_named and has_hdf5_signature(source))
+
+
+def _variables(source: Source) -> Variables:
+    """With the fields of structs, as scan.raw, unless the source names a plain array."""
     from scipy import io
 
-    with path.open("rb") as file:
-        start = file.read(128)
+    path, name, start = source.path, source.part, source.head[:128]
     if start.startswith(b"#"):
         raise InputError("it is in Octave's text format; save it with `save -v7`")
     if start.startswith((b"MATLAB 7.3", b"\x89HDF")):
         return dict(_hdf5_variables(require("h5py", "mat", "a MATLAB v7.3 file").File(path, "r")))
-    source: Any = path
+    readable: Any = path
     structs: list[tuple[memoryview, int]] = []
     if order := {b"IM": "<", b"MI": ">"}.get(start[126:]):
         data = memoryview(path.read_bytes())[128:]
@@ -44,16 +52,16 @@ def mat_variables(path: Path, name: str | None) -> Variables:
         elements = [*_elements(data, order)]
         # SciPy cannot list a file that holds a string, a table or another object.
         arrays = (element for element, kind, _ in elements if kind in _NUMERIC_CLASSES)
-        source = BytesIO(b"".join([start, *arrays]))
+        readable = BytesIO(b"".join([start, *arrays]))
         structs = [(element, size) for element, kind, size in elements if kind == _STRUCT_CLASS]
 
     def load(key: str, shape: tuple[int, ...], kind: str) -> Any:
         check_size(shape, _MATLAB_BYTES[kind])
-        return io.loadmat(source, variable_names=[key])[key]
+        return io.loadmat(readable, variable_names=[key])[key]
 
     found = {
         key: Variable(shape, partial(load, key, shape, kind))
-        for key, shape, kind in io.whosmat(source)
+        for key, shape, kind in io.whosmat(readable)
         if kind in _MATLAB_BYTES and not key.startswith("__")
     }
     for element, size in structs if name not in found else ():
@@ -142,3 +150,23 @@ def _sparse(group: Any, shape: tuple[int, int]) -> Any:
         return sparse.csc_array(shape)
     data, rows, starts = (_dense(group[part]) for part in ("data", "ir", "jc"))
     return sparse.csc_array((data, rows.astype(int), starts.astype(int)), shape=shape)
+
+
+def _write(path: Path, x: Array) -> None:
+    from scipy import io
+
+    with replacing(path) as file:
+        io.savemat(file, {"x": x}, oned_as="column")
+
+
+MAT = Format(
+    "mat",
+    (".mat",),
+    signature=_is_mat,
+    claims=(".mat",),
+    variables=_variables,
+    pads_vectors=True,
+    write_array=_write,
+    holds=Holds.FLOATS | Holds.COMPLEX,
+    most_bytes=2**32 - 2**10,  # a 32-bit size, less the header
+)

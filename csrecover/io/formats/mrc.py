@@ -14,13 +14,12 @@ from csrecover._extras import require
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
 from csrecover.io.atomic import replacing
-from csrecover.io.formats.series import squeezed, with_stated_steps
+from csrecover.io.formats.base import Format, Holds, Source, begins
 from csrecover.io.formats.text import plain_text, read_table
 from csrecover.io.guards import check_size
-from csrecover.io.metadata import Stack
-from csrecover.io.signatures import is_gzipped
+from csrecover.io.metadata import Stack, squeezed, with_stated_steps
 
-MRC_SUFFIXES = (".mrc", ".mrcs", ".map")
+_EXTRA = ("mrcfile", "microscopy")
 _ANGSTROM = "angstrom"
 _IMOD_STAMP = 1146047817
 _PLACE = ("origin", "nxstart", "nystart", "nzstart", "cellb", "ispg", "mapc", "mapr", "maps")
@@ -28,13 +27,14 @@ _PLACE = ("origin", "nxstart", "nystart", "nzstart", "cellb", "ispg", "mapc", "m
 
 @contextlib.contextmanager
 def _headers(path: Path) -> Iterator[Any]:
-    mrcfile = require("mrcfile", "microscopy", "an MRC file")
+    mrcfile = require(*_EXTRA, "an MRC file")
     with collecting(), mrcfile.open(path, permissive=True, header_only=True) as file:
         yield file
 
 
-def mapped_values(path: Path) -> Array:
+def mapped_values(source: Source) -> Array:
     """They are not read yet, unless the file is compressed."""
+    path = source.path
     with _headers(path) as file:
         header = file.header
     import mrcfile
@@ -47,7 +47,7 @@ def mapped_values(path: Path) -> Array:
     stamp, flags = np.frombuffer(header.tobytes(), header.nx.dtype, 2, 152)
     if dtype == np.int8 and stamp == _IMOD_STAMP and not flags & 1:
         dtype = np.dtype(np.uint8)  # as IMOD's bytes are, unless it says that they are signed
-    if is_gzipped(path):
+    if source.is_gzipped:
         check_size(shape, dtype.itemsize)
         with collecting(), mrcfile.open(path, permissive=True) as whole:
             if whole.data is not None:
@@ -57,8 +57,8 @@ def mapped_values(path: Path) -> Array:
     raise InputError(f"it is truncated: it cannot hold shape {shape} of {dtype}")
 
 
-def read_mrc(path: Path, _: str | None = None) -> Stack:
-    mapped = mapped_values(path)
+def _read(source: Source) -> Stack:
+    path, mapped = source.path, mapped_values(source)
     check_size(mapped.shape, mapped.itemsize)
     with _headers(path) as file:
         header, voxel = file.header, file.voxel_size
@@ -93,12 +93,12 @@ def tilt_angles(path: Path) -> Array | None:
     return None
 
 
-def fits_mrc(like: Stack) -> bool:
+def _can_hold(_: Path, like: Stack) -> bool:
     return "S" not in like.axes and 2 <= len(like.axes) <= 3
 
 
-def write_mrc(path: Path, values: Array, like: Stack) -> None:
-    mrcfile = require("mrcfile", "microscopy", f"{path}: MRC")
+def _write(path: Path, values: Array, like: Stack, _: str) -> None:
+    mrcfile = require(*_EXTRA, f"{path}: MRC")
     is_volume = set(like.axes) == set("ZYX")
     place = dict(like.placement.get("mrc", {}))
     order = "".join("XYZ"[int(place.get(key, 0)) - 1] for key in ("maps", "mapr", "mapc"))
@@ -119,3 +119,18 @@ def write_mrc(path: Path, values: Array, like: Stack) -> None:
         if "mapc" in place:
             file.header.mx, file.header.my, file.header.mz = map(like.length, "XYZ")
         file.voxel_size = tuple(lengths.get(axis, 0) for axis in "XYZ")
+
+
+MRC = Format(
+    "MRC",
+    (".mrc", ".mrcs", ".map"),
+    _EXTRA,
+    signature=begins(rb".{12}(.\0\0\0|\0\0\0.).{192}MAP[ \0]", in_gzip=True),
+    claims=(".mrc", ".mrcs", ".st", ".ali", ".rec"),  # old files have no signature
+    description="an image in MRC",
+    read=_read,
+    result_suffix=".mrc",
+    write=_write,
+    holds=Holds.FLOATS | Holds.VOXELS,
+    can_hold=_can_hold,
+)

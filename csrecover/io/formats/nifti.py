@@ -9,13 +9,12 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._extras import require
 from csrecover.io.atomic import replacing
-from csrecover.io.formats.series import squeezed, with_stated_steps
+from csrecover.io.formats.base import Format, Holds, Source, begins
 from csrecover.io.guards import check_size
-from csrecover.io.metadata import Stack
-from csrecover.io.signatures import is_gzipped
+from csrecover.io.metadata import Stack, squeezed, with_stated_steps
 from csrecover.io.units import convert
 
-NIFTI_SUFFIXES = (".nii", ".nii.gz")
+_EXTRA = ("nibabel", "medical")
 _AXES = "XYZTCQQ"
 _LONGEST = 2**15 - 1  # axis of NIfTI-1
 # Of a header, what says where and when the voxels lie. Its texts may name the patient.
@@ -27,11 +26,10 @@ _PLACE = (
 )
 
 
-def read_nifti(path: Path, _: str | None = None) -> Stack:
-    nibabel = require("nibabel", "medical", "a NIfTI file")
-    with (gzip.open if is_gzipped(path) else open)(path, "rb") as file:
-        start = file.read(348)
-        file.seek(0)
+def _read(source: Source) -> Stack:
+    path, start = source.path, source.unpacked_head[:348]
+    nibabel = require(*_EXTRA, "a NIfTI file")
+    with (gzip.open if source.is_gzipped else open)(path, "rb") as file:
         if b"ni1\0" in start[344:] or b"ni2\0" in start[:8]:  # a header, beside its .img
             image = nibabel.load(path, mmap=False)
         else:
@@ -52,12 +50,12 @@ def read_nifti(path: Path, _: str | None = None) -> Stack:
     return with_stated_steps(squeezed(path, values, axes, placement=place), steps)
 
 
-def fits_nifti(like: Stack) -> bool:
+def _can_hold(_: Path, like: Stack) -> bool:
     return {*"YX"} <= {*like.axes} and "S" not in like.axes and len(like.axes) <= 5
 
 
-def write_nifti(path: Path, values: Array, like: Stack) -> None:
-    nibabel = require("nibabel", "medical", f"{path}: NIfTI")
+def _write(path: Path, values: Array, like: Stack, _: str) -> None:
+    nibabel = require(*_EXTRA, f"{path}: NIfTI")
     space = [like.axes.index(axis) for axis in "XYZT" if axis in like.axes]
     others = [place for place in range(values.ndim) if place not in space]
     shape = [*map(like.length, "XYZT"), *(values.shape[place] for place in others)]
@@ -91,3 +89,20 @@ def _header(kind: Any, values: Array, like: Stack) -> Any:
     header["pixdim"][4] = convert(like.voxel.get("T", 1), like.units.get("T"), "second")
     header.set_xyzt_units("mm" if "X" in like.units else None, "sec" if "T" in like.units else None)
     return header
+
+
+NIFTI = Format(
+    "NIfTI",
+    (".nii", ".nii.gz"),
+    _EXTRA,
+    signature=begins(
+        rb"(\x5c\x01\0\0|\0\0\x01\x5c).{340}n[+i]1\0|(\x1c\x02\0\0|\0\0\x02\x1c)n[+i]2\0",
+        in_gzip=True,
+    ),
+    description="an image in NIfTI",
+    read=_read,
+    result_suffix=".nii",
+    write=_write,
+    holds=Holds.FLOATS | Holds.COMPLEX,
+    can_hold=_can_hold,
+)

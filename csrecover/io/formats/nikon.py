@@ -1,15 +1,16 @@
 """Nikon's ND2, by the nd2 package. Each position of the stage is a series."""
 
-from pathlib import Path
 from typing import Any
 
 from csrecover._extras import require
-from csrecover.io.formats.series import series_number, squeezed, with_stated_steps
+from csrecover.io.formats.base import Format, Source, begins
 from csrecover.io.guards import check_size
-from csrecover.io.metadata import Channel, Stack
+from csrecover.io.metadata import Channel, Stack, squeezed, with_stated_steps
+from csrecover.io.variables import series_number
 
 
-def read_nd2(path: Path, part: str | None) -> Stack:
+def _read(source: Source) -> Stack:
+    path, part = source.path, source.part
     nd2 = require("nd2", "microscopy", "a Nikon ND2 file")
     with nd2.ND2File(path) as file:
         sizes = dict(file.sizes)
@@ -44,3 +45,8 @@ def _channel(channel: Any) -> Channel:
     }
     colour = channel.color.r << 16 | channel.color.g << 8 | channel.color.b
     return Channel(channel.name, colour, {key: f"{nm:g}" for key, nm in light.items() if nm})
+
+
+ND2 = Format(
+    "ND2", signature=begins(rb"\xda\xce\xbe\x0a"), description="an image in ND2", read=_read
+)

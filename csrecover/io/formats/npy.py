@@ -10,8 +10,10 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
+from csrecover.io.atomic import replacing
+from csrecover.io.formats.base import Format, Holds, Source, begins
 from csrecover.io.guards import check_size
-from csrecover.io.variables import Variable, Variables
+from csrecover.io.variables import Variable, Variables, lone
 
 
 def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
@@ -26,7 +28,7 @@ def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     return shape, dtype
 
 
-def read_npy(file: IO[bytes], size: int) -> Array:
+def _read_npy(file: IO[bytes], size: int) -> Array:
     shape, dtype = _npy_header(file)
     if dtype.hasobject:
         raise InputError("it holds pickled objects, which are never loaded; save plain numbers")
@@ -37,12 +39,19 @@ def read_npy(file: IO[bytes], size: int) -> Array:
     return np.lib.format.read_array(file, allow_pickle=False)
 
 
-def npz_variables(path: Path) -> Variables:
+def _npy_variables(source: Source) -> Variables:
+    with source.path.open("rb") as file:
+        return lone(_read_npy(file, source.path.stat().st_size))
+
+
+def _npz_variables(source: Source) -> Variables:
     from scipy import sparse
+
+    path = source.path
 
     def load(member: zipfile.ZipInfo) -> Array:
         with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-            return read_npy(file, member.file_size)
+            return _read_npy(file, member.file_size)
 
     with zipfile.ZipFile(path) as archive:
         members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
@@ -56,3 +65,33 @@ def npz_variables(path: Path) -> Variables:
         shape = tuple(load(members["shape"]).tolist())
         return {"": Variable(shape, partial(sparse.load_npz, path))}
     return {name: Variable(headers[name][0], partial(load, members[name])) for name in members}
+
+
+def _write_npy(path: Path, x: Array) -> None:
+    with replacing(path) as file:
+        np.save(file, x)
+
+
+def _write_npz(path: Path, x: Array) -> None:
+    with replacing(path) as file:
+        np.savez(file, x=x)
+
+
+NPY = Format(
+    "npy",
+    (".npy",),
+    signature=begins(rb"\x93NUMPY"),
+    claims=(".npy",),
+    variables=_npy_variables,
+    write_array=_write_npy,
+    holds=Holds.FLOATS | Holds.COMPLEX,
+)
+NPZ = Format(
+    "npz",
+    (".npz",),
+    signature=begins(rb"PK\x03\x04.{26}[^\0]{1,200}\.npy"),
+    claims=(".npz",),
+    variables=_npz_variables,
+    write_array=_write_npz,
+    holds=Holds.FLOATS | Holds.COMPLEX,
+)

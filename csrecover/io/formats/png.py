@@ -5,25 +5,27 @@ import struct
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.io.formats import colours, exif
+from csrecover.io.formats import colours, exif, pictures
+from csrecover.io.formats.base import Format, Holds, Source, begins
 from csrecover.io.guards import check_pixels, warn_about, warn_of_calibration, warn_of_frames
 from csrecover.io.metadata import Picture
 from csrecover.io.units import METRES_PER_INCH
 
-MAGIC = b"\x89PNG\r\n\x1a\n"
+_MAGIC = b"\x89PNG\r\n\x1a\n"
 _MOST_UNPACKED = 2**26  # bytes of a profile or a text, so that a small file cannot fill the memory
 
 
-def read_png(path: Path) -> tuple[Picture, bool, int]:
-    """The picture as it is stored, whether its last channel is alpha, and its orientation."""
+def _decode(source: Source) -> pictures.Decoded:
     import imagecodecs
     from PIL import Image
 
+    path = source.path
     data, carrier = path.read_bytes(), Image.Image()
     width, height, depth = struct.unpack_from(">IIB", data, 16)
     check_pixels(width * height)
@@ -58,7 +60,7 @@ def read_png(path: Path) -> tuple[Picture, bool, int]:
 
 def _chunks(path: Path, data: bytes) -> Iterator[tuple[bytes, bytes]]:
     """Those that describe the pixels. The decoder checks the pixels' own."""
-    start = len(MAGIC)
+    start = len(_MAGIC)
     while (name := data[start + 4 : start + 8]) != b"IEND":
         end = start + 8 + int.from_bytes(data[start : start + 4])
         if end + 4 > len(data):
@@ -82,7 +84,7 @@ def _unpacked(body: bytes) -> bytes:
     return zlib.decompressobj().decompress(body[1:], _MOST_UNPACKED)
 
 
-def encode_png(pixels: Array, like: Picture) -> bytes:
+def _write(file: IO[bytes], pixels: Array, like: Picture, _: bool) -> None:
     import imagecodecs
 
     if (bits := like.bits) and bits < 8 and pixels.ndim == 2:  # no library at hand writes these
@@ -91,7 +93,7 @@ def encode_png(pixels: Array, like: Picture) -> bytes:
         rows = np.pad(np.packbits(digits, axis=1), [(0, 0), (1, 0)])
         header = struct.pack(">IIBBBBB", *pixels.shape[::-1], bits, 0, 0, 0, 0)
         parts = [(b"IHDR", header), (b"IDAT", zlib.compress(rows.tobytes())), (b"IEND", b"")]
-        data = MAGIC + _joined(parts)
+        data = _MAGIC + _joined(parts)
     else:
         # For a photograph this is eight times as quick as zlib's default, and 2 % larger.
         quick = {"strategy": imagecodecs.PNG.STRATEGY.RLE, "filter": imagecodecs.PNG.FILTER.PAETH}
@@ -103,7 +105,7 @@ def encode_png(pixels: Array, like: Picture) -> bytes:
         extra[b"pHYs"] = struct.pack(">IIB", *(round(n / METRES_PER_INCH) for n in like.dpi), 1)
     if like.exif:
         extra[b"eXIf"] = like.exif.removeprefix(b"Exif\0\0")
-    return data[:33] + _joined(extra.items()) + data[33:]  # straight after the header
+    file.write(data[:33] + _joined(extra.items()) + data[33:])  # straight after the header
 
 
 def _joined(chunks: Iterable[tuple[bytes, bytes]]) -> bytes:
@@ -111,3 +113,15 @@ def _joined(chunks: Iterable[tuple[bytes, bytes]]) -> bytes:
         struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
         for name, body in chunks
     )
+
+
+PNG = Format(
+    "PNG",
+    (".png",),
+    signature=begins(_MAGIC),
+    read=pictures.reader(_decode),
+    result_suffix=".png",
+    write_picture=_write,
+    holds=pictures.USUAL | Holds.SIXTEEN_BITS | Holds.ALPHA | Holds.COLOUR_CHUNKS,
+    can_hold=pictures.up_to(),
+)

@@ -3,6 +3,7 @@
 import io
 import re
 import struct
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -10,25 +11,25 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.io.formats import colours, exif
+from csrecover.io.formats import colours, exif, pictures
+from csrecover.io.formats.base import Format, Holds, Source
+from csrecover.io.formats.unread import refuse_by_name
 from csrecover.io.guards import check_pixels, warn_about, warn_of_frames
 from csrecover.io.metadata import Picture
-from csrecover.io.signatures import refuse_by_name
 from csrecover.io.units import METRES_PER_INCH
 
 # Drawings, which would start another program, and containers that Pillow only recognises.
 _NOT_STILLS = ("EPS", "WMF", "MPEG", "BUFR", "GRIB", "HDF5", "FITS")
 _MODES = ("1", "L", "LA", "RGB", "RGBA", "CMYK", "I", "F", "I;16", "I;16B", "I;16L")
 _JPEG_XL = (b"\xff\x0a", b"\0\0\0\x0cJXL ")
-_WRITTEN = {".jpg": "JPEG", ".jpeg": "JPEG", ".bmp": "BMP", ".webp": "WEBP", ".avif": "AVIF"}
 # How Adobe and Android, Apple, and ISO 21496-1 mark a gain map; the last is a brand of AVIF.
 _GAIN_MAP = re.compile(rb"hdrgm:|hdrgainmap|HDRGainMap|iso:ts:21496|(?s:^.{4}ftyp.{8,40}tmap)")
 _QUALITY = 95  # of 100, for the lossy formats; high, so that they keep the restored detail
 _DPI_LIMIT = 2**16  # JPEG holds the resolution in 16 bits
 
 
-def read_still(path: Path, head: bytes) -> tuple[Picture, bool, int]:
-    """The picture as it is stored, whether its last channel is alpha, and its orientation."""
+def _decode(source: Source) -> pictures.Decoded:
+    path, head = source.path, source.head
     if head.startswith(_JPEG_XL):
         return _read_jpeg_xl(path)
     with _opened(path, head) as image:
@@ -138,7 +139,7 @@ def widened(pixels: Array, white: int) -> Array:
     return np.rint(pixels * np.float32(65535 / white)).clip(0, 65535).astype(np.uint16)
 
 
-def _read_jpeg_xl(path: Path) -> tuple[Picture, bool, int]:
+def _read_jpeg_xl(path: Path) -> pictures.Decoded:
     import imagecodecs
 
     pixels = imagecodecs.jpegxl_decode(path.read_bytes())
@@ -148,14 +149,14 @@ def _read_jpeg_xl(path: Path) -> tuple[Picture, bool, int]:
     return Picture(pixels), pixels.shape[2:] in ((2,), (4,)), 1
 
 
-def write_still(file: IO[bytes], suffix: str, pixels: Array, like: Picture, cmyk: bool) -> None:
+def _write(name: str, file: IO[bytes], pixels: Array, like: Picture, cmyk: bool) -> None:
     from PIL import Image
 
     image = Image.fromarray(pixels)
     if cmyk:
         image = Image.frombytes("CMYK", image.size, pixels.tobytes())
     image = image.convert("RGBA") if image.mode == "LA" else image
-    if suffix == ".bmp" and image.mode == "RGBA":  # Pillow's header would not say so
+    if name == "BMP" and image.mode == "RGBA":  # Pillow's header would not say so
         import imagecodecs
 
         data = bytearray(imagecodecs.bmp_encode(np.asarray(image)))
@@ -166,7 +167,7 @@ def write_still(file: IO[bytes], suffix: str, pixels: Array, like: Picture, cmyk
     options: dict[str, Any] = {"dpi": like.dpi} if like.dpi and max(like.dpi) < _DPI_LIMIT else {}
     image.save(
         file,
-        _WRITTEN[suffix],
+        name,
         quality=_QUALITY,
         subsampling="4:4:4",
         icc_profile=like.icc,
@@ -174,3 +175,29 @@ def write_still(file: IO[bytes], suffix: str, pixels: Array, like: Picture, cmyk
         exact=True,
         **options,
     )
+
+
+def _lossy(name: str, suffixes: tuple[str, ...], holds: Holds, longest_edge: int) -> Format:
+    return Format(
+        name,
+        suffixes,
+        write_picture=partial(_write, name),
+        holds=pictures.USUAL | holds,
+        can_hold=pictures.up_to(longest_edge),
+        is_lossy=True,
+    )
+
+
+# Pillow tells its formats apart by itself, so one entry reads them all.
+ANY_STILL = Format("still", read=pictures.reader(_decode), result_suffix=".png")
+JPEG = _lossy("JPEG", (".jpg", ".jpeg"), Holds.CMYK, 65500)
+WEBP = _lossy("WEBP", (".webp",), Holds.ALPHA, 16383)
+AVIF = _lossy("AVIF", (".avif",), Holds.ALPHA, 32768)
+BMP = Format(
+    "BMP",
+    (".bmp",),
+    write_picture=partial(_write, "BMP"),
+    holds=Holds.PICTURE | Holds.ALPHA,
+    can_hold=pictures.up_to(),
+    most_bytes=2**32 - 2**10,  # a 32-bit size, less the header
+)

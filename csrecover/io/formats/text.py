@@ -13,9 +13,13 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._warnings import warn
 from csrecover.errors import InputError
-from csrecover.io.signatures import HEAD_BYTES, is_gzipped, refuse_by_name
+from csrecover.io.atomic import replacing
+from csrecover.io.formats.base import HEAD_BYTES, Format, Source
+from csrecover.io.formats.unread import refuse_by_name
+from csrecover.io.variables import lone
 
 MAX_TEXT_BYTES = 2**28
+_WRITTEN_DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -68,7 +72,7 @@ def read_table(path: Path) -> Array:
 
 def plain_text(path: Path) -> str:
     """In any usual encoding, with ordinary minus signs and spaces."""
-    if not is_gzipped(path):
+    if not Source(path).is_gzipped:
         raw = path.read_bytes()
     else:
         with gzip.open(path) as file:
@@ -295,3 +299,22 @@ def _parse_row(row: Row, parse: Callable[[str], complex]) -> Array:
             )
             raise InputError(f"line {line}, column {column}: {found}{hint}") from None
     return np.array(values)
+
+
+def _write(path: Path, x: Array) -> None:
+    delimiter = _WRITTEN_DELIMITERS[path.suffix.lower()]
+    with replacing(path) as file:
+        for row in x.reshape(len(x), -1).tolist():
+            cells = (repr(value).strip("()") for value in row)
+            file.write(f"{delimiter.join(cells)}\n".encode())
+
+
+TEXT = Format(
+    "text",
+    tuple(_WRITTEN_DELIMITERS),
+    claims=tuple(_WRITTEN_DELIMITERS),
+    variables=lambda source: lone(read_table(source.path)),
+    pads_vectors=True,
+    write_array=_write,
+    can_hold=lambda _, like: like.values.ndim <= 2,
+)

@@ -104,7 +104,7 @@ def _undo_premultiplying(pixels: Array, white: float) -> None:
     pixels[..., :-1] = colours if pixels.dtype.kind == "f" else np.rint(colours).clip(max=white)
 
 
-def write_page(file: Any, pixels: Array, like: Picture, cmyk: bool, extra_tags: Any) -> None:
+def write_page(file: Any, pixels: Array, like: Picture, cmyk: bool, extra_tags: Any = ()) -> None:
     import tifffile
 
     is_big = pixels.nbytes > BIGTIFF_BYTES

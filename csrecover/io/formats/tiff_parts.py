@@ -8,9 +8,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 from csrecover.errors import InputError
+from csrecover.io.formats.base import Source
 from csrecover.io.formats.tiff_pages import NO_DATA
 from csrecover.io.guards import logged
-from csrecover.io.signatures import head_of
 
 TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
@@ -43,7 +43,7 @@ def companions(path: Path) -> list[Path]:
     """The other files that reading this one would read."""
     found: list[Path] = []
     with contextlib.suppress(Exception), logged():  # reading will report what is wrong with it
-        if not path.is_file() or head_of(path)[:4] not in TIFF_MAGIC:
+        if not path.is_file() or Source(path).head[:4] not in TIFF_MAGIC:
             return found
         import tifffile
 

@@ -8,21 +8,41 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover.errors import InputError
 from csrecover.io.atomic import replacing
-from csrecover.io.formats import exif, imagej, ome_tiff, tiff_pages
-from csrecover.io.formats.images import upright, write_image
-from csrecover.io.formats.series import series_number
-from csrecover.io.formats.tiff_parts import check_whole
+from csrecover.io.formats import cameras, exif, imagej, ome_tiff, pictures, tiff_pages
+from csrecover.io.formats.base import Format, Holds, Source
+from csrecover.io.formats.tiff_parts import TIFF_MAGIC, check_whole, open_tiff
 from csrecover.io.guards import check_size, warn_about
 from csrecover.io.metadata import Stack
 from csrecover.io.names import is_ome
+from csrecover.io.variables import series_number
 
 _OME_AXES = "TCZAPRHEQYXS"
 _NOT_CARRIED = ("metadata", "ome", "imagej")  # as they are
 _MICROMETRES_PER_INCH = 25400
+_AS_PICTURE = Holds.PICTURE | Holds.ALPHA | Holds.CMYK | Holds.PROFILE | Holds.EXIF
 
 
-def read_tiff(path: Path, file: Any, part: str | None) -> Stack:
+def _is_tiff(source: Source) -> bool:
+    """A DICOM file's first bytes are free, and often make it look like a TIFF."""
+    return source.head[:4] in TIFF_MAGIC and source.head[128:132] != b"DICM"
+
+
+def _read(source: Source) -> Stack:
+    """Most cameras' RAW files are TIFFs too."""
+    if not cameras.has_raw_suffix(source.path):
+        with open_tiff(source.path) as file:
+            if not cameras.is_raw_tiff(file, source.head):
+                return _read_open(source.path, file, source.part)
+    return cameras.read_raw(source)
+
+
+def _refuse_metadata(_: Source) -> Stack:
+    raise InputError("it holds only metadata; name one of its TIFF files")
+
+
+def _read_open(path: Path, file: Any, part: str | None) -> Stack:
     """The series numbered `part` of an open TIFF, or else the first that is not a thumbnail."""
     numbers = _chosen(path, file, part)
     series = file.series[numbers[0]]
@@ -34,7 +54,7 @@ def read_tiff(path: Path, file: Any, part: str | None) -> Stack:
     options: dict[str, Any] = {"metadata": {}, "extratags": tags}
     is_flat = len(numbers) == 1 and series.size == page.size and not series.axes.strip("SYX")
     if tiff_pages.is_picture(page) and is_flat and not (file.is_imagej or file.is_ome):
-        picture = upright(*tiff_pages.read_page(path, page))
+        picture = pictures.upright(*tiff_pages.read_page(path, page))
         axes = "YXS"[: picture.pixels.ndim]
         stack = Stack(picture.pixels, axes, picture=picture, tiff=options, nodata=nodata)
         return _with_resolution(stack, picture.dpi, page)
@@ -111,11 +131,11 @@ def _with_resolution(stack: Stack, dpi: tuple[float, float] | None, page: Any) -
     return stack.with_steps({"Y": (y, "µm"), "X": (x, "µm")})
 
 
-def fits_ome(axes: str) -> bool:
+def _ome_holds(axes: str) -> bool:
     return {"Y", "X"} <= set(axes) <= set(_OME_AXES) and len(set(axes)) == len(axes)
 
 
-def write_tiff(path: Path, values: Array, like: Stack) -> None:
+def _write(path: Path, values: Array, like: Stack, _: str) -> None:
     """OME if the name or the input is. Otherwise the plainest kind that holds the metadata."""
     import tifffile
 
@@ -124,13 +144,14 @@ def write_tiff(path: Path, values: Array, like: Stack) -> None:
         if sizes:
             dpi = _MICROMETRES_PER_INCH / sizes["X"], _MICROMETRES_PER_INCH / sizes["Y"]
             picture = dataclasses.replace(picture, dpi=dpi, metric=True)
-        return write_image(path, values, picture, like.tiff.get("extratags", ()))
+        tags = like.tiff.get("extratags", ())
+        return pictures.write(path, TIFF, values, picture, extra_tags=tags)
     axes, options = like.axes, {k: v for k, v in like.tiff.items() if k not in _NOT_CARRIED}
     wants_ome = is_ome(path) or like.tiff.get("ome")
     described = like.voxel or like.channels or like.tiff.get("imagej")
     if described and not wants_ome and imagej.holds(axes, values):
         options |= imagej.options(like)
-    elif (described or wants_ome) and fits_ome(axes):
+    elif (described or wants_ome) and _ome_holds(axes):
         if not re.fullmatch("[^S]*YXS?", axes):  # planes must come last
             axes = "".join(sorted(axes, key=_OME_AXES.index))
             values = values.transpose([like.axes.index(axis) for axis in axes])
@@ -157,3 +178,17 @@ def write_tiff(path: Path, values: Array, like: Stack) -> None:
             bigtiff=values.nbytes > tiff_pages.BIGTIFF_BYTES and "imagej" not in options,
             **options,
         )
+
+
+TIFF = Format(
+    "TIFF",
+    (".tif", ".tiff"),
+    signature=_is_tiff,
+    read=_read,
+    result_suffix=".png",  # under another suffix, it is most often a camera's RAW file
+    write=_write,
+    write_picture=tiff_pages.write_page,
+    holds=_AS_PICTURE | Holds.FLOATS | Holds.SIXTEEN_BITS | Holds.TIFF_TAGS | Holds.VOXELS,
+    can_hold=lambda path, like: not is_ome(path) or _ome_holds(like.axes),
+)
+OME_XML = Format("OME-XML", claims=(".ome",), read=_refuse_metadata)

@@ -12,6 +12,7 @@ import numpy as np
 from csrecover._extras import require
 from csrecover._missing import no_data_of
 from csrecover.errors import InputError
+from csrecover.io.formats.base import Source
 from csrecover.io.guards import check_size, warn_about, warn_of_calibration
 from csrecover.io.metadata import Channel, Stack, labelled
 from csrecover.io.units import MICROMETRE
@@ -68,11 +69,14 @@ def is_store(folder: Path) -> bool:
     return any((folder / name).exists() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
-def read_zarr(path: Path) -> Stack:
+def is_zarr(source: Source) -> bool:
+    return source.path.is_dir() and (is_store(source.path) or source.path.suffix == ".partial")
+
+
+def read_zarr(source: Source) -> Stack:
+    path = source.path
     if path.suffix == ".partial":
         raise InputError("it is an unfinished result; run its command again to finish it")
-    if not is_store(path):
-        raise InputError("it is a folder; name the files in it, a DICOM series or a Zarr array")
     zarr = require("zarr", "cluster", "Zarr")
     node = zarr.open(local_store(path), mode="r")
     if isinstance(node, zarr.Array):

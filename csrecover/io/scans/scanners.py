@@ -1,22 +1,26 @@
 """K-space from a scanner's own file."""
 
 from csrecover.errors import InputError
-from csrecover.io.formats.hdf5 import ismrmrd_groups, open_hdf5
+from csrecover.io.formats.base import Source
+from csrecover.io.formats.hdf5 import HDF5, has_hdf5_signature, ismrmrd_groups, open_hdf5
+from csrecover.io.formats.unread import TWIX
 from csrecover.io.guards import reading
 from csrecover.io.names import split_variable
+from csrecover.io.registry import format_of
 from csrecover.io.scans.ismrm import read_ismrmrd
 from csrecover.io.scans.readouts import RawScan, assemble
 from csrecover.io.scans.siemens import read_twix
-from csrecover.io.signatures import format_of
 
 
 def read_raw_scan(name: str, slices: str | None) -> RawScan | None:
     """None for a file that holds plain arrays."""
     path, part = split_variable(name)
+    source = Source(path)
     with reading(path):
-        if (kind := format_of(path)) == "twix":
+        if (format := format_of(source)) is TWIX:
             return assemble(*read_twix(path), slices)
-        groups = ismrmrd_groups(open_hdf5(path)) if kind == "hdf5" else []
+        is_hdf5 = format is HDF5 and has_hdf5_signature(source)
+        groups = ismrmrd_groups(open_hdf5(path)) if is_hdf5 else []
         if part is None and len(groups) > 1:
             raise InputError(f"it holds several scans; name one, as in {path.name}:{groups[0]}")
         if groups and (group := groups[0] if part is None else part.strip("/")) in groups:

@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from csrecover.errors import InputError
-from csrecover.io.arrays import array_format, loaded, variables_of
+from csrecover.io.arrays import loaded, open_variable, variables_of
 from csrecover.io.formats import zarrs
-from csrecover.io.formats.hdf5 import open_hdf5
-from csrecover.io.formats.mrc import mapped_values, tilt_angles
+from csrecover.io.formats.base import Source
+from csrecover.io.formats.hdf5 import HDF5, open_hdf5
+from csrecover.io.formats.mrc import MRC, mapped_values, tilt_angles
 from csrecover.io.guards import reading
 from csrecover.io.names import split_variable
+from csrecover.io.registry import format_of
 from csrecover.io.scans.data_exchange import read_data_exchange
 from csrecover.io.scans.folders import read_fields, read_folder
 from csrecover.io.scans.nexus import read_nexus
 from csrecover.io.scans.projections import CONE_BEAM, Angles, Frames, Projections
-from csrecover.io.signatures import likely_format
 from csrecover.io.stacks import read_stack
 from csrecover.io.units import unit_name
 from csrecover.io.variables import Variables, chosen, usual
@@ -30,20 +31,21 @@ _HELTOMO_UNIT = "mm"
 def open_projections(name: str, prefer: tuple[str, ...]) -> Projections:
     """Among several variables, one in `prefer` is taken."""
     path, part = split_variable(name)
+    source = Source(path, part)
     with reading(path):
         if path.is_dir() and not zarrs.is_store(path):
             return read_folder(path)
-        kind = array_format(path) or likely_format(path)
-        if kind == "mrc":
-            values = mapped_values(path)
+        format = format_of(source)
+        if format is MRC:
+            values = mapped_values(source)
             views = Frames(values) if values.ndim == 3 else Frames(values, None)
             angles = None if (tilts := tilt_angles(path)) is None else Angles(tilts)
             return Projections(views, angles, no_angles="it has no .tlt file")
-        if kind == "hdf5" and part is None:
+        if format is HDF5 and part is None:
             file = open_hdf5(path)
             if scan := read_data_exchange(file) or read_nexus(path, file):
                 return scan
-        if array_format(path):
+        if format.variables:
             return _from_variables(path, part, prefer)
     return Projections(open_frames(name, prefer))
 
@@ -53,9 +55,8 @@ def open_frames(name: str, prefer: tuple[str, ...]) -> Frames:
     with reading(path):
         if path.is_dir() and not zarrs.is_store(path):
             return read_fields(path)
-        if array_format(path):
-            variables = variables_of(path, part)
-            return Frames(_dense(variables[chosen(variables, part, prefer, path)].open()), None)
+        if format_of(source := Source(path, part)).variables:
+            return Frames(_dense(open_variable(source, prefer)), None)
     stack = read_stack(name)
     if stack.picture and stack.values.ndim == 3:
         raise InputError(f"{name}: is a colour picture; a scan has one value for each ray")
@@ -65,7 +66,7 @@ def open_frames(name: str, prefer: tuple[str, ...]) -> Frames:
 def read_angles(name: str) -> Angles:
     path, part = split_variable(name)
     with reading(path):
-        variables = variables_of(path, part)
+        variables = variables_of(Source(path, part))
         key = chosen(variables, part, _ANGLES, path)
         return Angles.stated(_dense(loaded(variables[key].open())), variables[key].unit, key)
 
@@ -75,9 +76,9 @@ def _dense(values: Any) -> Any:
 
 
 def _from_variables(path: Path, part: str | None, prefer: tuple[str, ...]) -> Projections:
-    variables = variables_of(path)
+    variables = variables_of(Source(path))
     if part and part not in variables:  # another name of a dataset
-        variables = {**variables, **variables_of(path, part)}
+        variables = {**variables, **variables_of(Source(path, part))}
     name = chosen(variables, part, prefer, path)
     views, angles = Frames(_dense(variables[name].open()), None), None
     vectors = {

@@ -1,39 +1,16 @@
-"""Telling a file's format by its content, and naming those that are not read."""
+"""Formats that are recognised only so that a refusal can name them."""
 
-import gzip
 import re
-import zlib
-from pathlib import Path
 
 from csrecover.errors import InputError
+from csrecover.io.formats.base import Format, begins
 
-HEAD_BYTES = 4096  # enough for every mark here, and for AVIF's depth and colour boxes
-_GZIP = b"\x1f\x8b"
-_MARKS = {
-    "npy": rb"\x93NUMPY",
-    "npz": rb"PK\x03\x04.{26}[^\0]{1,200}\.npy",
-    "mat": rb"MATLAB [57]\.",
-    "dicom": rb".{128}DICM",  # its first bytes are free, and often make it look like a TIFF
-    "hdf5": rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n",
-    "market": rb"\s*%%MatrixMarket",
-    "czi": rb"ZISRAWFILE",
-    "lif": rb"\x70\0\0\0.{4}\x2a",
-    "nd2": rb"\xda\xce\xbe\x0a",
-    "nifti": rb"(\x5c\x01\0\0|\0\0\x01\x5c).{340}n[+i]1\0|(\x1c\x02\0\0|\0\0\x02\x1c)n[+i]2\0",
-    "mrc": rb".{12}(.\0\0\0|\0\0\0.).{192}MAP[ \0]",
+TWIX = Format(  # read in io/scans/, but neither as an image nor as an array
+    "twix",
     # Software VD and later begin with a table of measurements, and VB with its protocol.
-    "twix": rb"\0{4}[\x01-\x40]\0{3}.{8}\0\x28\0{6}|.{8}Config\0",
-    "video": rb"RIFF.{4}AVI |\x1a\x45\xdf\xa3|\0.{3}(moov|mdat|wide)"
-    rb"|\0.{3}ftyp(iso.|mp4.|avc1|qt  |M4V |3g..|XAVC|MSNV)",
-}
-DESCRIPTIONS = {
-    "twix": "a Siemens raw file, which `csrecover mri` reads",
-    "video": "a video",
-    **{name: f"an image in {name.upper()}" for name in ("dicom", "czi", "lif", "nd2", "mrc")},
-    "nifti": "an image in NIfTI",
-}
-# Old files of these kinds have no mark.
-_UNMARKED = {"mrc": (".mrc", ".mrcs", ".st", ".ali", ".rec"), "dicom": (".dcm", ".ima")}
+    signature=begins(rb"\0{4}[\x01-\x40]\0{3}.{8}\0\x28\0{6}|.{8}Config\0"),
+    description="a Siemens raw file, which `csrecover mri` reads",
+)
 _TO_TIFF = "convert it to OME-TIFF, for example with Bio-Formats"
 _TO_NIFTI = "convert it to NIfTI"
 _TO_ISMRMRD = "convert it to ISMRMRD"
@@ -72,33 +49,6 @@ _UNREAD = {
     ),
     rb"PK\x03\x04|7z\xbc\xaf|Rar!\x1a|BZh\d1AY|\xfd7zXZ|.{256}\0ustar": ("an archive", "unpack it"),
 }
-
-
-def head_of(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(HEAD_BYTES)
-
-
-def is_gzipped(path: Path) -> bool:
-    return head_of(path).startswith(_GZIP)
-
-
-def format_of(path: Path) -> str | None:
-    """One of the formats that have a mark here, also inside gzip. Pictures are told elsewhere."""
-    try:
-        if (head := head_of(path)).startswith(_GZIP):
-            with gzip.open(path) as file:
-                head = file.read1(HEAD_BYTES)
-    except (OSError, EOFError, zlib.error):  # its reader will say what is wrong
-        return None
-    marked = (name for name, mark in _MARKS.items() if re.match(mark, head, re.DOTALL))
-    return next(marked, None)
-
-
-def likely_format(path: Path) -> str | None:
-    """As `format_of`, but a file with no mark goes by its suffix, where its kind may lack one."""
-    unmarked = (name for name, own in _UNMARKED.items() if path.suffix.lower() in own)
-    return format_of(path) or next(unmarked, None)
 
 
 def refuse_by_name(head: bytes) -> None:
