@@ -11,8 +11,8 @@ __version__ = "0.4.0"
 _public, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 # lazy_loader cannot reach a module that its own package does not import.
 _NESTED = {
-    "ct": ".imaging.reconstruction.ct",
-    "mri": ".imaging.reconstruction.mri",
+    "ct": ".imaging.ct",
+    "mri": ".imaging.mri",
     "problems": ".experiments.problems",
     "psf": ".imaging.psf",
 }

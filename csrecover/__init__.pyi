@@ -9,6 +9,8 @@ from .experiments.comparison import compare as compare
 from .fixedpoint import fssm as fssm
 from .fixedpoint import fused_lasso as fused_lasso
 from .fixedpoint import sparse_root as sparse_root
+from .imaging import ct as ct
+from .imaging import mri as mri
 from .imaging import psf as psf
 from .imaging.deblurring import deblur as deblur
 from .imaging.deblurring.settings import DeblurSettings as DeblurSettings
@@ -21,9 +23,7 @@ from .imaging.psf.blind.estimate import estimate_psf as estimate_psf
 from .imaging.psf.blind.ranking import PsfCandidate as PsfCandidate
 from .imaging.psf.blind.ranking import psf_candidates as psf_candidates
 from .imaging.psf.measured import prepare_psf as prepare_psf
-from .imaging.reconstruction import ct as ct
 from .imaging.reconstruction import inpaint as inpaint
-from .imaging.reconstruction import mri as mri
 from .imaging.reconstruction import reconstruct as reconstruct
 from .monotone import DDDM as DDDM
 from .monotone import DDPM as DDPM

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csrecover._warnings import warn
 from csrecover._checks import Array, as_array, as_shape, channel_axis_of, spatial_axes
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.operators.base import Operator
 from csrecover.operators.damped import reciprocal

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._missing import is_zarr
-from csrecover._warnings import warn
 from csrecover._progress import Progress
+from csrecover._warnings import warn
 from csrecover.errors import InputError, naming
-from csrecover.imaging.reconstruction.ct.sinogram_stack import as_sinogram_stack
+from csrecover.imaging.ct.sinogram_stack import as_sinogram_stack
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.io.arrays import array_format, loaded
 from csrecover.io.axes import named_axes, picked

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array, as_array
-from csrecover._warnings import warn
 from csrecover._progress import Progress
+from csrecover._warnings import warn
 from csrecover.errors import InputError, naming
 from csrecover.imaging.background import with_background
 from csrecover.imaging.deblurring.blur import BlurModel

@@ -8,8 +8,8 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._progress import Progress
 from csrecover.errors import InputError, naming
-from csrecover.imaging.reconstruction.mri import coil_maps
-from csrecover.imaging.reconstruction.mri.kspace_stack import as_kspace_stack, broadcast
+from csrecover.imaging.mri import coil_maps
+from csrecover.imaging.mri.kspace_stack import as_kspace_stack, broadcast
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.io.arrays import ARRAY_SUFFIXES, array_format, is_vector, read_dense
 from csrecover.io.axes import as_complex, has_parts, picked

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
 from csrecover._checks import Array, as_array
-from csrecover._warnings import warn
 from csrecover._progress import Progress
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.options import RestorationOptions
 from csrecover.imaging.tiles.plan import Plan

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._warnings import collecting, warn
 from csrecover._progress import Progress, silent
+from csrecover._warnings import collecting, warn
 from csrecover.io.axes import with_axes
 from csrecover.io.formats.images import INTEGER_SUFFIXES, TIFF_SUFFIXES
 from csrecover.io.metadata import Stack

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._warnings import collecting, warn
 from csrecover._progress import Progress, part_of, silent
+from csrecover._warnings import collecting, warn
 from csrecover.errors import naming
 from csrecover.imaging.reconstruction.slices import Slice, Slices
 from csrecover.io.places import protect

@@ -8,7 +8,7 @@ from skimage.data import shepp_logan_phantom
 from skimage.transform import iradon, radon, resize
 
 from csrecover._checks import Array
-from csrecover.imaging.reconstruction import ct, mri
+from csrecover.imaging import ct, mri
 from csrecover.metrics import psnr
 from csrecover.plots import style
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._warnings import warn
 from csrecover._progress import Progress, silent
+from csrecover._warnings import warn
 from csrecover.imaging.denoising.schedules import Schedule, schedule_for
 from csrecover.imaging.denoising.solver import restore
 from csrecover.imaging.frames import Frame, Window

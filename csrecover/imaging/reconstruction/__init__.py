@@ -1,4 +1,4 @@
-"""Image reconstruction: compressive imaging with any operator, inpainting, MRI and CT."""
+"""Image reconstruction: compressive imaging with any operator, and inpainting."""
 
 from csrecover.imaging.reconstruction.images import inpaint, reconstruct
 

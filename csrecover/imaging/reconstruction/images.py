@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csrecover._warnings import warn
 from csrecover._checks import Array, as_array, as_shape, channel_axis_of, spatial_axes
 from csrecover._progress import silent
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.layout import fill_missing

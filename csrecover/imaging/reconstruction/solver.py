@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._warnings import warn
 from csrecover._progress import Progress, part_of
+from csrecover._warnings import warn
 from csrecover.imaging.data_term import dot
 from csrecover.imaging.priors import total_variation, wavelet
 from csrecover.imaging.priors.denoising import plug_and_play

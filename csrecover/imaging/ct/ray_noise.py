@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
+from csrecover.imaging.ct.geometry import binned_columns
 from csrecover.imaging.layout import robust_deviation
-from csrecover.imaging.reconstruction.ct.geometry import binned_columns
 
 
 @dataclass(frozen=True)

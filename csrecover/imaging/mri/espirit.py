@@ -13,7 +13,7 @@ from scipy import ndimage
 from csrecover._checks import Array
 from csrecover._warnings import warn
 from csrecover.errors import InputError
-from csrecover.imaging.reconstruction.mri.calibration import (
+from csrecover.imaging.mri.calibration import (
     CALIBRATION,
     CalibrationRegion,
     fourier_basis,

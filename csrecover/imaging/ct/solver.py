@@ -8,12 +8,12 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover._warnings import warn
 from csrecover._progress import Progress, part_of
-from csrecover.imaging.reconstruction.ct.geometry import Geometry
-from csrecover.imaging.reconstruction.ct.projections import Projections, Sinogram
-from csrecover.imaging.reconstruction.ct.ray_noise import ray_variances
-from csrecover.imaging.reconstruction.ct.sinogram import (
+from csrecover._warnings import warn
+from csrecover.imaging.ct.geometry import Geometry
+from csrecover.imaging.ct.projections import Projections, Sinogram
+from csrecover.imaging.ct.ray_noise import ray_variances
+from csrecover.imaging.ct.sinogram import (
     Rays,
     interpolated,
     is_transmission,
@@ -21,7 +21,7 @@ from csrecover.imaging.reconstruction.ct.sinogram import (
     truncated_ends,
     warn_of_flaws,
 )
-from csrecover.imaging.reconstruction.ct.stripes import find_stripes
+from csrecover.imaging.ct.stripes import find_stripes
 from csrecover.imaging.reconstruction.noise_level import root_mean_square
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.imaging.reconstruction.schedule import FOR_DENSE_CT, FOR_SPARSE_CT

@@ -9,7 +9,7 @@ from scipy import ndimage
 from csrecover._checks import Array, as_array
 from csrecover._warnings import warn
 from csrecover.errors import InputError
-from csrecover.imaging.reconstruction.ct.ray_noise import expected_counts, photon_size
+from csrecover.imaging.ct.ray_noise import expected_counts, photon_size
 
 RawSlice = tuple[Any, Any, Any]  # a slice's values, flat field and dark field
 

@@ -6,10 +6,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from csrecover._checks import Array
+from csrecover.imaging.ct.center import measured_center
+from csrecover.imaging.ct.geometry import as_geometry
+from csrecover.imaging.ct.sinogram_stack import as_sinogram_stack
 from csrecover.imaging.priors.denoising import Prior
-from csrecover.imaging.reconstruction.ct.center import measured_center
-from csrecover.imaging.reconstruction.ct.geometry import as_geometry
-from csrecover.imaging.reconstruction.ct.sinogram_stack import as_sinogram_stack
 from csrecover.imaging.reconstruction.options import as_options
 
 __all__ = ["find_center", "reconstruct"]

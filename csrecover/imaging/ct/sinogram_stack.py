@@ -6,14 +6,14 @@ import numpy as np
 
 from csrecover._checks import Array, as_array, as_choice, as_limits, as_number, refuse_masked
 from csrecover._missing import is_lazy
-from csrecover._warnings import warn
 from csrecover._progress import Progress
+from csrecover._warnings import warn
 from csrecover.errors import InputError
+from csrecover.imaging.ct.center import fitted_geometry
+from csrecover.imaging.ct.geometry import Geometry, as_geometry
+from csrecover.imaging.ct.sinogram import RawSlice, interpolated, line_integrals
+from csrecover.imaging.ct.solver import Limits, solve_sinogram
 from csrecover.imaging.frames import as_sliceable
-from csrecover.imaging.reconstruction.ct.center import fitted_geometry
-from csrecover.imaging.reconstruction.ct.geometry import Geometry, as_geometry
-from csrecover.imaging.reconstruction.ct.sinogram import RawSlice, interpolated, line_integrals
-from csrecover.imaging.reconstruction.ct.solver import Limits, solve_sinogram
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.imaging.reconstruction.slices import Slice, Slices
 

@@ -6,7 +6,7 @@ from skimage.filters import threshold_otsu
 from skimage.transform import iradon, radon, resize
 
 import csrecover as cs
-from csrecover.imaging.reconstruction.ct.geometry import Geometry
+from csrecover.imaging.ct.geometry import Geometry
 from csrecover.metrics import psnr
 from csrecover.operators import Radon
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.reconstruction.mri.scan import Scan
+from csrecover.imaging.mri.scan import Scan
 from csrecover.operators import Operator
 
 

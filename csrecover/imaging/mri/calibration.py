@@ -7,9 +7,9 @@ import numpy as np
 from scipy import fft
 
 from csrecover._checks import Array
-from csrecover.imaging.reconstruction.mri.gridding import density_compensation
-from csrecover.imaging.reconstruction.mri.nonlinear_inversion import fitted_coil_images
-from csrecover.imaging.reconstruction.mri.scan import Scan
+from csrecover.imaging.mri.gridding import density_compensation
+from csrecover.imaging.mri.nonlinear_inversion import fitted_coil_images
+from csrecover.imaging.mri.scan import Scan
 from csrecover.operators import NUFFT
 
 

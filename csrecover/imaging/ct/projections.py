@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.reconstruction.ct.fourier_slice import FourierSlice
-from csrecover.imaging.reconstruction.ct.geometry import Geometry, binned_columns
-from csrecover.imaging.reconstruction.ct.ray_noise import noise_in_air
-from csrecover.imaging.reconstruction.ct.sinogram import interpolated
-from csrecover.imaging.reconstruction.ct.stripes import stripes_in
+from csrecover.imaging.ct.fourier_slice import FourierSlice
+from csrecover.imaging.ct.geometry import Geometry, binned_columns
+from csrecover.imaging.ct.ray_noise import noise_in_air
+from csrecover.imaging.ct.sinogram import interpolated
+from csrecover.imaging.ct.stripes import stripes_in
 from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.operators import Operator
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import ndimage
 
 import csrecover as cs
-from csrecover.imaging.reconstruction.ct.fourier_slice import FourierSlice
-from csrecover.imaging.reconstruction.ct.geometry import Geometry
+from csrecover.imaging.ct.fourier_slice import FourierSlice
+from csrecover.imaging.ct.geometry import Geometry
 from csrecover.metrics import psnr
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -6,13 +6,13 @@ import numpy as np
 
 from csrecover._checks import Array, as_array, as_shape
 from csrecover._missing import is_lazy
-from csrecover._warnings import warn
 from csrecover._progress import Progress
+from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.frames import as_sliceable
-from csrecover.imaging.reconstruction.mri.gridding import coil_images
-from csrecover.imaging.reconstruction.mri.scan import Scan, as_scan
-from csrecover.imaging.reconstruction.mri.solver import CoilOptions, solve_frames
+from csrecover.imaging.mri.gridding import coil_images
+from csrecover.imaging.mri.scan import Scan, as_scan
+from csrecover.imaging.mri.solver import CoilOptions, solve_frames
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.imaging.reconstruction.slices import Slice, Slices
 from csrecover.operators.nufft import as_trajectory

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.reconstruction.ct.geometry import Geometry, binned_columns, covered
+from csrecover.imaging.ct.geometry import Geometry, binned_columns, covered
 
 # From columns and their mirror images, to the rays in those columns and their opposites.
 Pairs = Callable[[Array, Array], tuple[Array, Array]]

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.reconstruction.ct.geometry import Geometry
-from csrecover.imaging.reconstruction.ct.ray_noise import robust_variance
+from csrecover.imaging.ct.geometry import Geometry
+from csrecover.imaging.ct.ray_noise import robust_variance
 
 
 @dataclass(frozen=True)

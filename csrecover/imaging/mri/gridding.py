@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from csrecover._checks import Array
-from csrecover.imaging.reconstruction.mri.scan import Scan
+from csrecover.imaging.mri.scan import Scan
 
 _OVERSAMPLING = 2  # cells of the density's grid to one of k-space's, along each axis
 _DENSITY_STEPS = 12  # of Pipe and Menon's iteration; the weights need only be approximate

@@ -7,8 +7,8 @@ from skimage.data import shepp_logan_phantom
 from skimage.transform import resize
 
 import csrecover as cs
-from csrecover.imaging.reconstruction.mri.gridding import coil_images
-from csrecover.imaging.reconstruction.mri.scan import as_scan
+from csrecover.imaging.mri.gridding import coil_images
+from csrecover.imaging.mri.scan import as_scan
 from csrecover.operators import NUFFT
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

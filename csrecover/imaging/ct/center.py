@@ -9,13 +9,13 @@ from scipy import ndimage
 from csrecover._checks import Array
 from csrecover._warnings import warn
 from csrecover.errors import InputError
-from csrecover.imaging.reconstruction.ct.geometry import Geometry
-from csrecover.imaging.reconstruction.ct.opposite_rays import (
+from csrecover.imaging.ct.geometry import Geometry
+from csrecover.imaging.ct.opposite_rays import (
     CenterEstimate,
     match_ends,
     match_opposite_rays,
 )
-from csrecover.imaging.reconstruction.ct.sinogram import (
+from csrecover.imaging.ct.sinogram import (
     RawSlice,
     interpolated,
     line_integrals,

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
+from csrecover.imaging.mri.kspace_stack import as_kspace_stack
+from csrecover.imaging.mri.solver import maps_of
 from csrecover.imaging.priors.denoising import Prior
-from csrecover.imaging.reconstruction.mri.kspace_stack import as_kspace_stack
-from csrecover.imaging.reconstruction.mri.solver import maps_of
 from csrecover.imaging.reconstruction.options import as_options
 
 __all__ = ["coil_maps", "reconstruct"]
