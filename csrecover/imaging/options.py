@@ -31,17 +31,22 @@ def _as_bytes(memory: float | str, name: str) -> float:
     return float(found[1]) * (1024 if found[3] else 1000) ** ("kmgt".index(found[2]) + 1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RestorationOptions:
-    """`denoise` describes each. None leaves the choice to the data."""
+    """`denoise` describes each. They check themselves, and None stands for the default."""
 
     noise: float | NoiseModel | None = option(None, _as_noise)
     weight: float = option(1.0, positive)
     tile: int | None = option(None, as_count)
     memory: float | None = option(None, _as_bytes)
 
+    def __post_init__(self) -> None:
+        for one in fields(self):
+            given = getattr(self, one.name)
+            value = one.default if given is None else one.metadata["check"](given, one.name)
+            object.__setattr__(self, one.name, value)
+
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
-        """The options among a function's arguments, checked. None stands for the default."""
-        given = [one for one in fields(cls) if arguments.get(one.name) is not None]
-        return cls(**{o.name: o.metadata["check"](arguments[o.name], o.name) for o in given})
+        given: dict[str, Any] = {one.name: arguments.get(one.name) for one in fields(cls)}
+        return cls(**given)

@@ -36,9 +36,9 @@ def compiling_ahead() -> Iterator[None]:
 
 
 def _compile() -> None:
+    from csrecover.imaging.data.blurred import BlurredData
     from csrecover.imaging.deblurring.gaussian.admm import deconvolve
-    from csrecover.imaging.deblurring.gaussian.convolution import BlurredData
-    from csrecover.imaging.priors.block_matching import BlockMatching
+    from csrecover.imaging.priors.non_local.block_matching import BlockMatching
 
     picture = np.random.default_rng(0).random((3, _EDGE, _EDGE), np.float32)
     BlockMatching(1, guided={0})(picture, 0.1)

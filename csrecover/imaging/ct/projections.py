@@ -13,7 +13,7 @@ from csrecover.imaging.ct.geometry import Geometry, binned_columns
 from csrecover.imaging.ct.ray_noise import noise_in_air
 from csrecover.imaging.ct.sinogram import interpolated
 from csrecover.imaging.ct.stripes import stripes_in
-from csrecover.imaging.reconstruction.measurements import Measurements
+from csrecover.imaging.data.measurements import Measurements
 from csrecover.operators import Operator
 
 

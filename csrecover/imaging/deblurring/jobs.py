@@ -215,10 +215,10 @@ def make_job(
     level = float(np.mean([np.nanmean(one) for one in grounds])) if background_kind else None
     options = replace(options, tile=None, memory=None)  # the tiling has used them
     if background_kind:  # each tile brings its own part of an array
-        constant = options.background if isinstance(options.background, float) else background_kind
+        constant = options.background if isinstance(options.background, float) else "auto"
         options = replace(options, background=constant, linear=False)
     if blur.is_absent:  # there is nothing to choose
-        options = replace(options, linear=False, noise_model="gaussian", robust=False)
+        options = replace(options, linear=False, noise_model="gaussian", gain=None, robust=False)
     pairs = [pair for pair in zip(images, grounds, strict=True) if not np.isnan(pair[0]).all()]
     samples = [_for_solver(*pair, options) for pair in pairs]
     job = partial(DeblurJob, blur, background_kind=background_kind, background_level=level)

@@ -44,7 +44,7 @@ def _as_method(value: Any, name: str) -> Any:
     return as_choice(value, name, METHOD_NAMES)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class DeblurOptions(RestorationOptions):
     """`deblur` describes each. None leaves the choice to the data."""
 
@@ -65,21 +65,24 @@ class DeblurOptions(RestorationOptions):
     def has_background(self) -> bool:
         return not isinstance(self.background, float) or self.background > 0
 
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> Self:
-        options = super().among(arguments)
-        if options.noise_model == "gaussian" and options.gain:
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.noise_model == "gaussian" and self.gain:
             raise InputError("gain needs the noise model poisson")
-        if options.has_background and options.linear is True:
+        if self.has_background and self.linear is True:
             raise InputError("background is for data that are linear already; leave out linear")
-        if options.noise_model == "poisson" and (
-            options.linear is True or options.method != "auto"
-        ):
+        if self.noise_model == "poisson" and (self.linear is True or self.method != "auto"):
             raise InputError("linear and method need the noise model gaussian")
-        if arguments.get("psf") is not None and (
-            options.psf_size or options.region or options.blur != "auto"
-        ):
+
+    def check_for_given_psf(self) -> None:
+        if self.psf_size or self.region or self.blur != "auto":
             raise InputError(
                 "blur, psf_size and region are for estimating the PSF; leave them out, or the PSF"
             )
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        options = super().among(arguments)
+        if arguments.get("psf") is not None:
+            options.check_for_given_psf()
         return options

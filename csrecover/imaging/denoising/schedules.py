@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from csrecover.imaging.noise import NoiseModel
-from csrecover.imaging.priors.filters import Filter
+from csrecover.imaging.priors.non_local.filters import Filter
 
 _LEAST_NARROWING = 1.3  # cameras have 1.5 to 4; noise that was filtered alike in all channels has 1
 

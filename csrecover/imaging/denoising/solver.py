@@ -17,7 +17,7 @@ from csrecover._progress import Progress
 from csrecover.imaging.denoising.schedules import Pass, Schedule
 from csrecover.imaging.layout import fill_missing, mix_channels
 from csrecover.imaging.noise.model import NoiseModel, looked_up
-from csrecover.imaging.priors.filters import Filter
+from csrecover.imaging.priors.non_local.filters import Filter
 
 _LEAST_NOISE = 1e-5  # of the range; single precision cannot remove less
 _MOST_NOISE = 1e4  # the result is flat long before, and more would overflow
@@ -93,8 +93,13 @@ def _passes(
     origin: Sequence[int],
     report: Callable[[], None],
 ) -> Array:
-    from csrecover.imaging.priors.blocks import Groups, as_volume, from_volume, in_workspace
-    from csrecover.imaging.priors.cosine import shrink_cosines
+    from csrecover.imaging.priors.non_local.blocks import (
+        Groups,
+        as_volume,
+        from_volume,
+        in_workspace,
+    )
+    from csrecover.imaging.priors.non_local.cosine import shrink_cosines
 
     is_rgb, noisy = len(y) == 3, as_volume(y)
     is_known = 1 if known is None or known.all() else as_volume(known[None])

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from csrecover._checks import Array
-from csrecover.imaging.data_term import dot
+from csrecover.imaging.data.term import dot
 
 
 @dataclass(frozen=True)

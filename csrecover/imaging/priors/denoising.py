@@ -8,7 +8,7 @@ import numpy as np
 from csrecover._checks import Array, as_array, as_choice
 from csrecover._threads import pointwise
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import DataTerm, Denoiser
+from csrecover.imaging.data.term import DataTerm, Denoiser
 
 Prior = str | Callable[[Array, float], Any]
 PRIORS = ("nonlocal", "tv", "wavelet")
@@ -40,7 +40,7 @@ def make_denoiser(
 ) -> Denoiser:
     """Block matching, renewed every `period` calls, or the user's function in the user's units."""
     if not callable(prior):
-        from csrecover.imaging.priors.block_matching import BlockMatching
+        from csrecover.imaging.priors.non_local.block_matching import BlockMatching
 
         return BlockMatching(period, origin, **schedule)
 

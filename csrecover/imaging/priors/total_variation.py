@@ -7,7 +7,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._progress import Progress
-from csrecover.imaging.data_term import DataTerm
+from csrecover.imaging.data.term import DataTerm
 
 Spacing = tuple[float, ...]
 

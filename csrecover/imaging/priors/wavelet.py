@@ -8,7 +8,7 @@ from csrecover._checks import Array
 from csrecover._progress import Progress
 from csrecover._warnings import ignoring
 from csrecover.errors import ConvergenceWarning
-from csrecover.imaging.data_term import DataTerm
+from csrecover.imaging.data.term import DataTerm
 from csrecover.imaging.layout import mix_channels, principal_colours
 from csrecover.operators import Operator, Wavelet
 

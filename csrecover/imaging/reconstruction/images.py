@@ -11,10 +11,10 @@ from csrecover._checks import Array, as_array, as_shape, channel_axis_of, spatia
 from csrecover._progress import silent
 from csrecover._warnings import warn
 from csrecover.errors import InputError
+from csrecover.imaging.data.measurements import Measurements
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.layout import fill_missing
 from csrecover.imaging.priors.denoising import Prior
-from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.imaging.reconstruction.options import as_options
 from csrecover.imaging.reconstruction.solver import solve
 from csrecover.operators import Mask, Operator, as_operator

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.data_term import Denoiser
+from csrecover.imaging.data.measurements import Measurements
+from csrecover.imaging.data.term import Denoiser
 from csrecover.imaging.layout import intensity_range
 from csrecover.imaging.priors.denoising import plug_and_play
-from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.imaging.reconstruction.noise_level import noise_from_residual
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.imaging.reconstruction.schedule import MOMENTUM, Schedule, coupling

@@ -11,9 +11,9 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._progress import Progress
-from csrecover.imaging.data_term import Denoiser
+from csrecover.imaging.data.measurements import Measurements
+from csrecover.imaging.data.term import Denoiser
 from csrecover.imaging.priors.denoising import plug_and_play
-from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.imaging.reconstruction.schedule import (
     LAST_LEVEL,
     LEVEL_PER_NOISE,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.reconstruction.measurements import Measurements
+from csrecover.imaging.data.measurements import Measurements
 
 LAST_LEVEL = 0.006  # the denoiser's last level, for exact data
 LEVEL_PER_NOISE = 0.35  # for noisy data, the last level over the noise that reaches the image

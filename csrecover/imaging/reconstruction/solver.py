@@ -8,11 +8,11 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._progress import Progress, part_of
 from csrecover._warnings import warn
-from csrecover.imaging.data_term import dot
+from csrecover.imaging.data.measurements import Measurements
+from csrecover.imaging.data.term import dot
 from csrecover.imaging.priors import total_variation, wavelet
 from csrecover.imaging.priors.denoising import plug_and_play
 from csrecover.imaging.reconstruction.initial import InitialEstimate, initial_estimate
-from csrecover.imaging.reconstruction.measurements import Measurements
 from csrecover.imaging.reconstruction.noise_level import cross_validate, root_mean_square
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.imaging.reconstruction.schedule import GENERAL, Schedule

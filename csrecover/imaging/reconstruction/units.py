@@ -7,12 +7,12 @@ import numpy as np
 
 from csrecover._checks import Array, as_limits
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import Denoiser
+from csrecover.imaging.data.measurements import Measurements
+from csrecover.imaging.data.term import Denoiser
 from csrecover.imaging.priors import wavelet
 from csrecover.imaging.priors.denoising import Prior, make_denoiser
-from csrecover.imaging.priors.pyramid import pyramid
+from csrecover.imaging.priors.non_local.pyramid import pyramid
 from csrecover.imaging.priors.total_variation import Smoother, Spacing
-from csrecover.imaging.reconstruction.measurements import Measurements
 
 _MATCH_PERIOD = 3  # denoisings that share one search for similar patches, which is costly
 

@@ -5,8 +5,8 @@ from scipy import ndimage
 from skimage import data
 
 import csrecover as cs
+from csrecover.imaging.data.counts import Counts
 from csrecover.imaging.deblurring.poisson import crops
-from csrecover.imaging.deblurring.poisson.likelihood import Counts
 from csrecover.imaging.deblurring.poisson.penalties import PENALTIES, penalised
 from csrecover.imaging.noise.photons import estimate_detector
 

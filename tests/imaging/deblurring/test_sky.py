@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, signal
 
 import csrecover as cs
-from csrecover.imaging.deblurring.poisson.likelihood import Counts
+from csrecover.imaging.data.counts import Counts
 from csrecover.imaging.defects import hot_pixels
 from csrecover.imaging.noise.stopband import low_frequency_excess
 

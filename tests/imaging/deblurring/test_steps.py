@@ -3,8 +3,8 @@ from scipy import ndimage
 from skimage import data
 
 import csrecover as cs
+from csrecover.imaging.data.blurred import BlurredData
 from csrecover.imaging.deblurring.gaussian.admm import deconvolve
-from csrecover.imaging.deblurring.gaussian.convolution import BlurredData
 
 
 @pytest.mark.parametrize(("peak", "steps"), [(1.2, 21), (100, 60)])

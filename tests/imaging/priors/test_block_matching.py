@@ -4,9 +4,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from csrecover.imaging.kernels import low_rank, matching
-from csrecover.imaging.priors import blocks
-from csrecover.imaging.priors.block_matching import FILTERS, BlockMatching
-from csrecover.imaging.priors.cosine import shrink_cosines
+from csrecover.imaging.priors.non_local import blocks
+from csrecover.imaging.priors.non_local.block_matching import FILTERS, BlockMatching
+from csrecover.imaging.priors.non_local.cosine import shrink_cosines
 
 
 def with_spare_columns(image):

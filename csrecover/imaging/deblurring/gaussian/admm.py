@@ -11,7 +11,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._progress import Progress
 from csrecover._threads import pointwise
-from csrecover.imaging.deblurring.gaussian.convolution import BlurredData, as_rows
+from csrecover.imaging.data.blurred import BlurredData, as_rows
 from csrecover.imaging.kernels import admm_steps
 from csrecover.imaging.kernels.fourier import laplacian
 from csrecover.imaging.priors.total_variation import Spacing

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csrecover.imaging.deblurring.gaussian.convolution import BlurredData
+from csrecover.imaging.data.blurred import BlurredData
 
 
 @dataclass(frozen=True)

@@ -15,16 +15,16 @@ from csrecover._checks import Array
 from csrecover._progress import Progress, part_of
 from csrecover._srgb import from_linear, to_linear
 from csrecover._threads import pointwise, run_all, threads_for
+from csrecover.imaging.data.blurred import BlurredData
 from csrecover.imaging.deblurring.gaussian import regularisation
 from csrecover.imaging.deblurring.gaussian.admm import deconvolve
-from csrecover.imaging.deblurring.gaussian.convolution import BlurredData
 from csrecover.imaging.deblurring.gaussian.halos import without_halos
 from csrecover.imaging.deblurring.gaussian.model_error import SATURATION_MARGIN
 from csrecover.imaging.deblurring.gaussian.regularisation import KERNEL_ERROR, NON_LOCAL, RETRY
 from csrecover.imaging.priors import wavelet
-from csrecover.imaging.priors.block_matching import FILTERS
 from csrecover.imaging.priors.denoising import Prior, make_denoiser, plug_and_play
-from csrecover.imaging.priors.filters import Filter
+from csrecover.imaging.priors.non_local.block_matching import FILTERS
+from csrecover.imaging.priors.non_local.filters import Filter
 
 _LEAST_NOISE = 2e-4  # below it, single precision would limit the solve
 _MOST_NOISE = 1e4  # the result is flat long before, and more would overflow

@@ -8,9 +8,9 @@ from scipy import ndimage
 from csrecover._checks import Array
 from csrecover._progress import silent
 from csrecover._srgb import from_linear, to_linear
+from csrecover.imaging.data.blurred import BlurredData
 from csrecover.imaging.deblurring.effective_noise import white_equivalent
 from csrecover.imaging.deblurring.gaussian.admm import deconvolve
-from csrecover.imaging.deblurring.gaussian.convolution import BlurredData
 from csrecover.imaging.deblurring.gaussian.model_error import estimate_model_error
 from csrecover.imaging.deblurring.gaussian.regularisation import (
     KERNEL_ERROR,

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.deblurring.poisson.lbfgs import minimize
-from csrecover.imaging.deblurring.poisson.likelihood import Counts
+from csrecover.imaging.data.counts import Counts
+from csrecover.imaging.data.lbfgs import minimize
 from csrecover.imaging.deblurring.poisson.solver import PoissonSettings
 
 _TRIAL_SIZE = 2**16  # pixels on which candidates are tried

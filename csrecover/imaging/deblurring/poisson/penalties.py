@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.deblurring.poisson.lbfgs import Objective
+from csrecover.imaging.data.lbfgs import Objective
 from csrecover.imaging.priors.total_variation import Spacing, divergence, gradient, open_gradient
 
 

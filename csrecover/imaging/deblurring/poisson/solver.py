@@ -11,9 +11,9 @@ from scipy import fft
 from csrecover._checks import Array
 from csrecover._progress import Progress, part_of, silent
 from csrecover._threads import thread_count
-from csrecover.imaging.data_term import Denoiser
-from csrecover.imaging.deblurring.poisson.lbfgs import Objective, minimize
-from csrecover.imaging.deblurring.poisson.likelihood import Counts
+from csrecover.imaging.data.counts import Counts
+from csrecover.imaging.data.lbfgs import Objective, minimize
+from csrecover.imaging.data.term import Denoiser
 from csrecover.imaging.deblurring.poisson.penalties import PENALTIES, penalised
 from csrecover.imaging.frames import split_layers
 from csrecover.imaging.layout import fill_missing

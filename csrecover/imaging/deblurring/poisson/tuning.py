@@ -13,10 +13,10 @@ from scipy import ndimage
 
 from csrecover._checks import Array
 from csrecover._threads import thread_count
+from csrecover.imaging.data.counts import Counts
+from csrecover.imaging.data.lbfgs import minimize
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.deblurring.poisson.crops import trial_counts, trial_image
-from csrecover.imaging.deblurring.poisson.lbfgs import minimize
-from csrecover.imaging.deblurring.poisson.likelihood import Counts
 from csrecover.imaging.deblurring.poisson.solver import (
     FIRST_STRENGTH,
     STEPS,

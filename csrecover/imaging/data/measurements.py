@@ -7,8 +7,8 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.imaging.data_term import dot
-from csrecover.imaging.reconstruction.conjugate_directions import ConjugateDirections
+from csrecover.imaging.data.conjugate_directions import ConjugateDirections
+from csrecover.imaging.data.term import dot
 from csrecover.operators import Blockwise, Operator
 from csrecover.operators.base import solves_exactly
 

@@ -8,8 +8,8 @@ from csrecover._checks import Array
 from csrecover._threads import by_rows
 from csrecover.imaging.kernels import chroma
 from csrecover.imaging.layout import principal_colours
-from csrecover.imaging.priors.blocks import Groups, as_volume, from_volume, workspace
-from csrecover.imaging.priors.filters import Filter
+from csrecover.imaging.priors.non_local.blocks import Groups, as_volume, from_volume, workspace
+from csrecover.imaging.priors.non_local.filters import Filter
 
 # Small blocks keep edges and large ones texture. Taking turns does as well as averaging them.
 FILTERS = (Filter(8, 6, 16, 1.35), Filter(4, 4, 32, 1.05), Filter(6, 5, 32, 1.2))

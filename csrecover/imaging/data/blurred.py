@@ -7,7 +7,7 @@ from scipy import fft, ndimage
 
 from csrecover._checks import Array
 from csrecover._threads import pointwise, run_all, threads_for
-from csrecover.imaging.data_term import dot
+from csrecover.imaging.data.term import dot
 from csrecover.imaging.kernels import admm_steps
 from csrecover.imaging.kernels.admm_steps import SATURATED, SEEN, UNSEEN
 from csrecover.imaging.kernels.fourier import (

@@ -16,7 +16,7 @@ from csrecover._threads import pointwise, run_all, thread_count
 from csrecover.imaging.kernels import low_rank, matching
 from csrecover.imaging.kernels.matching import FAR, SPARE
 from csrecover.imaging.kernels.simd import LANES, WIDE
-from csrecover.imaging.priors.filters import Filter
+from csrecover.imaging.priors.non_local.filters import Filter
 
 
 class _Search(NamedTuple):

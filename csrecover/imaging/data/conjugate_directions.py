@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.data_term import dot
+from csrecover.imaging.data.term import dot
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from csrecover._checks import Array
 from csrecover._threads import run_all, thread_count
 from csrecover.imaging.kernels import sliding_dct
 from csrecover.imaging.kernels.sliding_dct import EDGE
-from csrecover.imaging.priors.blocks import SPARE, grid_of
+from csrecover.imaging.priors.non_local.blocks import SPARE, grid_of
 
 _TAPER = 5.0  # of the Kaiser window on each block
 _BAND = 4 * EDGE  # rows in a task: tasks two apart never touch the same pixel

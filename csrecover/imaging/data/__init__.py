@@ -1,0 +1,1 @@
+"""The data terms: a forward model under Gaussian or Poisson noise."""
