@@ -25,7 +25,7 @@ def run(tmp_path):
     """In a package of a loop and its helper: what the loop gives, and whether it was compiled."""
     package = tmp_path / "csrecover"
     package.mkdir()
-    for name in ("_jit.py", "_jit_cache.py"):
+    for name in ("_jit.py", "_jit_cache.py", "errors.py"):
         shutil.copy(Path(csrecover.__file__).with_name(name), package)
     for name, text in {"__init__": "", "loop": LOOP, "helper": "STEP = 1"}.items():
         (package / f"{name}.py").write_text(text)

@@ -14,11 +14,13 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from csrecover._checks import Array
-from csrecover._jit import kernel
+from csrecover._jit import kernel, relying_on_numba
+
+with relying_on_numba("the projector"):
+    from numba.core import cgutils
+    from numba.extending import intrinsic
 
 _BITS = 32  # columns are fixed-point numbers, so both directions find the very same weights
 ONE = 1 << _BITS

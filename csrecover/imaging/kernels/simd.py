@@ -12,15 +12,22 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba import config, types
 
 from csrecover._checks import Array
+from csrecover._jit import relying_on_numba
+
+with relying_on_numba("vector code"):
+    from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+    _PrimitiveModel: Any = models.PrimitiveModel
+    _FEATURES = config.CPU_FEATURES  # set if numba is to compile for another processor than this
+    if _FEATURES is None:
+        _FEATURES = binding.get_host_cpu_features().flatten()
 
 LANES, WIDE = 8, 16
-HAS_WIDE_REGISTERS = "+avx512f" in binding.get_host_cpu_features().flatten()
-_FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
+HAS_WIDE_REGISTERS = "+avx512f" in _FEATURES
+_FLOAT, _INDEX, _INTP = ir.FloatType(), ir.IntType(32), ir.IntType(np.iinfo(np.intp).bits)
 _CACHE_LINE = 64  # bytes
 
 
@@ -31,7 +38,7 @@ class _Vector(types.Type):
 
 
 @register_model(_Vector)
-class _Model(models.PrimitiveModel):
+class _VectorModel(_PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, ir.VectorType(_FLOAT, kind.lanes))
 
@@ -66,6 +73,12 @@ def emitting(emit: Callable[[SimpleNamespace], Any]) -> Callable[..., Any]:
     return lambda context, builder, signature, args: emit(
         SimpleNamespace(context=context, builder=builder, kinds=signature.args, args=args)
     )
+
+
+def called(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """What one of LLVM's own functions gives."""
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(builder.module.declare_intrinsic(name, fnty=kind), arguments)
 
 
 def shuffled(builder: Any, left: Any, right: Any, lanes: Any) -> Any:
@@ -124,9 +137,8 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
     def emit(c: SimpleNamespace) -> None:
         address = address_in(c, 0, c.args[1], ir.IntType(8))
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *[_INDEX] * 3])
-        function = cgutils.get_or_insert_function(c.builder.module, kind, "llvm.prefetch.p0")
-        c.builder.call(function, [address, *map(_INDEX, (0, 2, 1))])  # to read, into L2, as data
+        hints = map(_INDEX, (0, 2, 1))  # to read, into L2, as data
+        called(c.builder, "llvm.prefetch.p0", ir.VoidType(), address, *hints)
 
     return types.void(array, types.intp), emitting(emit)
 
@@ -138,7 +150,7 @@ def transpose(
     """Turn the square of wide vectors at `starts + offset` into `places[first:] + shift`."""
 
     def emit(c: SimpleNamespace) -> None:
-        builder, wide, whole = c.builder, ir.VectorType(_FLOAT, WIDE), cgutils.intp_t
+        builder, wide, whole = c.builder, ir.VectorType(_FLOAT, WIDE), _INTP
 
         def listed(place: int, start: Any, added: Any) -> list[Any]:
             entries = (
@@ -164,7 +176,7 @@ def lanes_below(_: Any, left: Any, right: Any) -> Any:
 
     def emit(c: SimpleNamespace) -> Any:
         bits = c.builder.bitcast(c.builder.fcmp_ordered("<", *c.args), ir.IntType(left.lanes))
-        return c.builder.zext(bits, cgutils.intp_t)
+        return c.builder.zext(bits, _INTP)
 
     return types.intp(left, left), emitting(emit)
 

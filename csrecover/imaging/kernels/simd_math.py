@@ -6,10 +6,17 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from csrecover.imaging.kernels.simd import WIDE, address_in, emitting, shuffled, wide_vector, woven
+from csrecover.imaging.kernels.simd import (
+    WIDE,
+    address_in,
+    called,
+    emitting,
+    intrinsic,
+    shuffled,
+    wide_vector,
+    woven,
+)
 
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WIDE), ir.VectorType(ir.IntType(32), WIDE)
 _MANTISSA = 23  # bits
@@ -65,9 +72,7 @@ def _log(builder: Any, x: Any) -> Any:
 
 
 def _sqrt(builder: Any, x: Any) -> Any:
-    kind = ir.FunctionType(_FLOATS, [_FLOATS])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDE}f32")
-    return builder.call(function, [x])
+    return called(builder, f"llvm.sqrt.v{WIDE}f32", _FLOATS, x)
 
 
 def _unary(build: Callable[..., Any]) -> Any:
@@ -105,7 +110,7 @@ def total(_: Any, x: Any) -> Any:
 
 def _pair_addresses(c: Any) -> list[Any]:
     first = address_in(c, 0, c.builder.add(c.args[1], c.args[1]), _FLOATS)
-    return [first, c.builder.gep(first, [cgutils.intp_t(1)])]
+    return [first, c.builder.gep(first, [ir.IntType(32)(1)])]
 
 
 @intrinsic

@@ -6,6 +6,8 @@ from skimage import data
 
 import csrecover as cs
 from csrecover.imaging.deblurring.regions import restore_by_parts
+from csrecover.imaging.frames import Frame
+from csrecover.imaging.psf.blind import views
 from csrecover.imaging.psf.blind.features import Features
 from csrecover.imaging.psf.blind.gain_model import stored_weights
 from csrecover.imaging.psf.blind.kernels import width
@@ -196,3 +198,15 @@ def test_a_sharp_corridor_is_not_taken_for_a_shake(shared_data):
 def test_the_defocus_of_real_text(shared_data):
     image = np.asarray(Image.open(shared_data / "photographs/text/step09_blurred.png"))
     assert width(cs.estimate_psf(image)) == pytest.approx(width(cs.psf.disk(6.66)), rel=0.05)
+
+
+def test_overlapping_views_are_screened_once(monkeypatch):
+    screened, screen = [], views.without_defects
+    monkeypatch.setattr(views, "without_defects", lambda *a: screened.append(1) or screen(*a))
+    picture = ndimage.gaussian_filter(data.camera()[:300, :330] * 1.0, 2)
+    picture[200, 250] += 200
+    frame = Frame.of(picture, 2, None, None)
+    area = views.Area(frame, views.window_of(frame.shape, None), 256)
+    *_, last = (views.View.of(area, part) for part in views.spread(area.window, area.edge))
+    assert len(screened) == 1
+    assert np.ptp(last.y[155:158, 175:178]) < 0.1  # the hot pixel is gone from its place there

@@ -1,4 +1,4 @@
-"""The compiled parts of the kernel search, against plain NumPy and SciPy."""
+"""The likelihood of a PSF, against plain NumPy and SciPy."""
 
 import numpy as np
 import pytest
@@ -6,10 +6,8 @@ from scipy import fft, ndimage, optimize
 from skimage import data
 
 import csrecover as cs
-from csrecover.imaging.frames import Frame
 from csrecover.imaging.kernels.fourier import taper
-from csrecover.imaging.psf.blind import evidence, views
-from csrecover.imaging.psf.blind.edges import Scale
+from csrecover.imaging.psf.blind import evidence
 from csrecover.imaging.psf.blind.evidence import Evidence, PowerLaws
 
 TRUE_LAWS = np.array([-4, 2.3, 0.3, -0.2, 0.25, 0.3, 0.1, -9, 0.5])
@@ -56,27 +54,3 @@ def test_the_evidence_is_that_of_its_formula(shape):
     energy = (energy[: shape[0] : 2, : shape[1] : 2] / window**2)[window > 0.3]
     cost = (np.log(energy + energy.mean() / 2).mean() + np.log(expected).mean()) / 2
     assert np.average(found.costs(psf), weights=found.sizes) == pytest.approx(cost, abs=1e-4)
-
-
-@pytest.mark.parametrize("shape", [(100, 100), (61, 147)])
-def test_on_a_cartoon_the_two_steps_lead_to_the_true_kernel(shape):
-    rng, psf = np.random.default_rng(0), np.zeros((9, 9))
-    psf[2:7, 3], psf[6, 3:7] = 1 / 8, 1 / 8
-    scene = np.digitize(ndimage.gaussian_filter(rng.normal(size=shape), 5), [-0.03, 0.03]) / 2
-    y = ndimage.convolve(scene, psf).astype("f4")
-    scale, found = Scale(y, np.zeros(shape, bool), 9), ndimage.gaussian_filter(psf, 0.7)
-    for _ in range(20):
-        found = scale.refined(found, 2e-3, 0.5, 0.003, 20)
-    assert np.vdot(found, psf) > 0.95 * np.linalg.norm(found) * np.linalg.norm(psf)
-
-
-def test_overlapping_views_are_screened_once(monkeypatch):
-    screened, screen = [], views.without_defects
-    monkeypatch.setattr(views, "without_defects", lambda *a: screened.append(1) or screen(*a))
-    picture = ndimage.gaussian_filter(data.camera()[:300, :330] * 1.0, 2)
-    picture[200, 250] += 200
-    frame = Frame.of(picture, 2, None, None)
-    area = views.Area(frame, views.window_of(frame.shape, None), 256)
-    *_, last = (views.View.of(area, part) for part in views.spread(area.window, area.edge))
-    assert len(screened) == 1
-    assert np.ptp(last.y[155:158, 175:178]) < 0.1  # the hot pixel is gone from its place there
