@@ -54,5 +54,5 @@ assert not {"PIL", "astropy", "h5py", "scipy.io", "tifffile", "zarr"} & sys.modu
 def test_a_signature_counts_for_more_than_a_suffix():
     Image.new("L", (6, 5)).save("a.dat", "PNG")
     assert read_stack("a.dat").values.shape == (5, 6)
-    Path("a.csv").write_text("SIMPLE example\n1,2\n3,4\n")
-    assert read_dense("a.csv").tolist() == [[1, 2], [3, 4]]
+    Path("a.csv").write_text("SIMPLE example\n1,2,3\n4,5,6\n")
+    assert read_dense("a.csv").tolist() == [[1, 2, 3], [4, 5, 6]]
