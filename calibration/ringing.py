@@ -28,8 +28,7 @@ from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 import csrecover as cs
 from csrecover._progress import silent
 from csrecover.imaging.deblurring import ringing
-from csrecover.imaging.deblurring.gaussian.solver import restore
-from csrecover.imaging.deblurring.gaussian.tuning import choose_settings
+from csrecover.imaging.deblurring.gaussian.tuning import gaussian_solver
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.defects import without_defects
 from csrecover.imaging.frames import Frame
@@ -49,11 +48,11 @@ def outcome(seed: int) -> Outcome:
     frame = Frame.of(photo, 2, None, None)
     planes, laid_out = frame.read_all(), frame.laid_out
     y = without_defects(planes, psf)[0]
-    first = choose_settings([y], psf, DeblurOptions(), 255)
+    first = gaussian_solver([y], psf, DeblurOptions(), 255)
     with warnings.catch_warnings(action="ignore"):
         results = [
-            restore(y, psf, settings, silent, (0, 0))[0]
-            for settings in (first, first.more_regularised(False), first.more_regularised(True))
+            solver.restore(y, psf, silent, (0, 0))[0]
+            for solver in (first, first.more_regularised(False), first.more_regularised(True))
         ]
     features, _ = ringing.measure(results[0], y, psf, first.psf_error)
     gains = [cs.metrics.isnr(sharp, photo, laid_out(x).clip(0, 255)) for x in results]

@@ -9,7 +9,6 @@ import numpy as np
 
 from csrecover import metrics, operators
 from csrecover._checks import Array, as_choice, as_count, as_number
-from csrecover.imaging.priors.denoising import PRIORS
 from csrecover.imaging.reconstruction import reconstruct
 from csrecover.operators.masks import count_at_rate
 from csrecover.plots import style
@@ -53,7 +52,7 @@ def compare_priors(
     A = SAMPLINGS[as_choice(sampling, "sampling", SAMPLINGS)](picture.shape[:2], rate, rng=seed)
     y = A @ picture.reshape(A.shape[1], -1)
     y = y + np.random.default_rng(seed + 1).normal(0, noise, y.shape)
-    for prior in reversed(PRIORS):
+    for prior in LABELS:
         started = time.perf_counter()
         image = reconstruct(A, y, prior=prior, noise=noise)
         seconds = time.perf_counter() - started

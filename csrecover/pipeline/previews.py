@@ -122,7 +122,7 @@ class OpenPicture:
         return dataclasses.replace(
             job,
             blur=blur,
-            settings=dataclasses.replace(job.settings, weight=recipe.weight or 1.0),
+            solver=dataclasses.replace(job.solver, weight=recipe.weight or 1.0),
             tiling=plan_tiles(self._frame, blur.psf, dataclasses.replace(job.options, tile=EDGE)),
             may_have_defects=False,
             discarded_odds=0,

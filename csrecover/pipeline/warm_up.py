@@ -38,10 +38,11 @@ def compiling_ahead() -> Iterator[None]:
 def _compile() -> None:
     from csrecover.imaging.data.blurred import BlurredData
     from csrecover.imaging.deblurring.gaussian.admm import deconvolve
-    from csrecover.imaging.priors.non_local.block_matching import BlockMatching
+    from csrecover.imaging.priors.non_local.driver import Driver
+    from csrecover.imaging.priors.non_local.passes import Filter, Pass
 
     picture = np.random.default_rng(0).random((3, _EDGE, _EDGE), np.float32)
-    BlockMatching(1, guided={0})(picture, 0.1)
+    Driver().denoise(picture, [Pass("low rank", Filter(8, 8, 16, 1))], 0.1, luma_only=True)
     data = BlurredData(picture, np.full((3, 3), 1 / 9), "unknown", 0.1, floor=0.0)
     data.nearest(deconvolve(data, 0.1, (1.0, 1.0), 2, lambda _: None), 1.0)
 

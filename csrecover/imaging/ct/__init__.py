@@ -9,7 +9,7 @@ from csrecover._checks import Array
 from csrecover.imaging.ct.center import measured_center
 from csrecover.imaging.ct.geometry import as_geometry
 from csrecover.imaging.ct.sinogram_stack import as_sinogram_stack
-from csrecover.imaging.priors.denoising import Prior
+from csrecover.imaging.priors import PriorChoice
 from csrecover.imaging.reconstruction.options import as_options
 
 __all__ = ["find_center", "reconstruct"]
@@ -29,7 +29,7 @@ def reconstruct(
     pixel: float | None = None,
     detector_pixel: float = 1.0,
     bounds: Any = (0, None),
-    prior: Prior = "nonlocal",
+    prior: PriorChoice = "nonlocal",
     noise: float | None = None,
     weight: float | None = None,
     callback: Callable[[float], None] | None = None,

@@ -22,7 +22,7 @@ from csrecover.imaging.ct.sinogram import (
     warn_of_flaws,
 )
 from csrecover.imaging.ct.stripes import find_stripes
-from csrecover.imaging.reconstruction.noise_level import root_mean_square
+from csrecover.imaging.data.term import root_mean_square
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.imaging.reconstruction.schedule import FOR_DENSE_CT, FOR_SPARSE_CT
 from csrecover.imaging.reconstruction.slices import Slice

@@ -6,15 +6,16 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover._threads import pointwise, run_all, threads_for
+from csrecover._threads import pointwise
+from csrecover.imaging.data.convolution import Convolution
 from csrecover.imaging.data.term import dot
 from csrecover.imaging.kernels import admm_steps
 from csrecover.imaging.kernels.admm_steps import SATURATED, SEEN, UNSEEN
 from csrecover.imaging.kernels.fourier import (
     bridge_edges,
     inverse_in_place,
+    is_mirror_symmetric,
     spectrum_of,
-    transfer_function,
 )
 from csrecover.imaging.kernels.staged_fft import StagedFft
 from csrecover.imaging.layout import dilated, fill_missing
@@ -38,6 +39,8 @@ class BlurredData:
     `weights`. The scene is nowhere below `floor`, if that is set.
     """
 
+    solve_damped = None  # the pixels that were not seen leave no formula for it
+
     def __init__(
         self,
         image: Array,
@@ -52,7 +55,7 @@ class BlurredData:
         self.noise, self.floor, self.psf_error, self.colour = noise, floor, psf_error, colour
         shape, self.psf_shape = image.shape[1:], psf.shape
         before = [0] * len(shape)
-        if boundary == "reflect" and _is_symmetric(psf):
+        if boundary == "reflect" and is_mirror_symmetric(psf):
             # Only under a symmetric PSF is the blur of a mirrored scene the mirrored blur.
             before = list(psf.shape)
             image = np.pad(image, [(0, 0), *((k, k) for k in before)], "symmetric")
@@ -72,9 +75,10 @@ class BlurredData:
         self.has_gaps = 1 - np.count_nonzero(seen) / seen.size > _NEGLIGIBLE_GAPS
         self.is_saturated = saturation is not None and self._mark_saturated(saturation)
         self.stages = StagedFft(len(image), self.shape)
-        self.response = self.stages.laid_out(transfer_function(psf, self.shape))
-        self.transfer = self.stages.on_grid(self.response[None])[0]
-        self.power = np.abs(self.transfer) ** 2
+        self.blur = Convolution(psf, self.shape)
+        self.response = self.stages.laid_out(self.blur.transfer)
+        self.blur.transfer = self.stages.on_grid(self.response[None])[0]  # one copy serves both
+        self.power = np.abs(self.blur.transfer) ** 2
         self.noise_gain = float(self.power.mean())  # the share of white noise that passes
         self.outliers = np.zeros(self.shape, bool)
         self._filled_spectrum: Array | None = None
@@ -93,14 +97,11 @@ class BlurredData:
     def _seen(self) -> Array:
         return self.state != UNSEEN
 
-    def blur(self, x: Array) -> Array:
-        return self._filter(x, self.transfer)
-
     def forward(self, x: Array) -> Array:
-        return self.blur(x) * self._seen
+        return self.blur.forward(x) * self._seen
 
     def adjoint(self, residual: Array) -> Array:
-        return self._filter(residual * self._seen, self.transfer.conj())
+        return self.blur.adjoint(residual * self._seen)
 
     def weights(self, x: Array, blurred: Array) -> Array:
         """The outlier weights: the noise's share of each pixel's variance.
@@ -133,7 +134,7 @@ class BlurredData:
 
         `limit_residual` also scales down residuals above the noise, which a denoiser would keep.
         """
-        blurred = self.blur(x)
+        blurred = self.blur.forward(x)
         if self.is_saturated:
             saturated = self.state == SATURATED
             self.outliers |= saturated.any(axis=0)
@@ -199,11 +200,11 @@ class BlurredData:
         unseen, covariance = state == UNSEEN, self.power + np.float32(coupling)
         precision = 1 / covariance
         filled, ndim = self.stages.on_grid(filled), len(self.shape)
-        misfit = self.transfer * spectrum_of(z, ndim) - filled
+        misfit = self.blur.transfer * spectrum_of(z, ndim) - filled
         gradient = inverse_in_place(misfit * precision, self.shape) * unseen
         direction, previous = np.zeros((), np.float32), 1.0
         for remaining in reversed(range(steps)):
-            smoothed = self._filter(gradient, covariance) * unseen
+            smoothed = self.blur.filter(gradient, covariance) * unseen
             size = dot(gradient, smoothed)
             if size < 1e-20:
                 return
@@ -214,11 +215,6 @@ class BlurredData:
             filled += step * change
             if remaining:
                 gradient -= step * response
-
-    def _filter(self, x: Array, response: Array) -> Array:
-        spectrum = spectrum_of(x, len(self.shape))
-        run_all(lambda own: np.multiply(own, response, out=own), zip(spectrum), threads_for(x.size))
-        return inverse_in_place(spectrum, self.shape)
 
 
 def _times(response: Array) -> Callable[[int, int, Array], None]:
@@ -237,9 +233,3 @@ def local_energy(planes: Array) -> Array:
 def as_rows(planes: Array) -> Array:
     """A view as (channel, row, column), for the compiled loops."""
     return planes.reshape(len(planes), -1, planes.shape[-1])
-
-
-def _is_symmetric(psf: Array) -> bool:
-    return all(
-        size % 2 and np.allclose(psf, np.flip(psf, axis)) for axis, size in enumerate(psf.shape)
-    )

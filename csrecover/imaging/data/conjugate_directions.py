@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.data.term import dot
+from csrecover.imaging.data.term import LeastSquares, dot
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,6 @@ class _Preconditioning:
 
 _STOPPING, _PRECONDITIONING = _Stopping(), _Preconditioning()
 _TINY = 1e-30  # counts as 0, with a margin above the smallest number of single precision
-
-
-class Products(Protocol):
-    def forward(self, x: Array) -> Array: ...
-
-    def adjoint(self, residual: Array) -> Array: ...
 
 
 class _Direction(NamedTuple):
@@ -84,7 +78,7 @@ class ConjugateDirections:
     filter, and for a k-space trajectory as the density compensation.
     """
 
-    def __init__(self, A: Products, ones: Array, probe: Array, least_decrease: float) -> None:
+    def __init__(self, A: LeastSquares, ones: Array, probe: Array, least_decrease: float) -> None:
         self._A, self._least_decrease = A, least_decrease
         self._last: _Direction | None = None
         ones = ones.astype(np.float32)

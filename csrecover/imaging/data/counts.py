@@ -1,4 +1,4 @@
-"""The Poisson likelihood of a blurred image."""
+"""The data term of photon counts: the Poisson likelihood of a blurred image."""
 
 import copy
 from dataclasses import dataclass
@@ -7,11 +7,16 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.kernels.fourier import (
-    cosine_response,
-    is_mirror_symmetric,
-    transfer_function,
+from csrecover.imaging.data.convolution import (
+    Convolution,
+    CosineConvolution,
+    Margins,
+    MirroredConvolution,
+    inside,
+    padded_shape,
 )
+from csrecover.imaging.data.lbfgs import minimize
+from csrecover.imaging.kernels.fourier import is_mirror_symmetric
 from csrecover.imaging.layout import fill_missing
 
 _FLOOR = 1e-3  # photons added to data and model alike, which keeps the logarithm finite
@@ -41,57 +46,36 @@ _FLUX = _FluxCorrection()
 class Counts:
     """The likelihood of an image, on a periodic canvas that is larger unless the image wraps.
 
-    `photons` holds Poisson counts whose mean is the blurred scene plus `dark`.
+    `photons` holds Poisson counts whose mean is the blurred scene plus `dark`. The unknown is
+    u = 2√x, for a scene of x photons.
     """
 
     def __init__(self, photons: Array, psf: Array, dark: float | Array, boundary: str) -> None:
         sizes = photons.shape[1:]
         self.periodic = boundary == "periodic"
         self.axes = tuple(range(1, photons.ndim))
-        self._margins = [(0, 0)] * photons.ndim
-        # The DCT mirrors without margins, but only under a PSF that is its own mirror image.
-        self._uses_dct = boundary == "reflect" and is_mirror_symmetric(psf)
-        if not (self.periodic or self._uses_dct):
-            # Under a very wide PSF the two margins overlap; only its faint tails notice.
-            extra = [min(k - 1, max(k // 2, _FULL_MARGIN)) for k in psf.shape]
-            extra = [fft.next_fast_len(n + k, True) - n for n, k in zip(sizes, extra, strict=True)]
-            self._margins[1:] = [(k // 2, k - k // 2) for k in extra]
-        self._canvas = tuple(n + sum(m) for n, m in zip(sizes, self._margins[1:], strict=True))
-        self._inner = tuple(
-            slice(before, before + n)
-            for (before, _), n in zip(self._margins, photons.shape, strict=True)
-        )
-        # Mirrored margins are no unknowns: they exist only while filtering.
-        self._reflects = boundary == "reflect" and not self._uses_dct
-        margins = [(0, 0)] * photons.ndim if self._reflects else self._margins
-        self.picture = (slice(None),) * photons.ndim if self._reflects else self._inner
+        self._convolution, margins = _convolution(psf, sizes, boundary)
+        self.picture = inside(sizes, margins)
         self.seen = np.pad(np.isfinite(photons), margins)
         filled = np.maximum(fill_missing(photons), 0) + _FLOOR
         self.y = np.pad(filled.astype(np.float32), margins, "edge")
         self._dark = np.asarray(dark + _FLOOR, np.float32)
         if self._dark.ndim:
             self._dark = np.pad(fill_missing(self._dark), margins, "edge")
-        response = cosine_response if self._uses_dct else transfer_function
-        self._transfer = response(psf, self._canvas)
 
     def start(self) -> Array:
         smooth = ndimage.gaussian_filter(self.y, 1, axes=self.axes)
         return 2 * np.sqrt(np.maximum(smooth - self._dark, _LEAST_START * np.sqrt(smooth)))
 
     def expected(self, x: Array) -> Array:
-        if self._reflects:
-            mirrored = np.pad(x, self._margins, "symmetric")
-            blurred = self._filter(mirrored, self._transfer)[self._inner]
-        else:
-            blurred = self._filter(x, self._transfer)
-        return np.maximum(blurred, 0) + self._dark
+        return np.maximum(self._convolution.forward(x), 0) + self._dark
 
     def misfit(self, u: Array) -> tuple[float, Array]:
         """The negative log-likelihood, and its gradient."""
         expected = self.expected(u * u / 4)
         ratio = expected / self.y
         deviance = np.sum(self.y * (ratio - 1 - np.log(ratio)) * self.seen, dtype=float)
-        return float(deviance), self._adjoint(self.seen * (1 - 1 / ratio)) * u / 2
+        return float(deviance), self._convolution.adjoint(self.seen * (1 - 1 / ratio)) * u / 2
 
     def perturbed(self, change: Array) -> "Counts":
         """The same model of slightly different counts."""
@@ -101,10 +85,8 @@ class Counts:
 
     def sharpened(self, values: Array, damping: float) -> Array:
         """The seen values, with the blur undone where it passes more than `damping` in power."""
-        values, size = values * self.seen, np.abs(self._transfer)
-        return self._filter(
-            np.pad(values, self._margins) if self._reflects else values, size / (size**2 + damping)
-        )
+        size = np.abs(self._convolution.transfer)
+        return self._convolution.filter(values * self.seen, size / (size**2 + damping))
 
     def unresolved_share(self, x: Array) -> float:
         """The share of the light that is in detected features much finer than the PSF."""
@@ -118,7 +100,7 @@ class Counts:
         That scatter is measured after the filter, so correlated noise cannot pass for sources.
         """
         excess = (self.y - self._dark) / np.sqrt(self._dark + 1)
-        matched = self._adjoint(self.seen * excess)
+        matched = self._convolution.adjoint(self.seen * excess)
         lower, low = np.quantile(matched[self.seen], _SKY_QUANTILES)
         return matched > low + (1 + _DETECTION) * (low - lower)
 
@@ -127,7 +109,9 @@ class Counts:
 
         def nearby(values: Array) -> Array:
             return ndimage.uniform_filter(
-                np.maximum(self._adjoint(self.seen * values), 0), _FLUX.window, axes=self.axes
+                np.maximum(self._convolution.adjoint(self.seen * values), 0),
+                _FLUX.window,
+                axes=self.axes,
             )
 
         observed = nearby(self.y)
@@ -139,7 +123,7 @@ class Counts:
 
     def _with_observed_total(self, x: Array) -> Array:
         """Lower x to the observed flux: in an empty sky, it could fit only the upward noise."""
-        coverage = self._adjoint(self.seen.astype(np.float32))
+        coverage = self._convolution.adjoint(self.seen.astype(np.float32))
         dark = self._dark.mean()
         for plane, share, light in zip(x, coverage, (self.y - self._dark) * self.seen, strict=True):
             allowed = _FLUX.most_cut * np.sqrt(dark)
@@ -153,21 +137,34 @@ class Counts:
                 plane *= np.clip(ratio, *_FLUX.scale_limits)
         return x
 
-    def _adjoint(self, values: Array) -> Array:
-        if not self._reflects:
-            return self._filter(values, self._transfer.conj())
-        spread = self._filter(np.pad(values, self._margins), self._transfer.conj())
-        for axis in self.axes:  # fold each margin back onto the rows that it mirrors
-            rows, inner = np.moveaxis(spread, axis, 0), self._inner[axis]
-            mirrored = np.pad(np.arange(len(rows))[inner], self._margins[axis], "symmetric")
-            for row in (*range(inner.start), *range(inner.stop, len(rows))):
-                rows[mirrored[row]] += rows[row]
-            spread = np.moveaxis(rows[inner], 0, axis)
-        return spread
 
-    def _filter(self, x: Array, response: Array) -> Array:
-        if self._uses_dct:
-            return fft.idctn(fft.dctn(x, axes=self.axes) * response, axes=self.axes)
-        spectrum = fft.rfftn(x, axes=self.axes)
-        spectrum *= response
-        return fft.irfftn(spectrum, self._canvas, self.axes, overwrite_x=True)
+class CountsFit:
+    """The counts in the splitting loop. Each data step is L-BFGS from where the last one ended."""
+
+    def __init__(self, counts: Counts, u: Array, steps: int) -> None:
+        self._counts, self._u, self._steps = counts, u, steps
+
+    def nearest(self, z: Array, coupling: float) -> Array:
+        def objective(u: Array) -> tuple[float, Array]:
+            (value, gradient), gap = self._counts.misfit(u), u - z
+            value += coupling / 2 * float(np.sum(gap * gap, dtype=float))
+            return value, gradient + coupling * gap
+
+        self._u = minimize(objective, self._u, self._steps)
+        return np.abs(self._u)
+
+
+def _convolution(psf: Array, sizes: tuple[int, ...], boundary: str) -> tuple[Convolution, Margins]:
+    """The blur, and the margins in which the scene beyond the picture is solved for too."""
+    none = [(0, 0)] * (1 + len(sizes))
+    if boundary == "periodic":
+        return Convolution(psf, sizes), none
+    if boundary == "reflect" and is_mirror_symmetric(psf):
+        return CosineConvolution(psf, sizes), none
+    # Under a very wide PSF the two margins overlap; only its faint tails notice.
+    extra = [min(k - 1, max(k // 2, _FULL_MARGIN)) for k in psf.shape]
+    extra = [fft.next_fast_len(n + k, True) - n for n, k in zip(sizes, extra, strict=True)]
+    margins = [(0, 0), *((k // 2, k - k // 2) for k in extra)]
+    if boundary == "reflect":
+        return MirroredConvolution(psf, sizes, margins), none
+    return Convolution(psf, padded_shape(sizes, margins)), margins

@@ -1,6 +1,7 @@
 """The data term of an image measured by any operator."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,8 @@ class _Numerics:
     """How the data step is solved, by what a random probe shows of A."""
 
     least_damping: float = 1e-6  # keeps the data step finite when rows depend on each other
+    # Of a typical eigenvalue. With less, exact steps would amplify noise too faint to be measured.
+    least_exact_damping: float = 3e-5
     uncentred_rows: int = 8  # a probe this short keeps its mean, or little of it might be left
     orthonormal_error: float = 1e-4  # in AAᴴ·probe, of entries ±1; allows for single precision
     # Single precision is enough beside a denoiser, but not for the squares of extreme units.
@@ -46,7 +49,6 @@ class Measurements:
 
     least_decrease = 0.1  # share of a data step's objective; a step that removes less is the last
     least_noise = 0.0  # that an estimate may give, in the caller's units of y
-    guess: Array
     last_residual: Array  # y − Ax after the last iterative data step, in the held-out rows too
 
     def __init__(self, A: Operator, y: Array, shape: tuple[int, ...], channel_axis: int | None):
@@ -60,7 +62,7 @@ class Measurements:
         # Rows that are orthonormal need not say so: one probe shows it.
         returned = A.matvec(back) / self.gain**2
         orthonormal = np.allclose(returned, probe, atol=_NUMERICS.orthonormal_error)
-        self._is_exact = not orthonormal and solves_exactly(A)
+        self._is_exact = solves_exactly(A)
         least, most = _NUMERICS.single_gains
         is_single = A.keeps_single and least < self.gain < most
         self._real = np.dtype(np.float32 if is_single else float)
@@ -81,6 +83,11 @@ class Measurements:
     def singular_value(self) -> float:
         """A typical singular value of the scaled A: by this, noise is weaker in the image."""
         return 1.0 if self._iterative is None else math.sqrt(self._iterative.typical_eigenvalue)
+
+    @property
+    def solve_damped(self) -> Callable[[Array, float], Array] | None:
+        is_quick = self._is_exact and self._A.matrix is None  # a matrix's costs several products
+        return self._solve_exactly if is_quick and not self.orthonormal else None
 
     def ones(self) -> Array:
         """Planes that are 1 everywhere."""
@@ -127,15 +134,19 @@ class Measurements:
 
     def _correction(self, residual: Array, coupling: float) -> Array:
         damping = max(coupling, _NUMERICS.least_damping)
-        if self._iterative is None:
+        if self._is_exact and self._used is None:
+            least = _NUMERICS.least_exact_damping * self.singular_value**2 * (not self.orthonormal)
+            change = self._solve_exactly(residual, max(damping, least))
+        elif self._iterative is None:
             kept = residual if self._used is None else residual * self._used
             change = self.adjoint(kept / (1 + damping))
-        elif self._is_exact and self._used is None:
-            rows, damping = residual * self.gain, damping * self.gain**2
-            change = self._gather([self._A.solve_damped(row, damping) for row in rows])
         else:
             change, self.last_residual = self._iterative.solve(residual, damping, self._used)
         return change.astype(np.float32)
+
+    def _solve_exactly(self, residual: Array, damping: float) -> Array:
+        rows, damping = residual * self.gain, damping * self.gain**2
+        return self._gather([self._A.solve_damped(row, damping) for row in rows])
 
     def noise_gain(self, coupling: float) -> float:
         """The deviation that a data step puts in the image, for noise of deviation 1 in y."""

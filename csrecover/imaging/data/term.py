@@ -1,4 +1,4 @@
-"""What a prior may ask of the data."""
+"""What the splitting loop and the priors may ask of the data."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -7,16 +7,23 @@ import numpy as np
 
 from csrecover._checks import Array
 
-Denoiser = Callable[[Array, float], Array]
-
 
 class DataTerm(Protocol):
-    """The misfit ½‖Ax − y‖² of a float32 image x, channels first, whose range is about 1."""
+    """The misfit of a float32 image x, which has its channels first."""
 
-    guess: Array  # a rough x
+    def nearest(self, z: Array, coupling: float) -> Array:
+        """The data step: the x that minimises misfit + ½·coupling·‖x − z‖², at least roughly."""
+
+
+class LeastSquares(DataTerm, Protocol):
+    """The misfit ½‖Ax − y‖², which a prior's own convex solver may take apart."""
 
     @property
     def y(self) -> Array: ...
+
+    @property
+    def solve_damped(self) -> Callable[[Array, float], Array] | None:
+        """As `Operator.solve_damped`, if that is exact and gains over steps along the gradient."""
 
     def forward(self, x: Array) -> Array:
         """Ax."""
@@ -24,10 +31,11 @@ class DataTerm(Protocol):
     def adjoint(self, residual: Array) -> Array:
         """Aᴴ·residual."""
 
-    def nearest(self, z: Array, coupling: float) -> Array:
-        """The x that minimises ‖Ax − y‖² + coupling·‖x − z‖²."""
-
 
 def dot(a: Array, b: Array) -> float:
     """The real inner product. BLAS would leave its threads spinning against the denoiser's."""
     return float((a.conj() * b).real.sum()) if np.iscomplexobj(a) else float((a * b).sum())
+
+
+def root_mean_square(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.abs(values) ** 2)))

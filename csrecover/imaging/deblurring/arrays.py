@@ -15,7 +15,7 @@ from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.deblurring.tiling import plan_tiles
 from csrecover.imaging.frames import Frame, as_image_and_mask
 from csrecover.imaging.noise import NoiseModel
-from csrecover.imaging.priors.denoising import Prior, as_spacing
+from csrecover.imaging.priors import PriorChoice, as_spacing
 from csrecover.imaging.psf.blind.inputs import as_picture
 from csrecover.imaging.tiles.arrays import restore_array
 
@@ -24,7 +24,7 @@ def deblur(
     image: Any,
     psf: ArrayLike | None = None,
     *,
-    prior: Prior | None = None,
+    prior: PriorChoice | None = None,
     noise: float | NoiseModel | None = None,
     weight: float | None = None,
     boundary: str = "unknown",

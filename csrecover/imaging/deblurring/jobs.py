@@ -11,18 +11,17 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._progress import Progress, silent
-from csrecover._srgb import from_linear
 from csrecover._threads import thread_count
 from csrecover.errors import InputError
 from csrecover.imaging.deblurring import ringing
 from csrecover.imaging.deblurring.blur import BlurModel
-from csrecover.imaging.deblurring.gaussian.solver import GaussianSettings, restore
-from csrecover.imaging.deblurring.gaussian.tuning import choose_settings
+from csrecover.imaging.deblurring.gaussian.tuning import gaussian_solver
 from csrecover.imaging.deblurring.options import DeblurOptions
-from csrecover.imaging.deblurring.poisson.solver import PoissonSettings, restore_poisson
-from csrecover.imaging.deblurring.poisson.tuning import choose_poisson_settings
+from csrecover.imaging.deblurring.poisson.solver import layered
+from csrecover.imaging.deblurring.poisson.tuning import poisson_solver
 from csrecover.imaging.deblurring.regions import restore_by_parts
 from csrecover.imaging.deblurring.settings import DeblurSettings
+from csrecover.imaging.deblurring.solver import Solver
 from csrecover.imaging.defects import without_defects
 from csrecover.imaging.frames import Window, split_layers
 from csrecover.imaging.layout import busiest_part, fill_missing
@@ -35,12 +34,14 @@ from csrecover.imaging.tiles.tiling import Tiling
 
 _LEAST_TRIAL_EDGE, _MOST_TRIAL_EDGE = 96, 256  # pixels: enough to show ringing, and quick to solve
 _ROUNDING = 1e-9  # relative
+# What is reported for the settings that a kind of noise does not have.
+_UNSET: dict[str, Any] = {"noise": None, "gain": None, "saturation": None, "psf_error": 0.0}
 
 
 @dataclass(frozen=True, eq=False)
 class DeblurJob:
     blur: BlurModel
-    settings: GaussianSettings | PoissonSettings
+    solver: Solver
     tiling: Tiling
     options: DeblurOptions
     may_have_defects: bool = True  # false if the whole image has been screened and found clean
@@ -55,7 +56,7 @@ class DeblurJob:
 
     @property
     def is_linear(self) -> bool:
-        return isinstance(self.settings, GaussianSettings) and self.settings.white is not None
+        return self.solver.is_linear
 
     def restore(
         self, tile: Array, core: Window, progress: Progress = silent
@@ -86,18 +87,14 @@ class DeblurJob:
     def conclude(self, diagnostics: Diagnostics) -> DeblurSettings:
         """Warn if the whole result rings, and say what was used."""
         ringing.warn_of_ringing(diagnostics, self.discarded_odds)
-        used = self._regularised_for(diagnostics.discarded_odds).settings
-        gaussian = used if isinstance(used, GaussianSettings) else None
+        used = self._regularised_for(diagnostics.discarded_odds).solver
         return DeblurSettings(
-            prior=used.prior,
-            noise=gaussian.noise if gaussian else None,
-            gain=used.gain if isinstance(used, PoissonSettings) else None,
+            **(_UNSET | used.reported()),
+            prior=used.prior.choice,
             weight=self.options.weight,
-            saturation=gaussian.saturation if gaussian else None,
             boundary=used.boundary,
-            spacing=used.spacing,
-            linear=self.is_linear,
-            psf_error=gaussian.psf_error if gaussian else 0.0,
+            linear=used.is_linear,
+            spacing=used.prior.spacing,
             distrusted=diagnostics.outliers / (diagnostics.pixels or 1),
             psf_kind=self.blur.kind,
             psf=self.blur.values,
@@ -107,33 +104,33 @@ class DeblurJob:
         )
 
     def fingerprint(self) -> list[Any]:
-        if callable(self.settings.prior):  # nothing shows that it is the same function as before
+        if not self.solver.prior.is_ours:
             return [secrets.token_hex()]
-        # Estimates are rounded, since their last digits may depend on the number of threads.
-        settings = [f"{x:.5g}" if isinstance(x, float) else x for x in astuple(self.settings)]
+        settings = self.solver.prior.name, _rounded(astuple(self.solver))
         return [settings, self.options, self.psf.shape, self.blur.values]
 
     @property
     def _may_regularise(self) -> bool:
-        is_free = self.options.robust and self.options.noise is None
-        return is_free and isinstance(self.settings, GaussianSettings) and self.psf.ndim == 2
+        is_free = self.options.robust and self.options.noise is None and self.psf.ndim == 2
+        return is_free and self.solver.more_regularised(much=False) is not self.solver
 
     def _regularised_for(self, odds: float) -> "DeblurJob":
         """The job to do instead, once this one's result has these odds of ringing."""
         if odds <= math.exp(ringing.MAY_RING) or not self._may_regularise:
             return self
-        assert isinstance(self.settings, GaussianSettings)
-        settings = self.settings.more_regularised(much=odds > math.exp(ringing.RINGS_BADLY))
-        return replace(self, settings=settings, discarded_odds=odds)
+        solver = self.solver.more_regularised(much=odds > math.exp(ringing.RINGS_BADLY))
+        return replace(self, solver=solver, discarded_odds=odds)
 
     def _restore(
         self, layers: Array, inside: Window, origin: Sequence[int], progress: Progress
     ) -> tuple[Array, Diagnostics]:
         given, background = self._layers(layers)
         tile, blank, hot = self._without_defects(given)
-        tile = _for_solver(tile, background, self.options)
+        tile = self.solver.prepared(tile, background)
         x, outliers = self._deconvolve(tile, origin, progress)
-        diagnostics = self._diagnose(x[:, *inside], tile[:, *inside])
+        diagnostics = Diagnostics()
+        if not self.is_draft:
+            diagnostics = self.solver.diagnose(x[:, *inside], tile[:, *inside], self.psf)
         if blank.any():
             x[:, blank] = given[:, blank]
         outliers = (blank | hot | outliers)[inside]
@@ -147,52 +144,26 @@ class DeblurJob:
         if not (self.options.robust and self.may_have_defects):
             none = np.zeros(tile.shape[1:], bool)
             return tile, none, none
-        gain = self.settings.gain if isinstance(self.settings, PoissonSettings) else 0.0
-        return without_defects(tile, self.psf, gain)
+        return without_defects(tile, self.psf, self.solver.variance_slope)
 
     def _deconvolve(
         self, tile: Array, origin: Sequence[int], progress: Progress
     ) -> tuple[Array, Array]:
-        settings = self.settings
+        solver = self.solver
         if len(self.tiling) > 1:  # the scene goes on beyond a tile's halo
-            settings = replace(settings, boundary="unknown")
-        solve = partial(_solve, settings)
+            solver = replace(solver, boundary="unknown")
         if self.blur.field is None:
-            return solve(tile, self.psf, progress, origin)
-        threads = 1 if callable(settings.prior) else thread_count()  # it may not be thread-safe
+            return solver.restore(tile, self.psf, progress, origin)
+        threads = thread_count() if solver.prior.is_ours else 1
         place = origin, self.tiling.shape
-        return restore_by_parts(solve, tile, self.blur.field, *place, progress, threads)
-
-    def _diagnose(self, x: Array, y: Array) -> Diagnostics:
-        settings, diagnostics = self.settings, Diagnostics()
-        if self.is_draft or not isinstance(settings, GaussianSettings):
-            return diagnostics
-        if measured := ringing.measure(x, y, self.psf, settings.psf_error):
-            features, detail = measured
-            log_odds = ringing.log_odds(features)
-            diagnostics = Diagnostics(detail=detail, weighted_log_odds=detail * log_odds)
-        if settings.saturation is None:
-            return diagnostics
-        top = from_linear(np.array(settings.saturation), settings.white) * (1 - _ROUNDING)
-        return diagnostics._replace(saturated=float((y >= top).any(axis=0).sum()))
+        return restore_by_parts(solver.restore, tile, self.blur.field, *place, progress, threads)
 
 
-def _solve(
-    settings: GaussianSettings | PoissonSettings,
-    tile: Array,
-    psf: Array,
-    progress: Progress,
-    origin: Sequence[int],
-) -> tuple[Array, Array]:
-    """The scene, and the pixels that were treated as outliers."""
-    none = np.zeros(tile.shape[1:], bool)
-    if np.isnan(tile).all():  # nothing is known near here
-        level = settings.offset if isinstance(settings, GaussianSettings) else 0.0
-        is_layered = isinstance(settings, PoissonSettings) and settings.background is None
-        return np.full(tile[:: 1 + is_layered].shape, level), none
-    if isinstance(settings, PoissonSettings):
-        return restore_poisson(tile, psf, settings, progress, origin), none
-    return restore(tile, psf, settings, progress, origin)
+def _rounded(value: Any) -> Any:
+    """The last digits of an estimate may depend on the number of threads."""
+    if isinstance(value, tuple):
+        return [*map(_rounded, value)]
+    return f"{value:.5g}" if isinstance(value, float) else value
 
 
 def make_job(
@@ -220,24 +191,18 @@ def make_job(
     if blur.is_absent:  # there is nothing to choose
         options = replace(options, linear=False, noise_model="gaussian", gain=None, robust=False)
     pairs = [pair for pair in zip(images, grounds, strict=True) if not np.isnan(pair[0]).all()]
-    samples = [_for_solver(*pair, options) for pair in pairs]
     job = partial(DeblurJob, blur, background_kind=background_kind, background_level=level)
     if options.noise_model == "poisson":
-        constant_level = options.background if isinstance(options.background, float) else None
-        return job(choose_poisson_settings(samples, psf, options, constant_level), tiling, options)
+        flat = options.background if isinstance(options.background, float) else None
+        samples = [layered(image, ground, flat) for image, ground in pairs]
+        return job(poisson_solver(samples, psf, options, flat), tiling, options)
+    samples = [image - ground if background_kind else image for image, ground in pairs]
     saw_all = len(tiling) == 1 and samples[0].shape[1:] == tiling.shape and blur.field is None
     if options.noise is None and (blur.kind == "stars" or any(map(is_star_field, samples))):
         options = replace(options, noise=measure(samples))  # an empty sky shows the noise as it is
-    settings = choose_settings(samples, psf, options, white)
+    solver = gaussian_solver(samples, psf, options, white)
     as_read = [np.concatenate(pair) if background_kind else pair[0] for pair in pairs]
-    return job(settings, tiling, options, not (saw_all and is_clean)).tried_on(as_read)
-
-
-def _for_solver(image: Array, background: Any, options: DeblurOptions) -> Array:
-    """Photon noise depends on the background, so the Poisson solver takes it off by itself."""
-    if options.noise_model == "gaussian":
-        return image - background if np.ndim(background) else image
-    return image if isinstance(options.background, float) else np.concatenate([image, background])
+    return job(solver, tiling, options, not (saw_all and is_clean)).tried_on(as_read)
 
 
 def _screened(samples: list[Array], psf: Array, options: DeblurOptions) -> tuple[list[Array], bool]:

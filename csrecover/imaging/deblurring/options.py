@@ -10,16 +10,12 @@ import numpy as np
 from csrecover._checks import Array, as_array, as_choice, as_count, as_number
 from csrecover.errors import InputError
 from csrecover.imaging.options import RestorationOptions, option, positive
-from csrecover.imaging.priors.denoising import PRIORS, Prior
+from csrecover.imaging.priors import PriorChoice, as_method, as_prior_choice
 from csrecover.imaging.psf.blind.inputs import BLURS, as_region
 
 
 def _one_of(*choices: str) -> Callable[[Any, str], str]:
     return partial(as_choice, choices=choices)
-
-
-def _as_prior(value: Any, name: str) -> Prior:
-    return value if callable(value) else as_choice(value, name, PRIORS)
 
 
 def _as_steps(value: Any, name: str) -> tuple[float, ...]:
@@ -36,19 +32,11 @@ def _as_background(value: Any, name: str) -> float | str | Array:
     return as_array(value, name) if np.ndim(value) else as_number(value, name)
 
 
-def _as_method(value: Any, name: str) -> Any:
-    if not isinstance(value, str) or value == "auto":
-        return value
-    from csrecover.sparse.inputs import METHOD_NAMES
-
-    return as_choice(value, name, METHOD_NAMES)
-
-
 @dataclass(frozen=True, kw_only=True)
 class DeblurOptions(RestorationOptions):
     """`deblur` describes each. None leaves the choice to the data."""
 
-    prior: Prior | None = option(None, _as_prior)
+    prior: PriorChoice | None = option(None, as_prior_choice)
     boundary: str = option("unknown", _one_of("unknown", "periodic", "reflect"))
     noise_model: str = option("gaussian", _one_of("gaussian", "poisson"))
     spacing: tuple[float, ...] | None = option(None, _as_steps)
@@ -56,7 +44,7 @@ class DeblurOptions(RestorationOptions):
     gain: float | None = option(None, positive)
     linear: bool | str | None = option(None, _as_linear)
     robust: bool = option(True, lambda value, _: bool(value))
-    method: Any = option("auto", _as_method)
+    method: Any = option("auto", as_method)
     blur: str = option("auto", _one_of(*BLURS))
     psf_size: int | None = option(None, partial(as_count, least=3))
     region: tuple[int, ...] | None = option(None, as_region)

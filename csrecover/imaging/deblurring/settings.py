@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from csrecover._checks import Array
-from csrecover.imaging.priors.denoising import Prior
+from csrecover.imaging.priors import PriorChoice
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class DeblurSettings:
         or ``"blurred"``.
     """
 
-    prior: Prior
+    prior: PriorChoice
     noise: float | None
     gain: float | None
     weight: float

@@ -6,16 +6,16 @@ from csrecover._checks import Array
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.kernels.fourier import is_mirror_symmetric
+from csrecover.imaging.priors import as_prior
 from csrecover.imaging.tiles.tiling import Footprint, Tiling, cut_into_tiles
 
 _SUPPORT_LOSS = 1e-3  # the share of a PSF's mass, along an axis, that lies outside its support
 _PRIOR_REACH, _RINGING_REACH = 16, 32  # pixels over which a tile's border affects the result
-_BYTES_PER_VALUE, _WAVELET_BYTES = 190, 400  # the wavelet prior's solver works in float64
 
 
 def plan_tiles(frame: Frame, psf: Array, options: DeblurOptions) -> Tiling:
     """Tiles with an edge of `options.tile`, or else the fewest that each fit `options.memory`."""
-    each = _WAVELET_BYTES if options.prior == "wavelet" else _BYTES_PER_VALUE
+    each = as_prior(options.prior, psf.ndim).bytes_per_value
     ringing = _RINGING_REACH if psf.ndim < 3 else 0  # in a volume it would cost too much
     halo = tuple(2 * r + min(2 * r, ringing) + _PRIOR_REACH for r in support_radii(psf))
     # Mirrored data are the blur of a mirrored scene only if the PSF is its own mirror image.

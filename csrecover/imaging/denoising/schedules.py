@@ -1,22 +1,13 @@
 """The denoiser's passes for each kind of data. calibration/denoiser.py fits their numbers."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from csrecover.imaging.noise import NoiseModel
-from csrecover.imaging.priors.non_local.filters import Filter
+from csrecover.imaging.priors.non_local.passes import Filter, Pass
 
 _LEAST_NARROWING = 1.3  # cameras have 1.5 to 4; noise that was filtered alike in all channels has 1
-
-
-class Pass(NamedTuple):
-    # Low-rank shrinkage of groups, their Wiener filter from the last estimate, or DCT shrinkage.
-    kind: Literal["low rank", "wiener", "cosine"]
-    filter: Filter
-    feedback: float = 0  # the share of what has been removed so far that is put back first
-    colour: float = 1  # the threshold of an RGB picture's colours, over that of its brightness
-    jointly: bool = True  # whether a block spans those three components
 
 
 class Schedule(NamedTuple):

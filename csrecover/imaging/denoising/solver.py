@@ -1,23 +1,22 @@
 """Denoising any piece of an image, once its noise is known.
 
 The noise is stabilised and its channels are decorrelated. A few passes of the non-local denoiser
-follow, with the iterative regularisation of WNNM (Gu et al., 2014) between them.
+follow.
 """
 
 import functools
 import math
-from collections.abc import Callable, Sequence
-from itertools import count
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._progress import Progress
-from csrecover.imaging.denoising.schedules import Pass, Schedule
+from csrecover._progress import Progress, part_of
+from csrecover.imaging.denoising.schedules import Schedule
 from csrecover.imaging.layout import fill_missing, mix_channels
 from csrecover.imaging.noise.model import NoiseModel, looked_up
-from csrecover.imaging.priors.non_local.filters import Filter
+from csrecover.imaging.priors.non_local.passes import Filter, Pass
 
 _LEAST_NOISE = 1e-5  # of the range; single precision cannot remove less
 _MOST_NOISE = 1e4  # the result is flat long before, and more would overflow
@@ -62,15 +61,12 @@ def restore(
     y, span = _components(stabilised, model.basis)
     if weight * model.deviation <= _LEAST_NOISE * span or not span:
         return fill_missing(image).copy()
-    spectra, done = model.spectra * (weight / span) ** 2, count(1)
-
-    def report() -> None:
-        progress(next(done) / (len(schedule.passes) + len(schedule.coarse)))
-
+    spectra = model.spectra * (weight / span) ** 2
+    share = len(schedule.passes) / (len(schedule.passes) + len(schedule.coarse))
     known = np.logical_and.reduce(~np.isnan(image))
-    x = _passes(y, known, schedule.passes, _Levels.of(spectra), origin, report)
+    x = _passes(y, known, schedule.passes, _Levels.of(spectra), origin, part_of(progress, 0, share))
     if schedule.coarse:
-        x += _coarse_correction(x, y, spectra, schedule, origin, report)
+        x += _coarse_correction(x, y, spectra, schedule, origin, part_of(progress, share, 1))
     x -= y  # only the change is mixed back, so that the input keeps its own precision
     change = mix_channels(np.linalg.inv(model.basis).astype(np.float32), x)
     return _unbiased(model.unstabilise(stabilised + np.float64(span) * change), model)
@@ -91,35 +87,20 @@ def _passes(
     passes: Sequence[Pass],
     levels: _Levels,
     origin: Sequence[int],
-    report: Callable[[], None],
+    progress: Progress,
 ) -> Array:
-    from csrecover.imaging.priors.non_local.blocks import (
-        Groups,
-        as_volume,
-        from_volume,
-        in_workspace,
-    )
-    from csrecover.imaging.priors.non_local.cosine import shrink_cosines
+    from csrecover.imaging.priors.non_local.blocks import as_volume, from_volume, in_workspace
+    from csrecover.imaging.priors.non_local.driver import Driver
 
-    is_rgb, noisy = len(y) == 3, as_volume(y)
-    is_known = 1 if known is None or known.all() else as_volume(known[None])
-    x = noisy
-    for number, (kind, chosen, feedback, colour, jointly) in enumerate(passes):
-        deviations = levels.seen_by(chosen) * ([1, colour, colour] if is_rgb else 1)
-        unit = float(deviations.max())
-        scales = (deviations / unit).astype(np.float32).reshape(-1, 1, 1, 1)
-        work = in_workspace(x + np.float32(feedback) * is_known * (noisy - x), scales)
-        # A new grid each time averages its pattern away.
-        shifts = number * (chosen.stride // 2 | 1) - np.array(origin)
-        if kind == "cosine":
-            x = shrink_cosines(work, chosen.stride, chosen.threshold * unit, shifts)
-        else:
-            pilot = in_workspace(x, scales) if kind == "wiener" else None
-            guide = work if pilot is None else pilot
-            groups = Groups(guide[:1] if is_rgb else guide, chosen, shifts)
-            x = groups.shrink(work, unit, jointly or not is_rgb, pilot)
-        x *= scales
-        report()
+    is_rgb = len(y) == 3
+    x = Driver(origin).run(
+        in_workspace(as_volume(y)),
+        passes,
+        lambda one: levels.seen_by(one.filter) * ([1, one.colour, one.colour] if is_rgb else 1),
+        first_leads=is_rgb,
+        is_known=1 if known is None or known.all() else as_volume(known[None]),
+        progress=progress,
+    )
     return from_volume(x, y.shape)
 
 
@@ -129,7 +110,7 @@ def _coarse_correction(
     spectra: Array,
     schedule: Schedule,
     origin: Sequence[int],
-    report: Callable[[], None],
+    progress: Progress,
 ) -> Array:
     """What must be added to x to give it the low frequencies of y denoised at half its size."""
     axes = [axis for axis in range(1, y.ndim) if y.shape[axis] >= _LEAST_HALVED]
@@ -138,7 +119,7 @@ def _coarse_correction(
         margins[axis] = (origin[axis - 1] % 2, (origin[axis - 1] + y.shape[axis]) % 2)
     small_x, small_y = (functools.reduce(_halved, axes, np.pad(a, margins, "edge")) for a in (x, y))
     levels, corner = _Levels.of(spectra, axes), [at // 2 for at in origin]
-    change = _passes(small_y, None, schedule.coarse, levels, corner, report) - small_x
+    change = _passes(small_y, None, schedule.coarse, levels, corner, progress) - small_x
     brightness, colour = schedule.coarse_shares
     change *= np.reshape(
         [brightness, colour, colour] if len(y) == 3 else brightness, (-1, *(1,) * (y.ndim - 1))

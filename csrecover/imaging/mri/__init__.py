@@ -10,7 +10,7 @@ from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.mri.kspace_stack import as_kspace_stack
 from csrecover.imaging.mri.solver import maps_of
-from csrecover.imaging.priors.denoising import Prior
+from csrecover.imaging.priors import PriorChoice
 from csrecover.imaging.reconstruction.options import as_options
 
 __all__ = ["coil_maps", "reconstruct"]
@@ -27,7 +27,7 @@ def reconstruct(
     sets: int | None = None,
     dynamic: bool = False,
     noise_scan: ArrayLike | None = None,
-    prior: Prior = "nonlocal",
+    prior: PriorChoice = "nonlocal",
     noise: float | None = None,
     weight: float | None = None,
     callback: Callable[[float], None] | None = None,

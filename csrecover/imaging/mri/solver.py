@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -98,8 +98,10 @@ def solve_frames(
 
     # Without its smooth phase the image is nearly real, which the prior finds much simpler.
     phase = _smooth_phase(region, maps)
-    images, solution = _solved(frames, maps * phase[:, None], options, progress)
-    images = images * phase[:, None] / math.sqrt(math.prod(shape))
+    # `Sense` is unitary, but the image, which a user's denoiser sees too, is in the units of ifft2.
+    factors = phase[:, None] * math.sqrt(math.prod(shape))
+    images, solution = _solved(frames, maps * factors, options, progress)
+    images = images * phase[:, None]
     diagnostics = {"noise": solution.noise, "sets": len(maps)}
     return Slice(_combined(images, sensitivity[:, None]), diagnostics)
 
@@ -125,7 +127,8 @@ def _solved(
         A, schedule = models[0][0], FOR_MRI
     else:
         A = FrameByFrame({at: own for at, (own, _) in models.items()}, len(frames))
-        options, schedule = options._replace(spacing=(1.0, 1.0, 1.0)), FOR_DYNAMIC_MRI
+        prior = replace(options.prior, spacing=(1.0, 1.0, 1.0))
+        options, schedule = options._replace(prior=prior), FOR_DYNAMIC_MRI
     data = Measurements(A, np.concatenate(rows, axis=None)[None], A.in_shape, 0)
     solution = solve(data, options, progress, schedule=schedule)
     y = np.concatenate(rows, axis=1)

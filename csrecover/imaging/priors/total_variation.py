@@ -1,21 +1,22 @@
 """Isotropic total variation (Rudin, Osher and Fatemi, 1992), with the channels coupled."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from csrecover._checks import Array
 from csrecover._progress import Progress
-from csrecover.imaging.data.term import DataTerm
-
-Spacing = tuple[float, ...]
+from csrecover.imaging.data.term import LeastSquares
+from csrecover.imaging.priors.base import Denoiser, Effort, Penalty, Prior, Projection, Spacing
+from csrecover.imaging.units import Units
 
 
 @dataclass(frozen=True)
 class _PrimalDual:
     """The steps of Chambolle and Pock's (2011) algorithm, for an image whose range is about 1."""
 
+    share: float = 0.5  # of a penalty's weight, since an edge costs more here than in wavelets
     primal_step: float = 0.01  # about a typical gradient, which balances primal and dual progress
     gradient_share: float = 0.7  # of the dual step, if bounds need the rest
     least_steps: int = 20  # the dual variable starts at 0, so the first changes are small
@@ -33,6 +34,57 @@ class _DualAscent:
 
 
 _PRIMAL_DUAL, _ASCENT = _PrimalDual(), _DualAscent()
+
+
+class TotalVariation(Prior):
+    name = "tv"
+    is_convex = minimises_within_bounds = is_roughness = True
+
+    def denoiser(
+        self, shape: tuple[int, ...], units: Units, origin: Sequence[int], effort: Effort
+    ) -> Denoiser:
+        """For a slowly changing image: each call carries on from the last one's dual variable."""
+        spacing, field = self.spacing, np.zeros((len(self.spacing), *shape), np.float32)
+
+        def denoise(image: Array, deviation: float) -> Array:
+            nonlocal field
+            weight = _ASCENT.weight * deviation
+            for _ in range(_ASCENT.steps):
+                ascent = (image / weight + divergence(field, spacing)) / _gradient_bound(spacing)
+                field = _limited(field + open_gradient(_ASCENT.step_size * ascent, spacing))
+            return image + weight * divergence(field, spacing)
+
+        return denoise
+
+    def minimise(
+        self,
+        data: LeastSquares,
+        x: Array,
+        penalty: Penalty,
+        progress: Progress,
+        project: Projection | None = None,
+    ) -> Array:
+        """By primal-dual steps. A weight of 0 fits the data exactly; bounds hold in the limit."""
+        rule, spacing = _PRIMAL_DUAL, self.spacing
+        field, ahead = np.zeros((len(spacing), *x.shape), np.float32), x
+        primal, weight = rule.primal_step, rule.share * penalty.weight
+        share, excess = 1.0 if project is None else rule.gradient_share, np.zeros_like(x)
+        for step in range(rule.most_steps):
+            field += open_gradient(ahead / (primal * _gradient_bound(spacing) / share), spacing)
+            field = _limited(field)
+            moved = x + primal * divergence(field, spacing)
+            if project is not None:
+                excess += ahead
+                excess -= project(excess)
+                moved -= (1 - share) * excess
+            previous, x = x, data.nearest(moved, weight / primal)
+            change = x - previous
+            ahead = x + change
+            if step > rule.least_steps and np.square(change).mean() < rule.tolerance**2:
+                break
+            progress(step / rule.most_steps)
+        progress(1.0)
+        return x
 
 
 def gradient(x: Array, spacing: Spacing) -> Array:
@@ -59,62 +111,9 @@ def divergence(field: Array, spacing: Spacing) -> Array:
     return total
 
 
-def limit(field: Array, radius: float) -> Array:
-    """Each pixel's vector, over directions and channels, cut to length `radius`."""
-    return field * share_within(field, radius)
-
-
-def share_within(field: Array, radius: float) -> Array:
-    return radius / np.maximum(np.sqrt(np.einsum("ij...,ij...->...", field, field)), radius)
-
-
-def minimise(
-    data: DataTerm,
-    x: Array,
-    weight: float,
-    spacing: Spacing,
-    progress: Progress,
-    confine: Callable[[Array], Array] | None = None,
-) -> Array:
-    """Minimise misfit + weight·TV from x by primal-dual steps. Weight 0 fits the data exactly.
-
-    `confine` projects on bounds, which then hold in the limit.
-    """
-    field, ahead = np.zeros((len(spacing), *x.shape), np.float32), x
-    primal, most = _PRIMAL_DUAL.primal_step, _PRIMAL_DUAL.most_steps
-    share, excess = 1.0 if confine is None else _PRIMAL_DUAL.gradient_share, np.zeros_like(x)
-    for step in range(most):
-        field += open_gradient(ahead / (primal * _gradient_bound(spacing) / share), spacing)
-        field = limit(field, 1.0)
-        moved = x + primal * divergence(field, spacing)
-        if confine is not None:
-            excess += ahead
-            excess -= confine(excess)
-            moved -= (1 - share) * excess
-        previous, x = x, data.nearest(moved, weight / primal)
-        change = x - previous
-        ahead = x + change
-        if step > _PRIMAL_DUAL.least_steps and np.square(change).mean() < _PRIMAL_DUAL.tolerance**2:
-            break
-        progress(step / most)
-    progress(1.0)
-    return x
-
-
-class Smoother:
-    """A TV denoiser for a slowly changing image: each call carries on from the last one's dual."""
-
-    def __init__(self, shape: tuple[int, ...], spacing: Spacing) -> None:
-        self._field = np.zeros((len(spacing), *shape), np.float32)
-        self._spacing = spacing
-
-    def __call__(self, image: Array, deviation: float) -> Array:
-        spacing, weight = self._spacing, _ASCENT.weight * deviation
-        for _ in range(_ASCENT.steps):
-            ascent = (image / weight + divergence(self._field, spacing)) / _gradient_bound(spacing)
-            step = open_gradient(_ASCENT.step_size * ascent, spacing)
-            self._field = limit(self._field + step, 1.0)
-        return image + weight * divergence(self._field, spacing)
+def _limited(field: Array) -> Array:
+    """Each pixel's vector, over directions and channels, cut to length 1."""
+    return field * (1 / np.maximum(np.sqrt(np.einsum("ij...,ij...->...", field, field)), 1))
 
 
 def open_gradient(x: Array, spacing: Spacing) -> Array:

@@ -14,7 +14,7 @@ from csrecover.errors import InputError
 from csrecover.imaging.data.measurements import Measurements
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.layout import fill_missing
-from csrecover.imaging.priors.denoising import Prior
+from csrecover.imaging.priors import PriorChoice
 from csrecover.imaging.reconstruction.options import as_options
 from csrecover.imaging.reconstruction.solver import solve
 from csrecover.operators import Mask, Operator, as_operator
@@ -26,7 +26,7 @@ def reconstruct(
     y: ArrayLike,
     *,
     shape: Any = None,
-    prior: Prior = "nonlocal",
+    prior: PriorChoice = "nonlocal",
     noise: float | None = None,
     weight: float | None = None,
     bounds: Any = None,
@@ -140,7 +140,7 @@ def inpaint(
     image: ArrayLike,
     mask: ArrayLike | None = None,
     *,
-    prior: Prior = "nonlocal",
+    prior: PriorChoice = "nonlocal",
     noise: float | None = 0,
     weight: float | None = None,
     channel_axis: int | None = None,

@@ -3,20 +3,23 @@
 It gives the image's range, a start for the prior that was asked for, and often the noise level.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._progress import silent
 from csrecover.imaging.data.measurements import Measurements
-from csrecover.imaging.data.term import Denoiser
 from csrecover.imaging.layout import intensity_range
-from csrecover.imaging.priors.denoising import plug_and_play
+from csrecover.imaging.priors import Denoiser
+from csrecover.imaging.priors.total_variation import TotalVariation
 from csrecover.imaging.reconstruction.noise_level import noise_from_residual
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
+from csrecover.imaging.reconstruction.problem import Problem
 from csrecover.imaging.reconstruction.schedule import MOMENTUM, Schedule, coupling
-from csrecover.imaging.reconstruction.units import Units
+from csrecover.imaging.solve import Step, as_steps, iterates, plug_and_play
 
 
 @dataclass(frozen=True)
@@ -45,34 +48,33 @@ _PROJECTED, _DAMPED = _Projected(), _Damped()
 
 class InitialEstimate(NamedTuple):
     x: Array  # of range 1
-    units: Units  # in which it has that range
     noise: float | None  # in the caller's units of y; None if this run could not tell
 
 
 def initial_estimate(
-    data: Measurements,
-    units: Units,
+    problem: Problem,
     start: Array | None,
     held_out: Array | None,
     options: ReconstructionOptions,
     schedule: Schedule,
 ) -> InitialEstimate:
-    """Estimate the image, and rescale `data` from the guessed `units` to those of its range."""
-    x = units.normalised(units.offset * data.ones() if start is None else start)
-    denoise, measured = units.denoiser("tv", x.shape, options.spacing), None
+    """Estimate the image, and rescale the problem from its guessed units to those of its range."""
+    data, units = problem.data, problem.units
+    x = units.to_solver(units.offset * data.ones() if start is None else start).astype(np.float32)
+    denoise, measured = problem.denoiser(TotalVariation(options.prior.spacing), x.shape), None
     if not data.orthonormal:
-        given = (options.noise or 0) / data.gain / units.scale
+        given = (options.noise or 0) / problem.y_unit
         x, noise, is_reliable = _damped_run(data, denoise, x, held_out, given, schedule)
         if is_reliable or (schedule.trusts_initial_noise and held_out is not None):
-            measured = noise * data.gain * units.scale
+            measured = noise * problem.y_unit
     elif start is None:
         levels = np.geomspace(
             _PROJECTED.first_level, _PROJECTED.last_level, schedule.projected_steps
         )
-        *_, x = plug_and_play(data, denoise, x, levels, 0, MOMENTUM)
+        x = plug_and_play(data, denoise, x, as_steps(levels, 0), MOMENTUM, silent)
     span = _span(x)
-    data.rescale(span)
-    return InitialEstimate(x / span, units._replace(scale=units.scale * span), measured)
+    problem.rescale(span)
+    return InitialEstimate(x / span, measured)
 
 
 def _damped_run(
@@ -88,16 +90,18 @@ def _damped_run(
     With rows held out, each step revises the noise level. One that is not reliable is a guess,
     which is too high for exact data.
     """
-    x = previous = data.nearest(x, _DAMPED.first_coupling * data.singular_value**2)
+    x = data.nearest(x, _DAMPED.first_coupling * data.singular_value**2)
     held_out_error = np.inf
     if held_out is not None:
         noise = _DAMPED.first_noise * _span(x) * data.singular_value
-    shares = np.geomspace(_DAMPED.first_level, _DAMPED.last_level, schedule.initial_steps)
-    for share in shares.tolist():
-        level = share * _span(x)
-        ahead = x + MOMENTUM * (x - previous)
-        fitted = data.nearest(ahead, _DAMPED.coupling_factor * coupling(noise, level))
-        previous, x = x, denoise(fitted, level)
+
+    def steps() -> Iterator[Step]:
+        for share in np.geomspace(_DAMPED.first_level, _DAMPED.last_level, schedule.initial_steps):
+            level = float(share) * _span(x)
+            yield Step(level, _DAMPED.coupling_factor * coupling(noise, level))
+
+    for estimate in iterates(data, denoise, x, steps(), MOMENTUM):
+        x = estimate
         if held_out is not None:
             noise, held_out_error = noise_from_residual(data.last_residual, held_out, schedule)
     least = 0.0 if held_out is None else held_out_error / _DAMPED.reliable_ratio

@@ -12,8 +12,8 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._progress import Progress
 from csrecover.imaging.data.measurements import Measurements
-from csrecover.imaging.data.term import Denoiser
-from csrecover.imaging.priors.denoising import plug_and_play
+from csrecover.imaging.data.term import root_mean_square
+from csrecover.imaging.priors import Denoiser
 from csrecover.imaging.reconstruction.schedule import (
     LAST_LEVEL,
     LEVEL_PER_NOISE,
@@ -21,6 +21,7 @@ from csrecover.imaging.reconstruction.schedule import (
     Schedule,
     coupling,
 )
+from csrecover.imaging.solve import as_steps, iterates
 
 
 def cross_validate(
@@ -38,8 +39,8 @@ def cross_validate(
     if not data.orthonormal:  # even a weak coupling holds back what an exact fit would amplify
         couplings[-3:] = 0
     least, best, noise = math.inf, 0.0, 0.0
-    iterates = plug_and_play(data, denoise, x, levels, couplings, MOMENTUM)
-    for step, estimate in enumerate(iterates, 1):
+    steps = as_steps(levels, couplings)
+    for step, estimate in enumerate(iterates(data, denoise, x, steps, MOMENTUM), 1):
         residual = data.y - data.forward(estimate)
         errors = np.abs(residual[:, held_out]).mean(axis=0)
         if errors.mean() < least:
@@ -70,7 +71,3 @@ def _deviation(residual: Array) -> float:
         return 0.0
     typical = math.exp(np.log(sizes).mean() + np.euler_gamma / 2)
     return typical if np.iscomplexobj(residual) else math.sqrt(2) * typical
-
-
-def root_mean_square(values: Array) -> float:
-    return math.sqrt(np.mean(np.abs(values) ** 2))

@@ -3,20 +3,17 @@
 from typing import Any, NamedTuple
 
 from csrecover._checks import as_number
-from csrecover.imaging.priors.denoising import Prior, as_prior, as_spacing
-from csrecover.imaging.priors.total_variation import Spacing
+from csrecover.imaging.priors import Prior, PriorChoice, as_prior
 
 
 class ReconstructionOptions(NamedTuple):
     prior: Prior
     noise: float | None
     weight: float
-    spacing: Spacing
-    method: Any
 
 
 def as_options(
-    prior: Prior,
+    prior: PriorChoice,
     noise: float | None,
     weight: float | None,
     spacing: Any = None,
@@ -24,9 +21,7 @@ def as_options(
     method: Any = "auto",
 ) -> ReconstructionOptions:
     return ReconstructionOptions(
-        as_prior(prior, ndim),
+        as_prior(prior, ndim, spacing, method),
         None if noise is None else as_number(noise, "noise"),
         1.0 if weight is None else as_number(weight, "weight", positive=True),
-        as_spacing(spacing, ndim),
-        method,
     )

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._checks import Array
 from csrecover.imaging.data.measurements import Measurements
+from csrecover.imaging.solve import Step, as_steps
 
 LAST_LEVEL = 0.006  # the denoiser's last level, for exact data
 LEVEL_PER_NOISE = 0.35  # for noisy data, the last level over the noise that reaches the image
@@ -67,8 +67,7 @@ class Schedule:
         is_noisy = last_level > _NOISY_LEVEL
         return 1 + is_noisy * sum(edge >= least for least in self.coarser_from)
 
-    def plan(self, data: Measurements, noise: float, weight: float) -> tuple[Array, Array]:
-        """The denoiser's level and the coupling, for each step."""
+    def plan(self, data: Measurements, noise: float, weight: float) -> list[Step]:
         last = math.sqrt(weight) * max(LAST_LEVEL, LEVEL_PER_NOISE * noise / data.singular_value)
         levels = np.geomspace(max(self.first_level, 2 * last), last, self.steps)
         couplings = coupling(noise, levels) * np.geomspace(_COUPLING.early_factor, 1, self.steps)
@@ -79,7 +78,7 @@ class Schedule:
             if not data.orthonormal:
                 relaxation = (passed / _COUPLING.least_passed) ** _COUPLING.relaxation_power
                 couplings *= np.clip(relaxation, _COUPLING.least_relaxation, 1)
-        return levels, couplings
+        return as_steps(levels, couplings)
 
 
 GENERAL = Schedule(first_level=0.15, steps=78)

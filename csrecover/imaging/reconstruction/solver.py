@@ -9,14 +9,16 @@ from csrecover._checks import Array
 from csrecover._progress import Progress, part_of
 from csrecover._warnings import warn
 from csrecover.imaging.data.measurements import Measurements
-from csrecover.imaging.data.term import dot
-from csrecover.imaging.priors import total_variation, wavelet
-from csrecover.imaging.priors.denoising import plug_and_play
+from csrecover.imaging.data.term import dot, root_mean_square
+from csrecover.imaging.priors import Penalty
+from csrecover.imaging.priors.total_variation import TotalVariation
 from csrecover.imaging.reconstruction.initial import InitialEstimate, initial_estimate
-from csrecover.imaging.reconstruction.noise_level import cross_validate, root_mean_square
+from csrecover.imaging.reconstruction.noise_level import cross_validate
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
+from csrecover.imaging.reconstruction.problem import Problem, planes_of_bounds
 from csrecover.imaging.reconstruction.schedule import GENERAL, Schedule
-from csrecover.imaging.reconstruction.units import Units, planes_of_bounds
+from csrecover.imaging.solve import plug_and_play
+from csrecover.imaging.units import Units
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,10 @@ class _Scaling:
 
 @dataclass(frozen=True)
 class _Penalties:
-    """The regularisation weights of the TV and wavelet priors, for an image of range 1."""
+    """The weights of convex priors, for an image of range 1."""
 
-    tv: float = 0.25  # times the noise level
-    wavelet: float = 0.5  # times the noise level
-    least_wavelet: float = 0.002  # for exact data, where a weight of 0 would mean no prior at all
-    wavelet_steps: int = 100  # for each shifted basis; the image settles long before the gap closes
+    per_noise: float = 0.5
+    least: float = 0.002  # for exact data
     # The least noise level that is assumed, times a typical eigenvalue of AᴴA, where the level was
     # estimated. TV runs long enough to amplify any error in the data.
     least_noise: float = 1e-4
@@ -82,20 +82,22 @@ def solve(
     if is_constant:
         constant = np.clip(offset * data.ones(), *limits or (None, np.inf))
         return Solution(constant, options.noise or 0.0, data.y)
-    guessed_units = Units(offset, _SCALING.range_per_deviation * root_mean_square(data.y), limits)
-    data.rescale(guessed_units.scale)
+    problem = Problem(data, limits, Units(offset))
+    problem.rescale(_SCALING.range_per_deviation * root_mean_square(data.y))
 
     held_out = data.validation_rows() if options.noise is None or not data.orthonormal else None
     data.hold_out(held_out)
-    initial = initial_estimate(data, guessed_units, start, held_out, options, schedule)
-    noise, progress = _noise_level(data, initial, held_out, options, schedule, progress)
+    initial = initial_estimate(problem, start, held_out, options, schedule)
+    noise, progress = _noise_level(problem, initial, held_out, options, schedule, progress)
     if options.noise is None:
-        noise = max(noise, data.least_noise / (data.gain * initial.units.scale))
+        noise = max(noise, data.least_noise / problem.y_unit)
     data.hold_out(None)
 
-    x = _regularised(data, initial, noise, options, schedule, progress)
-    _warn_if_noise_is_understated(data, initial, x, noise, options)
-    return _in_callers_units(data, initial.units, x, noise)
+    x = _regularised(problem, initial.x, noise, options, schedule, progress)
+    _warn_if_noise_is_understated(problem.y_unit, initial, x, noise, options)
+    residual = (data.y - data.forward(x)) * np.float64(problem.y_unit)
+    x = problem.units.to_caller(x)
+    return Solution(x if limits is None else x.clip(*limits), noise * problem.y_unit, residual)
 
 
 def warn_of_misfit(
@@ -124,7 +126,7 @@ def _subtract_best_constant(data: Measurements) -> tuple[float, bool]:
 
 
 def _noise_level(
-    data: Measurements,
+    problem: Problem,
     initial: InitialEstimate,
     held_out: Array | None,
     options: ReconstructionOptions,
@@ -137,42 +139,33 @@ def _noise_level(
     """
     known = initial.noise if options.noise is None else options.noise
     if known is not None or held_out is None:
-        return (known or 0) / (data.gain * initial.units.scale), progress
-    prior = "tv" if options.prior == "wavelet" else options.prior
-    denoise = initial.units.denoiser(prior, initial.x.shape, options.spacing)
+        return (known or 0) / problem.y_unit, progress
+    # A convex prior's own solver comes later, and the quickest denoiser can tell it the noise.
+    prior = TotalVariation(options.prior.spacing) if options.prior.is_convex else options.prior
+    denoise = problem.denoiser(prior, initial.x.shape)
     own_progress = part_of(progress, 0, _CROSS_VALIDATION_SHARE)
-    noise = cross_validate(data, denoise, initial.x, held_out, schedule, own_progress)
+    noise = cross_validate(problem.data, denoise, initial.x, held_out, schedule, own_progress)
     return noise, part_of(progress, _CROSS_VALIDATION_SHARE, 1)
 
 
 def _regularised(
-    data: Measurements,
-    initial: InitialEstimate,
+    problem: Problem,
+    x: Array,
     noise: float,
     options: ReconstructionOptions,
     schedule: Schedule,
     progress: Progress,
 ) -> Array:
     """The image under the chosen prior: by a convex solver if it has one, else by plug-and-play."""
-    x, units = initial.x, initial.units
-    data.guess = x
-    penalty = _penalty_scale(data, noise, options)
-    if options.prior == "tv":
-        weight = _PENALTIES.tv * penalty
-        return total_variation.minimise(
-            data, x, weight, options.spacing, progress, units.projection()
-        )
-    if options.prior == "wavelet" and units.limits is None:
-        weight = max(_PENALTIES.wavelet * penalty, _PENALTIES.least_wavelet * options.weight)
-        return wavelet.minimise(data, x, weight, options.method, _PENALTIES.wavelet_steps, progress)
-    levels, couplings = schedule.plan(data, noise, options.weight)
-    scales = schedule.scales(levels[-1], min(x.shape[1:]))
-    denoise = units.denoiser(options.prior, x.shape, options.spacing, scales)
-    iterates = plug_and_play(data, denoise, x, levels, couplings, schedule.momentum)
-    for step, iterate in enumerate(iterates, 1):
-        x = iterate
-        progress(step / schedule.steps)
-    return data.nearest(x, couplings[-1]) if noise == 0 or schedule.ends_on_data else x
+    data, prior = problem.data, options.prior
+    if prior.is_convex and (problem.limits is None or prior.minimises_within_bounds):
+        weight = _PENALTIES.per_noise * _penalty_scale(data, noise, options)
+        penalty = Penalty(weight, least=_PENALTIES.least * options.weight)
+        return prior.minimise(data, x, penalty, progress, problem.projection())
+    steps = schedule.plan(data, noise, options.weight)
+    denoise = problem.denoiser(prior, x.shape, schedule.scales(steps[-1].level, min(x.shape[1:])))
+    x = plug_and_play(data, denoise, x, steps, schedule.momentum, progress)
+    return data.nearest(x, steps[-1].coupling) if noise == 0 or schedule.ends_on_data else x
 
 
 def _penalty_scale(data: Measurements, noise: float, options: ReconstructionOptions) -> float:
@@ -187,13 +180,13 @@ def _penalty_scale(data: Measurements, noise: float, options: ReconstructionOpti
 
 
 def _warn_if_noise_is_understated(
-    data: Measurements,
+    y_unit: float,
     initial: InitialEstimate,
     x: Array,
     noise: float,
     options: ReconstructionOptions,
 ) -> None:
-    measured, y_unit = initial.noise, data.gain * initial.units.scale
+    measured = initial.noise
     if not measured or not noise * y_unit < _WARNINGS.understated * measured:
         return
     is_certain = measured > _WARNINGS.certain_noise * y_unit
@@ -203,10 +196,3 @@ def _warn_if_noise_is_understated(
             "which this operator amplifies in the image; leave noise unset",
             stacklevel=4,
         )
-
-
-def _in_callers_units(data: Measurements, units: Units, x: Array, noise: float) -> Solution:
-    y_unit = data.gain * units.scale
-    residual = (data.y - data.forward(x)) * np.float64(y_unit)
-    x = x.astype(float) * units.scale + units.offset
-    return Solution(x if units.limits is None else x.clip(*units.limits), noise * y_unit, residual)

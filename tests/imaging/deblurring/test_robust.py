@@ -12,7 +12,7 @@ from skimage import data
 
 import csrecover as cs
 from csrecover._srgb import from_linear, to_linear
-from csrecover.imaging.deblurring.gaussian.tuning import choose_settings
+from csrecover.imaging.deblurring.gaussian.tuning import gaussian_solver
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.defects import hot_pixels
 from csrecover.imaging.margins import blank_margin
@@ -194,8 +194,8 @@ def test_the_memory_budget_covers_choosing_the_settings(linear):
 def test_independent_channels_do_not_follow_their_mean():
     sharp, psf = np.dstack([GREY, data.coins()[:128, :128], data.text()[:128, :128]]), PSFS["disk"]
     image = blur(sharp, psf)
-    settings = choose_settings([np.moveaxis(image, -1, 0)], psf, DeblurOptions(), 1.0)
+    settings = gaussian_solver([np.moveaxis(image, -1, 0)], psf, DeblurOptions(), 1.0)
     assert not settings.follows_luma
-    assert choose_settings(
+    assert gaussian_solver(
         [np.moveaxis(blur(COLOUR, psf), -1, 0)], psf, DeblurOptions(), 1.0
     ).follows_luma

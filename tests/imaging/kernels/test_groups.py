@@ -6,8 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from csrecover.imaging.kernels import low_rank, matching
-from csrecover.imaging.priors.non_local import blocks
-from csrecover.imaging.priors.non_local.block_matching import FILTERS
+from csrecover.imaging.priors.non_local import FILTERS, blocks
 from csrecover.imaging.priors.non_local.cosine import shrink_cosines
 
 

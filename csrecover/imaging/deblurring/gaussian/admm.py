@@ -14,7 +14,7 @@ from csrecover._threads import pointwise
 from csrecover.imaging.data.blurred import BlurredData, as_rows
 from csrecover.imaging.kernels import admm_steps
 from csrecover.imaging.kernels.fourier import laplacian
-from csrecover.imaging.priors.total_variation import Spacing
+from csrecover.imaging.priors import Spacing
 
 # The penalty parameters set only how fast ADMM converges.
 _GRADIENT_PENALTY = 12.0  # on the split gradient, per unit of weight

@@ -40,6 +40,8 @@ class NonLocal:
     blur_power: float = 0.05
     low_noise: float = 0.002  # below it the level falls faster, so that exact data stay exact
     least_share: float = 0.24  # of the noise: the least level, which holds under heavy noise
+    steps: int = 12
+    inexact_steps: int = 9  # under a kernel with errors, more gain only hundredths of a decibel
     level_range: float = 10  # the first level over the last
     momentum: float = 0.5
     matching_period: int = 2  # turns of a filter between two searches for similar blocks

@@ -16,7 +16,7 @@ from csrecover.imaging.deblurring.gaussian.regularisation import (
     KERNEL_ERROR,
     total_variation_weight,
 )
-from csrecover.imaging.deblurring.gaussian.solver import GaussianSettings
+from csrecover.imaging.deblurring.gaussian.solver import GaussianSolver
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.layout import (
     busiest_part,
@@ -27,7 +27,8 @@ from csrecover.imaging.layout import (
     principal_colours,
 )
 from csrecover.imaging.noise import NoiseModel
-from csrecover.imaging.priors.denoising import as_prior, as_spacing
+from csrecover.imaging.priors import as_prior
+from csrecover.imaging.units import Units
 
 _LEAST_SATURATED, _SATURATION_PILE = 8, 3  # pixels at the top value; and over those just under it
 _NIGHT = 0.3  # of the brightest grey level; a night scene's median lies below it
@@ -49,9 +50,9 @@ class _CurveTrial:
 _TRIAL = _CurveTrial()
 
 
-def choose_settings(
+def gaussian_solver(
     samples: list[Array], psf: Array, options: DeblurOptions, white: float
-) -> GaussianSettings:
+) -> GaussianSolver:
     linear = options.linear
     if linear == "auto":
         linear = psf.ndim == 2 and _blurred_in_linear_light(samples, psf, white)
@@ -60,7 +61,7 @@ def choose_settings(
 
 def _choose(
     samples: list[Array], psf: Array, options: DeblurOptions, white: float | None
-) -> GaussianSettings:
+) -> GaussianSolver:
     crops = [to_linear(sample, white) for sample in samples]
     values = np.concatenate([crop[np.isfinite(crop)] for crop in crops])
     offset, scale = intensity_range(values)
@@ -74,17 +75,13 @@ def _choose(
     if noise is not None and white is not None:  # carry it through the curve at the mean level
         mean = from_linear(np.array(offset + scale / 2), white)
         noise = float(to_linear(mean + noise, white) - to_linear(mean, white))
-    return GaussianSettings(
+    return GaussianSolver(
         weight=options.weight,
-        method=options.method,
-        prior=as_prior(options.prior, psf.ndim),
+        prior=as_prior(options.prior, psf.ndim, options.spacing, options.method),
         noise=scale * errors.noise if noise is None else noise,
-        offset=offset,
-        scale=scale,
+        units=Units(offset, scale, white),
         saturation=saturation,
         boundary=options.boundary,
-        spacing=as_spacing(options.spacing, psf.ndim),
-        white=white,
         psf_error=errors.psf_error,
         colour=errors.colour if noise is None else 1.0,
         floor=0.0 if errors.psf_error > KERNEL_ERROR.least and lowest >= 0 else None,
@@ -135,7 +132,7 @@ def _blurred_in_linear_light(samples: list[Array], psf: Array, white: float) -> 
             data, total_variation_weight(data, _TRIAL.noise), (1.0, 1.0), _TRIAL.steps, silent
         )
         x, blurred = (
-            from_linear(a[data.picture] / gain, curve).clip(0, 1) for a in (x, data.blur(x))
+            from_linear(a[data.picture] / gain, curve).clip(0, 1) for a in (x, data.blur.forward(x))
         )
         misfit = to_linear(blurred, 1.0) - to_linear(y, 1.0)
         scores.append([gradient_magnitude(x).sum(), ndimage.gaussian_filter(misfit[0], 1).std()])

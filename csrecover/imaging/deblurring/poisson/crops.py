@@ -8,7 +8,7 @@ from scipy import ndimage
 from csrecover._checks import Array
 from csrecover.imaging.data.counts import Counts
 from csrecover.imaging.data.lbfgs import minimize
-from csrecover.imaging.deblurring.poisson.solver import PoissonSettings
+from csrecover.imaging.deblurring.poisson.solver import PoissonSolver
 
 _TRIAL_SIZE = 2**16  # pixels on which candidates are tried
 _DIFFUSE_QUANTILE = 0.9  # leaves out all the stars
@@ -16,16 +16,16 @@ _CORE_SIZE, _LEAST_CORE_EDGE = 2**14, 12  # voxels of a stack's crop under a PSF
 _PILOT_STEPS = 15  # of L-BFGS on the whole, enough to tell the haze that falls into that crop
 
 
-def trial_counts(image: Array, psf: Array, settings: PoissonSettings) -> Counts:
+def trial_counts(image: Array, psf: Array, solver: PoissonSolver) -> Counts:
     """The likelihood of `trial_image`'s result, or of its busiest part in a large stack.
 
     A microscope's PSF is often as large as the stack, so that no crop holds it. The crop then has
     the PSF's core alone, and the light that the rest adds is a known background.
     """
-    counts = settings.counts(image, psf)
+    counts = solver.counts(image, psf)
     if psf.ndim < 3 or image[0].size <= _TRIAL_SIZE:
         return counts
-    u = minimize(settings.objective(counts), counts.start(), _PILOT_STEPS)
+    u = minimize(solver.objective(counts), counts.start(), _PILOT_STEPS)
     x = u * u / 4
     scene, expected = x[counts.picture], counts.expected(x)[counts.picture]
     sizes = _shrunk(scene.shape[1:], _CORE_SIZE, np.full(psf.ndim, _LEAST_CORE_EDGE))

@@ -7,7 +7,8 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.imaging.data.lbfgs import Objective
-from csrecover.imaging.priors.total_variation import Spacing, divergence, gradient, open_gradient
+from csrecover.imaging.priors import Spacing
+from csrecover.imaging.priors.total_variation import divergence, gradient, open_gradient
 
 
 class Penalty(NamedTuple):

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -11,20 +12,20 @@ from scipy import fft
 from csrecover._checks import Array
 from csrecover._progress import Progress, part_of, silent
 from csrecover._threads import thread_count
-from csrecover.imaging.data.counts import Counts
+from csrecover.imaging.data.counts import Counts, CountsFit
 from csrecover.imaging.data.lbfgs import Objective, minimize
-from csrecover.imaging.data.term import Denoiser
 from csrecover.imaging.deblurring.poisson.penalties import PENALTIES, penalised
+from csrecover.imaging.deblurring.solver import Solver
 from csrecover.imaging.frames import split_layers
 from csrecover.imaging.layout import fill_missing
-from csrecover.imaging.priors.denoising import Prior, make_denoiser
-from csrecover.operators import Wavelet
+from csrecover.imaging.priors import Effort
+from csrecover.imaging.solve import as_steps, plug_and_play
+from csrecover.imaging.units import RootUnits
 
 STEPS = 150  # of L-BFGS
 FIRST_STRENGTH = 0.2  # of the penalty; a stronger one from the start would keep the blurred shapes
 _START_SHARE = 0.4  # of the time: what the penalised start of another prior takes
 _BRIGHT_SPAN, _BRIGHT_EFFORT = 100, 3  # from this span of u on, so many times the steps pay
-_WAVELET_THRESHOLD, _WAVELET_SHIFTS = 2.7, 4  # in noise deviations; and bases averaged in a call
 
 
 @dataclass(frozen=True)
@@ -44,16 +45,10 @@ _SPLITTING = _Splitting()
 
 
 @dataclass(frozen=True)
-class PoissonSettings:
-    """What must be the same for every piece of an image."""
-
-    prior: Prior
-    weight: float  # of the prior, relative to the one that the data chose
+class PoissonSolver(Solver):
     gain: float  # the image's units in a photon
     offset: float  # (image + offset) / gain has Poisson's variance
     background: float | None  # None if it varies; each image then has it as a second layer
-    boundary: str
-    spacing: tuple[float, ...]
     span: float  # of u
     penalty: str = "edges"  # all there is to the prior "tv", and the start of any other
     strength: float = 0.1  # of the penalty
@@ -64,6 +59,10 @@ class PoissonSettings:
         """Multiplies the steps around a denoiser: high counts allow a finer, slower fit."""
         return _BRIGHT_EFFORT if self.span > _BRIGHT_SPAN else 1
 
+    @property
+    def variance_slope(self) -> float:
+        return self.gain
+
     def counts(self, layers: Array, psf: Array) -> Counts:
         image, background = split_layers(layers, self.background)
         dark = np.maximum(background + self.offset, 0) / self.gain
@@ -71,90 +70,66 @@ class PoissonSettings:
 
     def objective(self, counts: Counts) -> Objective:
         penalty, strength = PENALTIES[self.penalty], self.strength * self.weight
-        return penalised(counts.misfit, penalty, strength, self.spacing, counts.periodic)
+        return penalised(counts.misfit, penalty, strength, self.prior.spacing, counts.periodic)
 
+    def prepared(self, image: Array, background: Array | float) -> Array:
+        return layered(image, background, self.background)
 
-def restore_poisson(
-    layers: Array, psf: Array, settings: PoissonSettings, progress: Progress, origin: Sequence[int]
-) -> Array:
-    """The non-negative scene behind one array, in its units and without the background."""
-    image, background = split_layers(layers, settings.background)
-    background = fill_missing(background) if np.ndim(background) else background
-    if np.nanmin(image) == np.nanmax(image):
-        return np.maximum(np.full(image.shape, np.nanmax(image)) - background, 0)
-    counts = settings.counts(layers, psf)
-    only_penalty = settings.prior == "tv"
-    steps = STEPS if only_penalty else settings.effort * STEPS // 3
-    first, done = part_of(progress, 0, 1 if only_penalty else _START_SHARE), itertools.count(1)
-    with fft.set_workers(thread_count()):
-        u = counts.start()
-        weak = replace(settings, strength=min(settings.strength, FIRST_STRENGTH))
-        stages = [settings] if weak.strength == settings.strength else [weak, settings]
+    def reported(self) -> dict[str, Any]:
+        return {"gain": self.gain}
+
+    def restore(
+        self, layers: Array, psf: Array, progress: Progress, origin: Sequence[int]
+    ) -> tuple[Array, Array]:
+        """The scene is non-negative, and without the background."""
+        image, background = split_layers(layers, self.background)
+        none = np.zeros(image.shape[1:], bool)
+        if np.isnan(image).all():  # nothing is known near here
+            return np.zeros(image.shape), none
+        background = fill_missing(background) if np.ndim(background) else background
+        if np.nanmin(image) == np.nanmax(image):
+            return np.maximum(np.full(image.shape, np.nanmax(image)) - background, 0), none
+        counts = self.counts(layers, psf)
+        with fft.set_workers(thread_count()):
+            if self.prior.is_roughness:
+                u = self._penalised(counts, STEPS, progress)
+            else:
+                steps = self.effort * STEPS // 3
+                u = self._penalised(counts, steps, part_of(progress, 0, _START_SHARE))
+                u = self.plug_and_play(counts, u, part_of(progress, _START_SHARE, 1), origin)
+            x = counts.restore_flux(u * u / 4)
+        progress(1.0)
+        return x[counts.picture].astype(float) * self.gain + self._baseline(background), none
+
+    def plug_and_play(
+        self, counts: Counts, u: Array, progress: Progress = silent, origin: Sequence[int] = (0, 0)
+    ) -> Array:
+        rule, u = _SPLITTING, np.abs(u)
+        corner = [at - part.start for at, part in zip(origin, counts.picture[1:], strict=False)]
+        units = RootUnits(self._baseline(self.background or 0.0), self.gain)
+        denoise = self.prior.denoiser(u.shape, units, corner, Effort())
+        last = rule.level_factor * self.span**rule.span_power
+        last *= math.sqrt(self.weight / self.coupling_factor)
+        levels = np.geomspace(rule.level_range * last, last, rule.denoisings)
+        steps = as_steps(levels, rule.coupling * self.weight * self.coupling_factor / levels**2)
+        data = CountsFit(counts, u, self.effort * rule.fit_steps)
+        return plug_and_play(data, denoise, u, steps, rule.momentum, progress)
+
+    def _baseline(self, background: Any) -> Any:
+        """The part of the camera's offset that was not declared, which stays in the result."""
+        return np.maximum(-self.offset - background, 0)
+
+    def _penalised(self, counts: Counts, steps: int, progress: Progress) -> Array:
+        """The u that minimises the penalised likelihood."""
+        u, done = counts.start(), itertools.count(1)
+        weak = replace(self, strength=min(self.strength, FIRST_STRENGTH))
+        stages = [self] if weak.strength == self.strength else [weak, self]
         for stage in stages:
-            u = minimize(
-                stage.objective(counts),
-                u,
-                steps // len(stages),
-                lambda _: first(next(done) / steps),
-            )
-        if not only_penalty:
-            u = plug_and_play(counts, u, settings, part_of(progress, _START_SHARE, 1), origin)
-        x = counts.restore_flux(u * u / 4)
-    progress(1.0)
-    baseline = np.maximum(-settings.offset - background, 0)  # what was not declared stays in
-    return x[counts.picture].astype(float) * settings.gain + baseline
+            objective = stage.objective(counts)
+            u = minimize(objective, u, steps // len(stages), lambda _: progress(next(done) / steps))
+        return u
 
 
-def plug_and_play(
-    counts: Counts,
-    u: Array,
-    settings: PoissonSettings,
-    progress: Progress = silent,
-    origin: Sequence[int] = (0, 0),
-) -> Array:
-    """Half-quadratic splitting: fit the counts and denoise u in turn, at falling noise levels."""
-    if settings.prior == "wavelet":
-        denoise = _shrink_wavelets()
-    else:
-        corner = [
-            at - (part.start or 0) for at, part in zip(origin, counts.picture[1:], strict=False)
-        ]
-        denoise = make_denoiser(settings.prior, 2, 0, 1, corner)
-    last = _SPLITTING.level_factor * settings.span**_SPLITTING.span_power
-    last *= math.sqrt(settings.weight / settings.coupling_factor)
-    levels = np.geomspace(_SPLITTING.level_range * last, last, _SPLITTING.denoisings).tolist()
-    previous = z = u = np.abs(u)
-    for done, level in enumerate(levels, start=1):
-        coupling = _SPLITTING.coupling * settings.weight * settings.coupling_factor / level**2
-        objective = _with_proximal_term(
-            counts.misfit, z + _SPLITTING.momentum * (z - previous), coupling
-        )
-        u = minimize(objective, u, settings.effort * _SPLITTING.fit_steps)
-        previous, z = z, denoise(np.abs(u), level)
-        progress(done / len(levels))
-    return z
-
-
-def _with_proximal_term(misfit: Objective, anchor: Array, coupling: float) -> Objective:
-    def objective(u: Array) -> tuple[float, Array]:
-        (value, gradient), gap = misfit(u), u - anchor
-        value += coupling / 2 * float(np.sum(gap * gap, dtype=float))
-        return value, gradient + coupling * gap
-
-    return objective
-
-
-def _shrink_wavelets() -> Denoiser:
-    """Hard thresholding, averaged over shifts that change with every call."""
-    rng = np.random.default_rng(0)
-
-    def denoise(u: Array, deviation: float) -> Array:
-        wavelet, axes = Wavelet(u.shape, "sym4", 3, channel_axis=0), tuple(range(1, u.ndim))
-        total = np.zeros_like(u)
-        for shift in rng.integers(8, size=(_WAVELET_SHIFTS, len(axes))):
-            coefficients = wavelet.forward(np.roll(u, shift, axes).astype(float))
-            coefficients[np.abs(coefficients) < _WAVELET_THRESHOLD * deviation] = 0
-            total += np.roll(wavelet.adjoint(coefficients), -shift, axes)
-        return total / _WAVELET_SHIFTS
-
-    return denoise
+def layered(image: Array, background: Any, constant: float | None) -> Array:
+    """Photon noise depends on the background, so one that varies goes along as a second layer."""
+    return np.concatenate([image, background]) if constant is None else image

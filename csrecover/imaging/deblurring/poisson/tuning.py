@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -20,13 +19,12 @@ from csrecover.imaging.deblurring.poisson.crops import trial_counts, trial_image
 from csrecover.imaging.deblurring.poisson.solver import (
     FIRST_STRENGTH,
     STEPS,
-    PoissonSettings,
-    plug_and_play,
+    PoissonSolver,
 )
 from csrecover.imaging.frames import split_layers
 from csrecover.imaging.noise.photons import estimate_detector
-from csrecover.imaging.priors.denoising import as_prior, as_spacing
-from csrecover.imaging.priors.total_variation import open_gradient
+from csrecover.imaging.priors import as_prior
+from csrecover.imaging.priors.total_variation import TotalVariation, open_gradient
 
 _LEAST_TRIAL_SIZE = 50
 _TRIAL_STEPS = 30  # of L-BFGS, from a neighbouring trial's solution
@@ -64,12 +62,12 @@ class _Search:
 _SURE, _SEARCH = _Sure(), _Search()
 
 
-def choose_poisson_settings(
+def poisson_solver(
     samples: list[Array], psf: Array, options: DeblurOptions, background: float | None
-) -> PoissonSettings:
+) -> PoissonSolver:
     """Choose what the options leave open, by trials on a part of the samples.
 
-    `background` is as in `PoissonSettings`.
+    `background` is as in `PoissonSolver`.
     """
     prior, boundary = options.prior, options.boundary
     images, grounds = zip(*(split_layers(one, background) for one in samples), strict=True)
@@ -83,21 +81,22 @@ def choose_poisson_settings(
     image, ground = split_layers(sample, background)
     light = (image - np.maximum(ground, -offset))[np.isfinite(image)]
     roots = 2 * np.sqrt(np.maximum(light, 0) / gain)
-    settings = PoissonSettings(
-        prior=as_prior("tv" if prior is None and psf.ndim > 2 else prior, psf.ndim),
+    solver = PoissonSolver(
+        prior=as_prior(
+            "tv" if prior is None and psf.ndim > 2 else prior, psf.ndim, options.spacing
+        ),
         weight=1.0,
         gain=gain,
         offset=offset,
         background=background,
         boundary=boundary,
-        spacing=as_spacing(options.spacing, psf.ndim),
         span=max(float(np.quantile(roots, _SPAN_QUANTILE)), 1.0),
     )
-    trial = settings if sample is samples[0] else replace(settings, boundary="unknown")
+    trial = solver if sample is samples[0] else replace(solver, boundary="unknown")
     if light.size < _LEAST_TRIAL_SIZE or np.nanmin(image) == np.nanmax(image):
-        return replace(settings, weight=options.weight)
+        return replace(solver, weight=options.weight)
     counts = trial_counts(sample, psf, trial)
-    threads = 1 if callable(prior) else min(thread_count(), 2)  # theirs may not be thread-safe
+    threads = min(thread_count(), 2) if solver.prior.is_ours else 1
     with ThreadPoolExecutor(threads) as pool:
         chosen = _choose(
             _RiskEstimator(counts, pool),
@@ -105,12 +104,12 @@ def choose_poisson_settings(
             may_change_prior=prior is None,
             seen_whole=len(samples) == 1,
         )
-    return replace(chosen, weight=options.weight, boundary=settings.boundary)
+    return replace(chosen, weight=options.weight, boundary=solver.boundary)
 
 
 class _Trial(NamedTuple):
     risk: float
-    settings: PoissonSettings
+    solver: PoissonSolver
     errors: Array  # the residual, sharpened
     solutions: tuple[Array, ...]  # for the counts, and for the perturbed counts
 
@@ -134,7 +133,7 @@ class _RiskEstimator:
 
     def trial(
         self,
-        settings: PoissonSettings,
+        solver: PoissonSolver,
         solve: Callable[[Counts, Array], Array],
         starts: tuple[Array, ...],
     ) -> _Trial:
@@ -143,10 +142,10 @@ class _RiskEstimator:
         errors = self._sharpened(fit - self.counts.y)
         residual = np.sum(errors**2, dtype=float)
         response = np.sum(self._probe * self._sharpened(perturbed_fit - fit), dtype=float)
-        if settings.penalty == "points":
+        if solver.penalty == "points":
             response *= _SURE.jump_factor
         excess = max(residual / (_SURE.most_residual * self._noise), 1)
-        return _Trial(float(residual + 2 * excess * response), settings, errors, solutions)
+        return _Trial(float(residual + 2 * excess * response), solver, errors, solutions)
 
     def _sharpened(self, values: Array) -> Array:
         return self.counts.sharpened(self._weights * values, _SURE.damping)
@@ -154,26 +153,26 @@ class _RiskEstimator:
 
 def _choose(
     estimator: _RiskEstimator,
-    settings: PoissonSettings,
+    solver: PoissonSolver,
     *,
     may_change_prior: bool,
     seen_whole: bool,
-) -> PoissonSettings:
+) -> PoissonSolver:
     edges = _best_strength(
-        estimator, replace(settings, penalty="edges", strength=FIRST_STRENGTH), math.inf
+        estimator, replace(solver, penalty="edges", strength=FIRST_STRENGTH), math.inf
     )
-    u, strength = edges.solutions[0], edges.settings.strength
+    u, strength = edges.solutions[0], edges.solver.strength
     unresolved = estimator.counts.unresolved_share(u * u / 4)
 
     def searched(penalty: str, first: float) -> _Trial:
         return _best_strength(
-            estimator, replace(settings, penalty=penalty, strength=first), edges.risk
+            estimator, replace(solver, penalty=penalty, strength=first), edges.risk
         )
 
     # Each search starts about where total variation's strength puts its best.
     trials = [edges, smooth := searched("smooth", strength)]
     if unresolved > _SEARCH.some_points or smooth.risk < edges.risk:
-        slopes = np.abs(open_gradient(np.abs(u), settings.spacing))
+        slopes = np.abs(open_gradient(np.abs(u), solver.prior.spacing))
         steepness = np.sum(slopes**2) / max(slopes.sum(), 1e-9)
         doublings = round(1 - math.log2(steepness + _SEARCH.least_steepness))
         trials.append(searched("diffuse", strength * 2.0**doublings))
@@ -182,25 +181,25 @@ def _choose(
     mostly_points = unresolved > _SEARCH.mostly_points
     if mostly_points and seen_whole:  # these two would break up a nebula that no sample shows
         for penalty, fixed in _SEARCH.sparse_strengths:
-            sparse = replace(settings, penalty=penalty, strength=fixed)
+            sparse = replace(solver, penalty=penalty, strength=fixed)
             trials.append(_descend(estimator, sparse, estimator.starts, STEPS))
     margin = _SEARCH.head_start if unresolved < _SEARCH.only_points else 0
     best = min(trials, key=lambda t: t.risk + margin * np.sum((t.errors - edges.errors) ** 2))
-    if settings.prior != "tv" and not (may_change_prior and mostly_points):
+    if not solver.prior.is_roughness and not (may_change_prior and mostly_points):
         tried = (_denoise(estimator, best, factor) for factor in _SEARCH.coupling_factors)
         denoised = min(tried, key=_RISK)
         if denoised.risk < best.risk or not may_change_prior:
-            return denoised.settings
-    return replace(best.settings, prior="tv")
+            return denoised.solver
+    return replace(best.solver, prior=TotalVariation(solver.prior.spacing))
 
 
-def _best_strength(estimator: _RiskEstimator, settings: PoissonSettings, to_beat: float) -> _Trial:
+def _best_strength(estimator: _RiskEstimator, solver: PoissonSolver, to_beat: float) -> _Trial:
     """Halve or else double the strength, while the risk falls fast enough to reach `to_beat`."""
-    best = first = _descend(estimator, settings, estimator.starts, 2 * _TRIAL_STEPS)
+    best = first = _descend(estimator, solver, estimator.starts, 2 * _TRIAL_STEPS)
     for factor, most in _SEARCH.factors:
         for _ in range(most):
-            settings = replace(settings, strength=factor * best.settings.strength)
-            trial = _descend(estimator, settings, best.solutions, _TRIAL_STEPS)
+            solver = replace(solver, strength=factor * best.solver.strength)
+            trial = _descend(estimator, solver, best.solutions, _TRIAL_STEPS)
             if (fall := best.risk - trial.risk) > 0:
                 best = trial
             if fall <= 0 or best.risk - _SEARCH.foresight * fall > to_beat:
@@ -211,13 +210,13 @@ def _best_strength(estimator: _RiskEstimator, settings: PoissonSettings, to_beat
 
 
 def _descend(
-    estimator: _RiskEstimator, settings: PoissonSettings, starts: tuple[Array, ...], steps: int
+    estimator: _RiskEstimator, solver: PoissonSolver, starts: tuple[Array, ...], steps: int
 ) -> _Trial:
     return estimator.trial(
-        settings, lambda counts, u: minimize(settings.objective(counts), u, steps), starts
+        solver, lambda counts, u: minimize(solver.objective(counts), u, steps), starts
     )
 
 
 def _denoise(estimator: _RiskEstimator, start: _Trial, coupling_factor: float) -> _Trial:
-    settings = replace(start.settings, coupling_factor=coupling_factor)
-    return estimator.trial(settings, partial(plug_and_play, settings=settings), start.solutions)
+    solver = replace(start.solver, coupling_factor=coupling_factor)
+    return estimator.trial(solver, solver.plug_and_play, start.solutions)

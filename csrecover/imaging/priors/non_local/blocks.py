@@ -16,7 +16,7 @@ from csrecover._threads import pointwise, run_all, thread_count
 from csrecover.imaging.kernels import low_rank, matching
 from csrecover.imaging.kernels.matching import FAR, SPARE
 from csrecover.imaging.kernels.simd import LANES, WIDE
-from csrecover.imaging.priors.non_local.filters import Filter
+from csrecover.imaging.priors.non_local.passes import Filter
 
 
 class _Search(NamedTuple):
@@ -54,7 +54,7 @@ def workspace(shape: tuple[int, ...]) -> Array:
     return volume
 
 
-def in_workspace(volume: Array, divisors: Array) -> Array:
+def in_workspace(volume: Array, divisors: Array | int = 1) -> Array:
     """A volume divided by something, as a `workspace`."""
     work = workspace(volume.shape)
     np.divide(volume, divisors, out=work[..., :-SPARE])

@@ -7,7 +7,7 @@ from scipy import fft
 
 from csrecover._checks import Array
 from csrecover._threads import threads_for
-from csrecover.imaging.data.term import Denoiser
+from csrecover.imaging.priors.base import Denoiser
 
 # The level at half the resolution, over that at the whole. White noise would give 0.5; a little
 # less, since the finer scale has already removed some.
