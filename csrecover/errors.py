@@ -39,8 +39,10 @@ class ConvergenceWarning(UserWarning):
 
 @contextlib.contextmanager
 def naming(source: object) -> Iterator[None]:
-    """Put the name of what was at fault before the message of an InputError."""
+    """Put the name of what was at fault before the message of an InputError, if it has one."""
     try:
         yield
     except InputError as error:
+        if source == "":
+            raise
         raise InputError(f"{source}: {error}") from None

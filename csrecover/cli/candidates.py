@@ -5,12 +5,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from csrecover.cli.common import OUT, Json, as_json, progress, say
+from csrecover.cli import flags
+from csrecover.cli.common import as_json, say
+from csrecover.cli.running import run_one
 
 
 def candidates(
     image: Annotated[str, Argument(help="A blurred picture.")],
-    output: Annotated[Path, Option(*OUT, help="The sheet, a PNG.")],
+    output: Annotated[Path, Option(*flags.OUT, help="The sheet, a PNG.")],
     blur: Annotated[str, Option(help="motion or defocus, to show only that kind.")] = "auto",
     psf_size: Annotated[
         int | None, Option(help="The largest width that a kernel may have, in pixels.")
@@ -18,19 +20,17 @@ def candidates(
     region: Annotated[
         str | None, Option(help="Where to look: LEFT,TOP,WIDTH,HEIGHT in pixels.")
     ] = None,
-    json: Json = False,
+    json: flags.Json = False,
 ) -> None:
     """Compare the kernels that might have blurred a picture, on a sheet of restored crops.
 
     Each crop is labelled with the --psf that restores the whole picture in the same way.
       csrecover candidates photo.jpg -o sheet.png
     """
-    from csrecover.pipeline.candidates import candidates_file
+    from csrecover.pipeline.candidates import CandidatesRequest
 
-    with progress() as show:
-        rows = candidates_file(
-            image, output, blur, psf_size, region, lambda done: show(f"comparing: {done:.0%}")
-        )
+    request = CandidatesRequest(blur=blur, psf_size=psf_size, region=region)
+    rows = run_one(request, image, output, "comparing")
     lines = (
         f"  {rank}. --psf {row['psf']}{' (doubtful)' * (not row['safe'])}"
         for rank, row in enumerate(rows, 1)

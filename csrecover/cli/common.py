@@ -7,7 +7,6 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
@@ -18,17 +17,6 @@ from csrecover.errors import InputError
 from csrecover.io.names import printable
 
 NOT_CONVERGED, BAD_INPUT = 1, 2
-OUT, INVERT = ("--out", "--output", "-o"), ("--invert-mask", "--invert")
-Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
-Precondition = Annotated[
-    bool,
-    typer.Option(
-        "--precondition", help="Solve the Douglas–Rachford equation, which is better conditioned."
-    ),
-]
-Strip = Annotated[
-    bool, typer.Option("--strip-metadata", help="Leave out EXIF, GPS, headers and descriptions.")
-]
 
 
 class _BareFlags:
@@ -65,11 +53,6 @@ def _shared_options(
     ] = False,
 ) -> None:
     pass
-
-
-def load(folder: str, names: Iterable[str]) -> list[Callable[..., None]]:
-    """Commands by name: each is the function that its module is named after."""
-    return [getattr(import_module(f"csrecover.cli.{folder}{name}"), name) for name in names]
 
 
 def application(commands: Sequence[Callable[..., None]], about: str | None) -> typer.Typer:

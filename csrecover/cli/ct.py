@@ -4,8 +4,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from csrecover.cli.common import Json, as_json, progress, say
-from csrecover.cli.options import Compare, Output, Prior, Scheduler, Slices, Weight, Workers
+from csrecover.cli import flags
+from csrecover.cli.common import as_json, say
+from csrecover.cli.running import run_one
 from csrecover.errors import InputError
 
 
@@ -17,7 +18,7 @@ def ct(
             "or Zarr of (view, detector) or (slice, view, detector)."
         ),
     ],
-    output: Output,
+    output: flags.Output,
     angles: Annotated[
         str | None,
         Option(
@@ -26,7 +27,7 @@ def ct(
         ),
     ] = None,
     radians: Annotated[bool, Option("--radians", help="The angles are in radians.")] = False,
-    slices: Slices = None,
+    slices: flags.Slices = None,
     axes: Annotated[
         str | None,
         Option(
@@ -69,16 +70,16 @@ def ct(
         int | None, Option(help="Crop or pad the image to this edge; --pixel resamples it.")
     ] = None,
     signed: Annotated[bool, Option("--signed", help="Allow negative values.")] = False,
-    prior: Prior = "nonlocal",
+    prior: flags.Prior = "nonlocal",
     noise: Annotated[
         float | None,
         Option(help="Standard deviation of a line integral's noise. Default: estimated."),
     ] = None,
-    weight: Weight = None,
-    compare: Compare = False,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    json: Json = False,
+    weight: flags.Weight = None,
+    compare: flags.Compare = False,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    json: flags.Json = False,
 ) -> None:
     """Reconstruct a sparse-view or limited-angle CT scan. For research, not diagnosis.
 
@@ -88,38 +89,39 @@ def ct(
       csrecover ct sinogram.npy --angles 0:180 -o slice.png --compare
       csrecover ct raw.tif --angles 0:180 --flat flat.tif --dark dark.tif --center auto -o slice.tif
     """
-    from csrecover.imaging.reconstruction.options import as_options
-    from csrecover.pipeline.ct import ScanOptions, ct_file
-    from csrecover.pipeline.scans import Delivery
+    from csrecover.pipeline.ct import CtRequest
 
     try:
         column = center if center is None or center.lower() == "auto" else float(center)
     except ValueError:
         raise InputError(f"--center takes a column or auto; found {center!r}") from None
-    try:
-        distances = None if fan is None else [float(part) for part in fan.split(",")]
-    except ValueError:
-        raise InputError(f"--fan takes two distances such as 410,550; found {fan!r}") from None
-    with progress() as show:
-        report = ct_file(
-            sinogram,
-            ScanOptions(angles, radians, flat, dark, axes, views_first, slices),
-            Delivery(output, compare, workers, scheduler),
-            as_options(prior, noise, weight),
-            lambda done: show(f"reconstructing: {done:.0%}"),
-            center=column,
-            rings=rings,
-            size=size,
-            fan=distances,
-            pixel=pixel,
-            detector_pixel=detector_pixel,
-            bounds=None if signed else (0, None),
-        )
-    if json:
-        say(as_json(report))
-    else:
-        say(
-            f"{output}: {' x '.join(map(str, report['shape']))} from {report['views']} views, "
-            f"axis at column {report['center']:.1f}, noise {report['noise']:.3g}, "
-            f"in {report['seconds']:.1f} s"
-        )
+    geometry = {
+        "center": column,
+        "rings": rings,
+        "size": size,
+        "fan": flags.as_numbers(fan, "--fan takes two distances such as 410,550"),
+        "pixel": pixel,
+        "detector_pixel": detector_pixel,
+        "bounds": None if signed else (0, None),
+    }
+    request = CtRequest(
+        angles=angles,
+        radians=radians,
+        slices=slices,
+        axes=axes,
+        flat=flat,
+        dark=dark,
+        views_first=views_first,
+        geometry=geometry,
+        prior=prior,
+        noise=noise,
+        weight=weight,
+        compare=compare,
+    )
+    report = run_one(request, sinogram, output, workers=workers, scheduler=scheduler)
+    line = (
+        f"{output}: {' x '.join(map(str, report['shape']))} from {report['views']} views, "
+        f"axis at column {report['center']:.1f}, noise {report['noise']:.3g}, "
+        f"in {report['seconds']:.1f} s"
+    )
+    say(as_json(report) if json else line)

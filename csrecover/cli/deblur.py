@@ -6,33 +6,17 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from csrecover.cli.common import Json, Strip
-from csrecover.cli.options import Compare
-from csrecover.cli.restoration import (
-    MODEL,
-    AsFloat,
-    Axes,
-    Inputs,
-    InvertMask,
-    Mask,
-    Memory,
-    Noise,
-    Outputs,
-    Scheduler,
-    Tile,
-    Truth,
-    Workers,
-    option,
-    restore_and_print,
-)
+from csrecover.cli import flags
+from csrecover.cli.flags import MODEL, option
+from csrecover.cli.running import run_and_print
 from csrecover.errors import InputError
 
 _BLIND, _PHOTONS = "Blind deconvolution", "Photon counts"
 
 
 def deblur(
-    inputs: Inputs,
-    out: Outputs,
+    inputs: flags.Inputs,
+    out: flags.Outputs,
     psf: Annotated[
         str | None,
         Option(
@@ -43,12 +27,12 @@ def deblur(
             "wavelengths in nanometres; a Gaussian's size is its deviation, FWHM / 2.355."
         ),
     ] = None,
-    compare: Compare = False,
-    truth: Truth = None,
-    as_float: AsFloat = False,
-    strip_metadata: Strip = False,
-    axes: Axes = None,
-    json: Json = False,
+    compare: flags.Compare = False,
+    truth: flags.Truth = None,
+    as_float: flags.AsFloat = False,
+    strip_metadata: flags.Strip = False,
+    axes: flags.Axes = None,
+    json: flags.Json = False,
     blur: Annotated[
         str,
         option(
@@ -81,13 +65,13 @@ def deblur(
         str | None,
         option(MODEL, "nonlocal, tv (quick) or wavelet. By default one that suits the data."),
     ] = None,
-    noise: Noise = None,
+    noise: flags.Noise = None,
     weight: Annotated[
         float | None, option(MODEL, "Multiplies the prior's strength: above 1 is smoother.")
     ] = None,
     boundary: Annotated[str, option(MODEL, "unknown, periodic or reflect.")] = "unknown",
-    mask: Mask = None,
-    invert_mask: InvertMask = False,
+    mask: flags.Mask = None,
+    invert_mask: flags.InvertMask = False,
     linear: Annotated[
         bool | None,
         option(
@@ -123,10 +107,10 @@ def deblur(
     gain: Annotated[
         float | None, option(_PHOTONS, "The file's units per photon. By default estimated.")
     ] = None,
-    memory: Memory = None,
-    tile: Tile = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    memory: flags.Memory = None,
+    tile: flags.Tile = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
 ) -> None:
     """Deconvolve blurred pictures or stacks.
 
@@ -148,19 +132,45 @@ def deblur(
       csrecover deblur mef.fits:SCI --psf star.fits --prepare-psf \\
         --noise-model poisson --mask mef.fits:DQ --invert-mask -o sharp.fits
     """
-    arguments = locals() | {"spacing": None if spacing is None else _as_steps(spacing)}
     from csrecover.pipeline.deblur import DeblurRequest
     from csrecover.pipeline.warm_up import compiling_ahead
 
+    request = DeblurRequest.of(
+        psf=psf,
+        compare=compare,
+        truth=truth,
+        as_float=as_float,
+        strip_metadata=strip_metadata,
+        axes=axes,
+        blur=blur,
+        psf_size=psf_size,
+        region=region,
+        candidate=candidate,
+        save_psf=save_psf,
+        prepare_psf=prepare_psf,
+        prior=prior,
+        noise=noise,
+        weight=weight,
+        boundary=boundary,
+        mask=mask,
+        invert_mask=invert_mask,
+        linear=linear,
+        robust=robust,
+        spacing=_as_steps(spacing),
+        method=method,
+        noise_model=noise_model,
+        background=background,
+        gain=gain,
+        memory=memory,
+        tile=tile,
+    )
     with compiling_ahead():
-        restore_and_print(DeblurRequest, arguments)
+        run_and_print(request, inputs, out, workers=workers, scheduler=scheduler, json=json)
 
 
-def _as_steps(text: str) -> list[float]:
-    try:
-        steps = [float(step) for step in text.split(",")]
-    except ValueError:
-        steps = []
-    if not (1 <= len(steps) <= 3 and all(0 < step < math.inf for step in steps)):
-        raise InputError(f"--spacing must be positive numbers such as 0.3,0.1,0.1; found {text!r}")
+def _as_steps(text: str | None) -> list[float] | None:
+    rule = "--spacing must be positive numbers such as 0.3,0.1,0.1"
+    steps = flags.as_numbers(text, rule)
+    if steps and not (len(steps) <= 3 and all(0 < step < math.inf for step in steps)):
+        raise InputError(f"{rule}; found {text!r}")
     return steps

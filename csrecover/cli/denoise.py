@@ -3,55 +3,34 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
-from csrecover.cli.common import Json, Strip
-from csrecover.cli.options import Compare
-from csrecover.cli.restoration import (
-    MODEL,
-    AsFloat,
-    Axes,
-    Inputs,
-    InvertMask,
-    Mask,
-    Memory,
-    Noise,
-    Outputs,
-    Scheduler,
-    Tile,
-    Truth,
-    Workers,
-    restore_and_print,
-)
+from csrecover.cli import flags
+from csrecover.cli.flags import MODEL, option
+from csrecover.cli.running import run_and_print
 
 
 def denoise(
-    inputs: Inputs,
-    out: Outputs,
-    compare: Compare = False,
-    truth: Truth = None,
-    as_float: AsFloat = False,
-    strip_metadata: Strip = False,
-    axes: Axes = None,
-    json: Json = False,
-    noise: Noise = None,
+    inputs: flags.Inputs,
+    out: flags.Outputs,
+    compare: flags.Compare = False,
+    truth: flags.Truth = None,
+    as_float: flags.AsFloat = False,
+    strip_metadata: flags.Strip = False,
+    axes: flags.Axes = None,
+    json: flags.Json = False,
+    noise: flags.Noise = None,
     save_noise: Annotated[
         Path | None,
-        Option(
-            help="Write the noise model to this .json file or folder, for --noise to read.",
-            rich_help_panel=MODEL,
-        ),
+        option(MODEL, "Write the noise model to this .json file or folder, for --noise to read."),
     ] = None,
     weight: Annotated[
-        float | None,
-        Option(help="Multiplies the noise: below 1 keeps more texture.", rich_help_panel=MODEL),
+        float | None, option(MODEL, "Multiplies the noise: below 1 keeps more texture.")
     ] = None,
-    mask: Mask = None,
-    invert_mask: InvertMask = False,
-    memory: Memory = None,
-    tile: Tile = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    mask: flags.Mask = None,
+    invert_mask: flags.InvertMask = False,
+    memory: flags.Memory = None,
+    tile: flags.Tile = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
 ) -> None:
     """Remove the noise from pictures, stacks, time series or signals.
 
@@ -63,7 +42,20 @@ def denoise(
       csrecover denoise wall.png -o clean.png --save-noise camera.json
       csrecover denoise frames/*.png --noise camera.json -o clean/
     """
-    arguments = dict(locals())
     from csrecover.pipeline.denoise import DenoiseRequest
 
-    restore_and_print(DenoiseRequest, arguments)
+    request = DenoiseRequest.of(
+        compare=compare,
+        truth=truth,
+        as_float=as_float,
+        strip_metadata=strip_metadata,
+        axes=axes,
+        noise=noise,
+        save_noise=save_noise,
+        weight=weight,
+        mask=mask,
+        invert_mask=invert_mask,
+        memory=memory,
+        tile=tile,
+    )
+    run_and_print(request, inputs, out, workers=workers, scheduler=scheduler, json=json)

@@ -4,17 +4,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from csrecover.cli.common import Json, as_json, progress, say
-from csrecover.cli.options import (
-    Compare,
-    Output,
-    Prior,
-    Scheduler,
-    Slices,
-    Weight,
-    Workers,
-    as_sizes,
-)
+from csrecover.cli import flags
+from csrecover.cli.common import as_json, say
+from csrecover.cli.running import run_one
 
 
 def mri(
@@ -25,7 +17,7 @@ def mri(
             "scan.mat:k names one."
         ),
     ],
-    output: Output,
+    output: flags.Output,
     mask: Annotated[
         str | None,
         Option(help="The sampling mask, non-zero where measured. Default: where KSPACE is not 0."),
@@ -60,17 +52,17 @@ def mri(
             "and complex. Default: the only order that fits."
         ),
     ] = None,
-    slices: Slices = None,
-    prior: Prior = "nonlocal",
+    slices: flags.Slices = None,
+    prior: flags.Prior = "nonlocal",
     noise: Annotated[
         float | None,
         Option(help="Standard deviation of a complex sample's noise. Default: estimated."),
     ] = None,
-    weight: Weight = None,
-    compare: Compare = False,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    json: Json = False,
+    weight: flags.Weight = None,
+    compare: flags.Compare = False,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    json: flags.Json = False,
 ) -> None:
     """Reconstruct parallel or compressed-sensing MRI from k-space. For research, not diagnosis.
 
@@ -80,23 +72,26 @@ def mri(
       csrecover mri meas.dat -o volume.nii.gz
       csrecover mri spiral.npz --trajectory spiral.npz:k --shape 256,256 -o image.npy
     """
-    from csrecover.imaging.reconstruction.options import as_options
-    from csrecover.pipeline.mri import ScanOptions, mri_file
-    from csrecover.pipeline.scans import Delivery
+    from csrecover.pipeline.mri import MriRequest
 
-    sizes = as_sizes(shape, "--shape") if shape else None
-    files = mask, maps, trajectory, density, noise_scan
-    with progress() as show:
-        report = mri_file(
-            kspace,
-            ScanOptions(*files, sizes, sets, dynamic, axes, slices),
-            Delivery(output, compare, workers, scheduler),
-            as_options(prior, noise, weight),
-            lambda done: show(f"reconstructing: {done:.0%}"),
-        )
-    if json:
-        say(as_json(report))
-    else:
-        size = " x ".join(map(str, report["shape"]))
-        folded = ", two sets of maps" * (report["sets"] > 1)
-        say(f"{output}: {size}, noise {report['noise']:.3g}{folded}, in {report['seconds']:.1f} s")
+    request = MriRequest(
+        mask=mask,
+        maps=maps,
+        sets=sets,
+        trajectory=trajectory,
+        shape=flags.as_sizes(shape, "--shape") if shape else None,
+        density=density,
+        dynamic=dynamic,
+        noise_scan=noise_scan,
+        axes=axes,
+        slices=slices,
+        prior=prior,
+        noise=noise,
+        weight=weight,
+        compare=compare,
+    )
+    report = run_one(request, kspace, output, workers=workers, scheduler=scheduler)
+    size = " x ".join(map(str, report["shape"]))
+    folded = ", two sets of maps" * (report["sets"] > 1)
+    line = f"{output}: {size}, noise {report['noise']:.3g}{folded}, in {report['seconds']:.1f} s"
+    say(as_json(report) if json else line)

@@ -1,16 +1,15 @@
 """`csrecover recover`: the Lasso or basis pursuit on a user's own matrix and measurements."""
 
-import time
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
-from csrecover.cli.common import NOT_CONVERGED, OUT, Json, Precondition, as_json, progress, say
+from csrecover.cli import flags
+from csrecover.cli.common import NOT_CONVERGED, as_json, say
+from csrecover.cli.running import run_one
 from csrecover.errors import InputError
-
-_PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 
 
 def recover(
@@ -19,7 +18,7 @@ def recover(
         Argument(help="A, in .npy, .npz, .mat, .mtx, CSV or text. data.mat:A names a variable."),
     ],
     measurements: Annotated[str, Argument(help="y: a vector, or one column for each problem.")],
-    out: Annotated[Path, Option(*OUT, help="Where x goes, in its extension's format.")],
+    out: Annotated[Path, Option(*flags.OUT, help="Where x goes, in its extension's format.")],
     mu: Annotated[
         float | None, Option(help="Weight of the l1 term. By default chosen from the data.")
     ] = None,
@@ -29,7 +28,7 @@ def recover(
     method: Annotated[
         str, Option(help="auto, fista, fpc, or a projection method such as hddm.")
     ] = "auto",
-    precondition: Precondition = False,
+    precondition: flags.Precondition = False,
     tol: Annotated[
         float | None, Option(help="Tolerance of the stopping rule; for the gap, 1e-6.")
     ] = None,
@@ -51,74 +50,40 @@ def recover(
     ] = False,
     truth: Annotated[str | None, Option(help="A file with the true x, for scores.")] = None,
     plot: Annotated[Path | None, Option(help="Draw x and the residual in this file.")] = None,
-    json: Json = False,
+    json: flags.Json = False,
 ) -> None:
     """Find a sparse x with Ax close to y, by the Lasso: minimise ½‖Ax − y‖² + mu·‖x‖₁."""
-    from csrecover.io.arrays import check_array_suffix, read_array, write_array
-    from csrecover.io.axes import as_complex, has_parts
-    from csrecover.io.places import protect
-    from csrecover.sparse import recovery
+    from csrecover.pipeline.recover import RecoverRequest
 
-    check_array_suffix(out)
-    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
-        raise InputError(f"{plot}: a plot's name must end in one of {', '.join(_PLOT_SUFFIXES)}")
-    protect(
-        filter(None, (out, plot)), filter(None, (matrix, measurements, weights, groups, x0, truth))
-    )
-    options: dict[str, Any] = {"bounds": _limits(bounds)} | ({} if tol is None else {"tol": tol})
-    A = read_array(matrix, prefer=("a", "matrix", "phi"))
-    is_paired = A.ndim == 3 and has_parts(A)
-    A = as_complex(A) if is_paired else A
-    if A.ndim != 2:
-        raise InputError(f"{matrix}: has shape {A.shape}, but a matrix has two axes")
-    m, n = A.shape
-    y = _columns(measurements, ("y", "b", "measurements"), m, f"{matrix} has {m} rows", is_paired)
-    why = f"{matrix} has {n} columns"
-    exact = _columns(truth, ("x", "truth"), n, why)
-    if exact is not None and exact.shape[1:] != y.shape[1:]:
-        raise InputError(f"{truth}: has shape {exact.shape}, but x will have {(n, *y.shape[1:])}")
-    options |= {
-        "weights": _columns(weights, ("w", "weights"), n, why),
-        "groups": _columns(groups, ("g", "groups"), n, why),
-        "x0": _columns(x0, ("x0", "x"), n, why),
+    options: dict[str, Any] = {
+        "mu": mu,
+        "noise": noise,
+        "method": method,
+        "precondition": precondition,
+        "stop": stop,
+        "max_iter": max_iter,
+        "real": real,
+        "intercept": intercept,
+        "l2": l2,
+        "joint": joint,
+        "continuation": continuation,
+        "debias": debias,
+        "bounds": _limits(bounds),
     }
-
-    start = time.perf_counter()
-    with progress() as show:
-        show(f"solving for {n} unknowns from {m} measurements")
-        try:
-            result = recovery.recover(
-                A,
-                y,
-                mu,
-                noise=noise,
-                method=method,
-                stop=stop,
-                max_iter=max_iter,
-                continuation=continuation,
-                debias=debias,
-                intercept=intercept,
-                l2=l2,
-                joint=joint,
-                precondition=precondition,
-                real=real,
-                **options,
-            )
-        except InputError as error:
-            files = {"A": matrix, "y": measurements, "weights": weights, "groups": groups, "x0": x0}
-            file = files.get(str(error).split()[0])
-            raise InputError(f"{file}: {error}" if file else str(error)) from None
-    seconds = time.perf_counter() - start
-    write_array(out, result.x)
-
-    residual = A @ result.x - y + (result.intercept if intercept else 0)
-    report = {"output": out} | _report(result, residual, seconds, exact)
-    if plot:
-        from csrecover.plots.recovery import draw
-
-        draw(plot, result.x, residual, exact)
-    say(as_json(report) if json else _describe(report, n))
-    if not result.success:
+    options |= {} if tol is None else {"tol": tol}
+    request = RecoverRequest(
+        matrix=matrix,
+        weights=weights,
+        groups=groups,
+        x0=x0,
+        truth=truth,
+        plot=plot,
+        options=options,
+    )
+    report = run_one(request, measurements, out, "solving")
+    unknowns = report.pop("unknowns")
+    say(as_json(report) if json else _describe(report, unknowns))
+    if not report["success"]:
         raise typer.Exit(NOT_CONVERGED)
 
 
@@ -135,49 +100,6 @@ def _limits(bounds: str | None) -> tuple[float | None, float | None] | None:
             f"--bounds must be LOWER,UPPER, such as -1,1 or 0, ; found {bounds!r}"
         ) from None
     return lower, upper
-
-
-def _columns(
-    name: str | None, prefer: tuple[str, ...], length: int, why: str, is_paired: bool = False
-) -> Any:
-    """A vector of `length`, saved as a row or a column, or several such columns."""
-    from csrecover.io.arrays import read_dense
-    from csrecover.io.axes import as_complex, has_parts
-
-    if name is None:
-        return None
-    values = read_dense(name, prefer=prefer)
-    values = as_complex(values) if is_paired and has_parts(values) else values
-    if values.size == length and values.squeeze().ndim <= 1:
-        return values.ravel()
-    if values.ndim != 2 or len(values) != length:
-        hint = "; a header of numbers counts as data" if values.shape[:1] == (length + 1,) else ""
-        raise InputError(f"{name}: has shape {values.shape}, but {why}{hint}")
-    return values
-
-
-def _report(result: Any, residual: Any, seconds: float, exact: Any) -> dict[str, Any]:
-    """The figures of a solve, with its scores if the `exact` x is known."""
-    import numpy as np
-
-    from csrecover import metrics
-
-    report = {
-        "success": result.success,
-        "message": result.message,
-        "mu": result.mu,
-        "gap": result.gap,
-        "nonzeros": np.count_nonzero(result.x, axis=0),
-        "residual": np.linalg.norm(residual, axis=0),
-        "objective": result.fun,
-        "iterations": result.nit,
-        "seconds": seconds,
-    }
-    if result.intercept is not None:
-        report["intercept"] = result.intercept
-    if exact is not None:
-        report |= {"mse": metrics.mse(exact, result.x), "snr": metrics.snr(exact, result.x)}
-    return report
 
 
 def _describe(report: dict[str, Any], n: int) -> str:

@@ -130,6 +130,25 @@ class Frame:
         return self.axes if self.channel_axis is None else (self.channel_axis, *self.axes)
 
 
+def frames_in(
+    array: Any, axes: tuple[int, ...], channel_axis: int | None, mask: Any, nodata: float | None
+) -> list[Frame]:
+    """A frame over these `axes` and the channels, for each place along the array's other axes.
+
+    Besides the masks of a frame, one may span some of those others, but not the channels.
+    """
+    others = [axis for axis in range(array.ndim) if axis not in (*axes, channel_axis)]
+    sizes = tuple(array.shape[axis] for axis in others)
+    extra = 0 if mask is None or mask.shape == array.shape else mask.ndim - len(axes)
+    is_spanning = extra > 0 and mask.shape[:extra] == sizes[-extra:]
+    frames = []
+    for place in np.ndindex(sizes):
+        own = mask[place[-extra:]] if is_spanning else mask
+        fixed = tuple(zip(others, place, strict=True))
+        frames.append(Frame(array, axes, channel_axis, own, fixed, nodata))
+    return frames
+
+
 def split_layers(layers: Any, constant: float | None) -> tuple[Any, Any]:
     """An image and its background, which is the second half of the channels unless `constant`."""
     half = len(layers) // 2

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._checks import Array
+from csrecover._checks import Array, channel_axis_of
 from csrecover.errors import InputError
 from csrecover.io.guards import warn_about
 from csrecover.io.names import printable
@@ -94,6 +94,10 @@ class Stack:
     def white(self) -> float:
         return self.picture.white if self.picture else white_of(self.values.dtype)
 
+    @property
+    def hidden(self) -> Array | None:
+        return self.picture.hidden if self.picture else None
+
     def with_pixels(self, values: Any, alpha: Array | None) -> "Stack":
         picture = self.picture and dataclasses.replace(self.picture, pixels=values, alpha=alpha)
         return dataclasses.replace(self, values=values, picture=picture)
@@ -130,10 +134,10 @@ class Stack:
 
 
 def unlabelled(values: Any, **metadata: Any) -> Stack:
-    """Values with no stated axes: a last axis of up to 4 is colour, and another third is depth."""
-    if values.ndim == 3 and values.shape[-1] <= 4:
-        return Stack(values, "YXS", **metadata)
-    return Stack(values, "ZYX"[-values.ndim :].rjust(values.ndim, "Q"), **metadata)
+    """Values with no stated axes: any colours are as in every array, and a third axis is depth."""
+    colour = "S" * (channel_axis_of(values.shape) is not None)
+    ndim = values.ndim - len(colour)
+    return Stack(values, "ZYX"[-ndim:].rjust(ndim, "Q") + colour, **metadata)
 
 
 def labelled(path: Path, values: Any, stated: str, **metadata: Any) -> Stack:

@@ -1,1 +1,1 @@
-"""From file to file: frames, the memory plan, resuming, the cluster and the report."""
+"""From file to file. Each command's module has its `Request`, and `runner` runs them all."""

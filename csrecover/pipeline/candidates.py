@@ -1,6 +1,7 @@
 """From a blurred picture to a sheet of its candidate kernels."""
 
 import shlex
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,15 @@ from csrecover._progress import Progress, part_of
 from csrecover._warnings import collecting
 from csrecover.errors import InputError, naming
 from csrecover.imaging.deblurring import deblur
-from csrecover.imaging.layout import busiest_part
-from csrecover.imaging.psf.blind.inputs import as_picture, as_region
+from csrecover.imaging.layout import busiest_part, fill_missing
+from csrecover.imaging.psf.blind.inputs import as_region
 from csrecover.imaging.psf.blind.ranking import candidates_in
 from csrecover.imaging.psf.blind.views import window_of
-from csrecover.io.places import protect
-from csrecover.io.stacks import read_stack
-from csrecover.pipeline.deblur_plan import default_linear
+from csrecover.imaging.reconstruction.slices import Slice, Slices
+from csrecover.pipeline.deblur import default_linear, only_picture
 from csrecover.pipeline.psfs import is_named, write_psf
+from csrecover.pipeline.request import Outcome, Plan, Request
+from csrecover.pipeline.restoration import read_input
 from csrecover.plots.candidates import draw_sheet
 
 _CROP = 360  # pixels: enough to judge by, and quick to restore
@@ -26,37 +28,59 @@ _MOST_CANDIDATES = 9
 _SEARCH_SHARE = 0.6  # of the time
 
 
-def candidates_file(
-    source: str, sheet: Path, blur: str, size: int | None, region: str | None, progress: Progress
-) -> list[dict[str, Any]]:
-    """The work of `csrecover candidates`. Kernels without a name are written beside the sheet."""
-    if sheet.suffix.lower() != ".png":
-        raise InputError(f"{sheet}: the sheet's name must end in .png")
-    files = [sheet.with_stem(f"{sheet.stem}_psf{rank + 1}") for rank in range(_MOST_CANDIDATES)]
-    protect([sheet, *files], [source])
-    size = None if size is None else as_count(size, "--psf-size", least=3)
-    box = None if region is None else as_region(region, "--region")
-    stack = read_stack(source)
-    with naming(source):
-        frame = as_picture(np.asarray(stack.values), None, None)
-        found = candidates_in(frame, size, box, blur, part_of(progress, 0, _SEARCH_SHARE))
-    planes = busiest_part([frame.read(window_of(frame.shape, box))], [_CROP, _CROP])
-    crop = planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, -1)
-    crop = crop.astype(stack.values.dtype)  # its type says what white is
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CandidatesRequest(Request):
+    """The target is the sheet. Kernels without a name are written beside it."""
 
-    rows: list[dict[str, Any]] = []
-    panels: list[tuple[str, Array, Array]] = []
-    for rank, (one, file) in enumerate(zip(found, files, strict=False), 1):
-        psf = one.kind if is_named(one.kind) else str(file)
-        if psf != one.kind:
-            write_psf(file, one.psf)
-        with collecting():  # the sheet shows any ringing
-            image = deblur(crop, one.psf, linear=default_linear(stack))
-        verdict = "likely to help" if one.is_safe else "doubtful"
-        title = f"{rank}. {one.kind.partition(':')[0]}, {verdict}\n--psf {shlex.quote(psf)}"
-        panels.append((title, image, one.psf))
-        rows.append({"kind": one.kind, "psf": psf, "score": one.score, "safe": one.is_safe})
-        progress(_SEARCH_SHARE + (1 - _SEARCH_SHARE) * rank / len(found))
-    is_levels = stack.picture is not None and stack.white == 255
-    draw_sheet(sheet, crop, panels, 255 if is_levels else float(np.nanmax(crop)) or 1)
-    return rows
+    blur: str = "auto"
+    psf_size: int | None = None
+    region: str | None = None
+
+    def outputs(self, name: str, target: Path) -> list[Path | None]:
+        if target.suffix.lower() != ".png":
+            raise InputError(f"{target}: the sheet's name must end in .png")
+        return [target, *_kernel_files(target)]
+
+    def plan(self, name: str, target: Path, progress: Progress) -> Plan:
+        size = None if self.psf_size is None else as_count(self.psf_size, "--psf-size", least=3)
+        box = None if self.region is None else as_region(self.region, "--region")
+        stack = read_input(name)
+        with naming(name):
+            frame = only_picture(stack)
+            found = candidates_in(frame, size, box, self.blur, part_of(progress, 0, _SEARCH_SHARE))
+        found = found[:_MOST_CANDIDATES]
+        planes = fill_missing(busiest_part([frame.read(window_of(frame.shape, box))], [_CROP] * 2))
+        crop = planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, -1)
+        crop = crop.astype(stack.values.dtype)  # its type says what white is
+        task = Slices(
+            solver=_restore,
+            arguments=lambda rank: (crop, found[rank].psf, default_linear(stack)),
+            shape=(len(found), *crop.shape),
+            depth=1,
+        )
+
+        def finish(outcome: Outcome) -> list[dict[str, Any]]:
+            rows, panels = [], []
+            for rank, (one, file) in enumerate(zip(found, _kernel_files(target), strict=False)):
+                psf = one.kind if is_named(one.kind) else str(file)
+                if psf != one.kind:
+                    write_psf(file, one.psf)
+                kind = one.kind.partition(":")[0]
+                verdict = "likely to help" if one.is_safe else "doubtful"
+                title = f"{rank + 1}. {kind}, {verdict}\n--psf {shlex.quote(psf)}"
+                panels.append((title, outcome.result[rank], one.psf))
+                rows.append({"kind": one.kind, "psf": psf, "score": one.score, "safe": one.is_safe})
+            is_levels = stack.picture is not None and stack.white == 255
+            draw_sheet(target, crop, panels, 255 if is_levels else float(crop.max()) or 1)
+            return rows
+
+        return Plan(task, finish, done=_SEARCH_SHARE)
+
+
+def _kernel_files(sheet: Path) -> list[Path]:
+    return [sheet.with_stem(f"{sheet.stem}_psf{rank + 1}") for rank in range(_MOST_CANDIDATES)]
+
+
+def _restore(crop: Array, psf: Array, linear: bool | str, progress: Progress) -> Slice:
+    with collecting():  # the sheet shows any ringing
+        return Slice(deblur(crop, psf, linear=linear, callback=progress), {})

@@ -3,7 +3,9 @@
 import contextlib
 import math
 import os
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from csrecover._progress import Progress
 from csrecover._warnings import warn
 from csrecover.errors import InputError, naming
 from csrecover.imaging.ct.sinogram_stack import as_sinogram_stack
-from csrecover.imaging.reconstruction.options import ReconstructionOptions
+from csrecover.imaging.reconstruction.options import as_options
 from csrecover.io.arrays import array_format, loaded
 from csrecover.io.axes import named_axes, picked
 from csrecover.io.guards import TooLarge, reading
@@ -27,14 +29,15 @@ from csrecover.io.scans.projections import (
     Projections,
 )
 from csrecover.io.scans.tomography import open_frames, open_projections, read_angles
-from csrecover.pipeline.reconstructions import Labels
-from csrecover.pipeline.scans import Delivery, deliver
+from csrecover.pipeline.reconstruction import Layout, ReconstructionRequest
+from csrecover.pipeline.request import Plan
 
 _SINOGRAM_ORDER = ("slice", "view", "detector")
 
 
-class ScanOptions(NamedTuple):
-    """What the user says of a scan. It goes before what its file says."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CtRequest(ReconstructionRequest):
+    """What the user says of a scan goes before what its file says."""
 
     angles: str | None
     radians: bool
@@ -43,54 +46,45 @@ class ScanOptions(NamedTuple):
     axes: str | None
     views_first: bool
     slices: str | None
+    geometry: dict[str, Any]  # the keywords of `SinogramStack.task`
+
+    INPUTS: ClassVar = ("angles", "flat", "dark")
+
+    def plan(self, name: str, target: Path, progress: Progress) -> Plan:
+        options = as_options(**self.ingredients)
+        span = _as_span(self.angles) if self.angles else None
+        prefer = ("counts", "projections") if self.flat else ("sinogram", "sino", "sino*")
+        scan = open_projections(name, prefer)
+        angles, is_hdf5 = scan.angles, array_format(split_variable(name)[0]) == "hdf5"
+        if self.angles:
+            angles = None if span else read_angles(self.angles)
+        with naming(name):
+            if angles is None and not span:
+                raise InputError(f"{scan.no_angles}; give --angles, as a file or as START:STOP")
+            views = Frames(scan.views.values, axes := _axes(scan.views, angles, self, is_hdf5))
+            picks = picked(self.slices, _length(views, "slice"))
+        sinogram, flat, dark = _rays(name, scan._replace(views=views), self, picks)
+        view_axis = axes.index("view") if is_zarr(sinogram) else 0
+        if angles is None:
+            assert span
+            angles = Angles(np.linspace(*span, sinogram.shape[view_axis], endpoint=False))
+        degrees = np.degrees(angles.values) if self.radians or angles.are_radians else angles.values
+        if scan.keys is not None and degrees.size == len(scan.keys):
+            degrees = degrees.ravel()[scan.keys == VIEW]
+
+        stated = dict(scan.geometry)
+        if self.geometry["fan"] is not None or self.geometry["detector_pixel"] != 1:
+            stated = {}  # the user's lengths may be in another unit
+        with naming(name):
+            stack = as_sinogram_stack(sinogram, degrees, flat=flat, dark=dark, view_axis=view_axis)
+            task = stack.task(options, **self.geometry | stated)
+        layout = _layout(stated, self.geometry["pixel"], scan.length_unit)
+        return self.plan_slices(
+            name, target, task, layout, command="ct", baseline="back-projected", views=degrees.size
+        )
 
 
-def ct_file(
-    source: str,
-    given: ScanOptions,
-    delivery: Delivery,
-    options: ReconstructionOptions,
-    progress: Progress,
-    **geometry: Any,
-) -> dict[str, Any]:
-    """The work of `csrecover ct`; returns its report. `geometry` goes to `SinogramStack.plan`."""
-    span = _as_span(given.angles) if given.angles else None
-    delivery.protect([source, None if span else given.angles, given.flat, given.dark])
-    prefer = ("counts", "projections") if given.flat else ("sinogram", "sino", "sino*")
-    scan = open_projections(source, prefer)
-    angles, is_hdf5 = scan.angles, array_format(split_variable(source)[0]) == "hdf5"
-    if given.angles:
-        angles = None if span else read_angles(given.angles)
-    with naming(source):
-        if angles is None and not span:
-            raise InputError(f"{scan.no_angles}; give --angles, as a file or as START:STOP")
-        views = Frames(scan.views.values, axes := _axes(scan.views, angles, given, is_hdf5))
-        picks = picked(given.slices, _length(views, "slice"))
-    sinogram, flat, dark = _rays(source, scan._replace(views=views), given, picks)
-    view_axis = axes.index("view") if is_zarr(sinogram) else 0
-    if angles is None:
-        assert span
-        angles = Angles(np.linspace(*span, sinogram.shape[view_axis], endpoint=False))
-    degrees = np.degrees(angles.values) if given.radians or angles.are_radians else angles.values
-    if scan.keys is not None and degrees.size == len(scan.keys):
-        degrees = degrees.ravel()[scan.keys == VIEW]
-
-    stated = dict(scan.geometry)
-    if geometry["fan"] is not None or geometry["detector_pixel"] != 1:
-        stated = {}  # the user's lengths may be in another unit
-    with naming(source):
-        stack = as_sinogram_stack(sinogram, degrees, flat, dark, view_axis)
-        slices = stack.plan(options=options, **geometry | stated)
-    labels = _labels(stated, geometry["pixel"], scan.length_unit)
-    report = deliver(
-        source, slices, delivery, progress, command="ct", baseline="back-projected", labels=labels
-    )
-    return report | {"views": len(stack.angles)}
-
-
-def _axes(
-    views: Frames, angles: Angles | None, given: ScanOptions, is_hdf5: bool
-) -> tuple[str, ...]:
+def _axes(views: Frames, angles: Angles | None, given: CtRequest, is_hdf5: bool) -> tuple[str, ...]:
     """As the user or the file names them, or in the only order that fits the number of angles."""
     shape = views.values.shape
     if given.axes:
@@ -130,7 +124,7 @@ def _length(frames: Frames, axis: str) -> int:
 
 
 def _rays(
-    source: str, scan: Projections, given: ScanOptions, picks: list[int] | None
+    source: str, scan: Projections, given: CtRequest, picks: list[int] | None
 ) -> tuple[Any, Any, Any]:
     """The views as (view, slice, detector), and the flat and dark fields, at the picked slices."""
     is_single = len(picks or ()) == 1
@@ -191,12 +185,12 @@ def _field(
     return _read(text, Frames(field.values, orders[0]), picks, is_single)
 
 
-def _labels(stated: dict[str, Any], pixel: float | None, unit: str | None) -> Labels:
+def _layout(stated: dict[str, Any], pixel: float | None, unit: str | None) -> Layout:
     """The image's pixel size, where the file states its geometry."""
     if not stated:
-        return Labels()
+        return Layout()
     size = pixel or stated["detector_pixel"] * stated["fan"][0] / stated["fan"][1]
-    return Labels(steps=dict.fromkeys("YX", (size, unit)))
+    return Layout(steps=dict.fromkeys("YX", (size, unit)))
 
 
 def _as_span(text: str) -> tuple[float, float] | None:

@@ -10,19 +10,18 @@ from numpy.typing import ArrayLike
 
 from csrecover import __version__
 from csrecover._progress import Progress
-from csrecover.imaging.denoising.jobs import make_job, plan_tiles
-from csrecover.imaging.tiles.plan import Plan
+from csrecover.imaging.denoising.arrays import denoising_task
+from csrecover.imaging.denoising.jobs import plan_tiles
+from csrecover.imaging.tiles.task import Tiles
 from csrecover.io.metadata import Stack
 from csrecover.pipeline.noise_files import check_noise_name, write_noise
-from csrecover.pipeline.planning import channel_of, frames_of, hidden_of, jobs_for, tiling_within
 from csrecover.pipeline.report import DenoiseReport, noise_ranges
-from csrecover.pipeline.request import Request
-from csrecover.pipeline.restoration import restore_one
+from csrecover.pipeline.restoration import RestorationRequest, channel_of, frames_of, tiling_within
 
 
-@dataclass(frozen=True, eq=False)
-class DenoiseRequest(Request):
-    save_noise: Path | None
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DenoiseRequest(RestorationRequest):
+    save_noise: Path | None = None
 
     REPORT: ClassVar = DenoiseReport
     SAVED: ClassVar = ("save_noise", "_noise.json")
@@ -33,45 +32,31 @@ class DenoiseRequest(Request):
         for path in filter(None, map(self.saved_path, targets)):
             check_noise_name(path)
 
-    def plan(
+    def tiles(
         self, name: str, stack: Stack, held: float, progress: Progress
-    ) -> tuple[Plan, Stack, Progress]:
-        axes = _axes_of(stack)
-        frames = frames_of(stack, axes, _denoised_together(stack, axes), self.good_pixels())
+    ) -> tuple[Tiles, Stack]:
+        # A block spans the picture, and depth or else time.
+        planes = next((axis for axis in "ZT" if stack.length(axis) > 1), "")
+        together = planes + "".join(axis for axis in "YX" if axis in stack.axes)
+        frames = frames_of(stack, together, self.good_pixels())
         tiling = tiling_within(partial(plan_tiles, frames[0]), self.options, held)
         options = self.options_by_channel(self.options, stack.length("C"))
-
-        def job(frame: Any, samples: Any) -> Any:
-            return make_job(samples, tiling, options[channel_of(frame, stack)], frame.is_complex)
-
-        jobs = jobs_for(frames, stack, tiling, job)
+        channels = [channel_of(frame, stack) for frame in frames]
+        task = denoising_task(frames, tiling, [options[c] for c in channels], stack.hidden)
         if saved := self.saved_path(name):
             models: dict[int, Any] = {}
-            for frame, one in zip(frames, jobs, strict=True):
-                if one:
-                    models.setdefault(channel_of(frame, stack), one.settings.model)
+            for channel, job in zip(channels, task.jobs, strict=True):
+                if job:
+                    models.setdefault(channel, job.settings.model)
             first = next(iter(models.values()))
             write_noise(saved, [models.get(channel, first) for channel in range(len(options))])
-        return Plan(frames, jobs, tiling, hidden_of(stack)), stack, progress
+        return task, stack
 
     def history(self, frames: Sequence[Any]) -> list[str]:
         return [f"Denoised by csrecover {__version__}", ", ".join(noise_ranges(frames))]
 
     def shown_beside(self, settings: Any) -> Any:
         return settings.model
-
-
-def _axes_of(stack: Stack) -> str:
-    """A short last axis of an unlabelled series is its colours, as it is in a picture."""
-    is_colour = stack.axes.endswith("QZYX") and stack.values.shape[-1] <= 4
-    return f"{stack.axes[1:]}S" if is_colour else stack.axes
-
-
-def _denoised_together(stack: Stack, axes: str) -> str:
-    """The axes that a block may span. The first is depth, or else time."""
-    sizes = dict(zip(axes, stack.values.shape, strict=True))
-    planes = next((axis for axis in "ZT" if sizes.get(axis, 1) > 1), "")
-    return planes + "".join(axis for axis in "YX" if axis in axes)
 
 
 def denoise_file(
@@ -135,4 +120,15 @@ def denoise_file(
     InputError
         If a file cannot be read or written, or the output would replace an input.
     """
-    return restore_one(DenoiseRequest, locals())
+    request = DenoiseRequest.of(
+        save_noise=save_noise,
+        mask=mask,
+        invert_mask=invert_mask,
+        truth=truth,
+        compare=compare,
+        as_float=as_float,
+        strip_metadata=strip_metadata,
+        axes=axes,
+        **options,
+    )
+    return request.restore(source, target, workers=workers, scheduler=scheduler, callback=callback)

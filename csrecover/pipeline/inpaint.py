@@ -1,66 +1,86 @@
 """Inpainting, from a file with missing pixels to a filled one."""
 
 import dataclasses
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from csrecover import __version__
 from csrecover._checks import Array
 from csrecover._missing import filled
-from csrecover.errors import InputError, naming
-from csrecover.imaging import reconstruction
+from csrecover._progress import Progress
+from csrecover.errors import InputError
 from csrecover.imaging.layout import fill_missing
+from csrecover.imaging.reconstruction import inpaint
+from csrecover.imaging.reconstruction.slices import Slice, Slices
 from csrecover.io.formats import images
-from csrecover.io.levels import cast
 from csrecover.io.masks import read_mask
 from csrecover.io.metadata import Stack
 from csrecover.io.outputs import carries_position, check_writable, stripped
-from csrecover.io.places import protect
-from csrecover.io.stacks import output_type, read_stack, write_stack
+from csrecover.io.stacks import output_type, write_stack
+from csrecover.pipeline.reconstruction import ReconstructionRequest
+from csrecover.pipeline.request import Outcome, Plan, Storage
+from csrecover.pipeline.restoration import read_input
 
 
-def inpaint_file(
-    source: str, target: Path, mask: str | None, invert: bool, strip_metadata: bool, **options: Any
-) -> dict[str, Any]:
-    """`options` are those of `inpaint`. Without a mask, transparent pixels are holes too."""
-    protect([target], filter(None, (source, mask)))
-    stack = read_stack(source)
-    stack = stripped(stack) if strip_metadata else stack
-    values = filled(stack.values, np.nan, stack.nodata)
-    good, hidden = ~np.isnan(values), stack.picture.hidden if stack.picture else None
-    if mask:
-        good &= _broadcast_mask(read_mask(mask, invert, soft=images.SUFFIXES), stack, mask)
-    elif hidden is not None:
-        good &= ~_broadcast_mask(hidden, stack, source)
-    elif good.all():
-        raise InputError(f"{source}: no pixel is NaN or transparent; give a --mask")
-    # The colour under a transparent pixel must not run into the holes beside it.
-    unused = good & (hidden is not None and _broadcast_mask(hidden, stack, source))
-    stack = _visible(stack, good)
-    check_writable(target, stack)
-    with naming(source):
-        _inpaint_frames(values, good & ~unused, stack.axes, options)
-    if unused.any():
-        values[unused] = stack.values[unused]
-    if target.suffix.lower() in images.SUFFIXES:
-        values = cast(values, output_type(target, stack))
-    note = f"Inpainted by csrecover {__version__}, prior {options['prior']}"
-    write_stack(target, values, stack, note)
-    return {"output": target, "missing": 1 - good.mean(), "gps": carries_position(target, stack)}
+@dataclass(frozen=True, eq=False, kw_only=True)
+class InpaintRequest(ReconstructionRequest):
+    mask: str | None = None  # without one, transparent pixels are holes too
+    invert_mask: bool = False
+    strip_metadata: bool = False
 
+    INPUTS: ClassVar = ("mask",)
 
-def _inpaint_frames(values: Array, known: Array, axes: str, options: dict[str, Any]) -> None:
-    """Fill `values` in place, one time point at a time, with the channels of each together."""
-    colour = axes.index("S") if "S" in axes else axes.find("C")
-    apart = [place for place, axis in enumerate(axes) if axis in "TCE" and place != colour]
-    frames, known = (np.moveaxis(a, apart, range(len(apart))) for a in (values, known))
-    channel_axis = None if colour < 0 else colour - sum(place < colour for place in apart)
-    for place in np.ndindex(frames.shape[: len(apart)]):
-        frames[place] = reconstruction.inpaint(
-            frames[place], known[place], channel_axis=channel_axis, **options
+    def plan(self, name: str, target: Path, progress: Progress) -> Plan:
+        stack = stripped(read_input(name)) if self.strip_metadata else read_input(name)
+        values = filled(stack.values, np.nan, stack.nodata)
+        good = ~np.isnan(values)
+        hidden = good & (stack.hidden is not None and _broadcast_mask(stack.hidden, stack, name))
+        if self.mask:
+            given = read_mask(self.mask, self.invert_mask, soft=images.SUFFIXES)
+            good &= _broadcast_mask(given, stack, self.mask)
+        elif stack.hidden is not None:
+            good &= ~hidden
+        elif good.all():
+            raise InputError(f"{name}: no pixel is NaN or transparent; give a --mask")
+        stack = _visible(stack, good)
+        check_writable(target, stack)
+
+        # Each time point is filled by itself, with its channels together.
+        colour = stack.axes.index("S") if "S" in stack.axes else stack.axes.find("C")
+        apart = [
+            place for place, axis in enumerate(stack.axes) if axis in "TCE" and place != colour
+        ]
+        channel_axis = None if colour < 0 else colour - sum(place < colour for place in apart)
+        series = [np.moveaxis(one, apart, range(len(apart))) for one in (values, good, hidden)]
+        places = list(np.ndindex(series[0].shape[: len(apart)]))
+        task = Slices(
+            solver=self._fill,
+            arguments=lambda number: (*(one[places[number]] for one in series), channel_axis),
+            shape=series[0].shape,
+            depth=len(apart),
         )
+
+        def finish(outcome: Outcome) -> dict[str, Any]:
+            note = f"Inpainted by csrecover {__version__}, prior {self.prior}"
+            write_stack(target, np.moveaxis(outcome.result, range(len(apart)), apart), stack, note)
+            gps = carries_position(target, stack)
+            return {"output": target, "missing": 1 - good.mean(), "gps": gps}
+
+        is_picture = target.suffix.lower() in images.SUFFIXES
+        dtype = output_type(target, stack) if is_picture else np.dtype(float)
+        return Plan(task, finish, name, Storage(stack, dtype))
+
+    def _fill(
+        self, values: Array, good: Array, hidden: Array, axis: int | None, progress: Progress
+    ) -> Slice:
+        # The colour under a transparent pixel must not run into the holes beside it.
+        x = inpaint(
+            values, good & ~hidden, channel_axis=axis, callback=progress, **self.ingredients
+        )
+        return Slice(np.where(good & hidden, values, x), {})
 
 
 def _broadcast_mask(plane: Array, stack: Stack, name: str) -> Array:

@@ -1,7 +1,8 @@
 """From k-space in a file to an image in another."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from csrecover._progress import Progress
 from csrecover.errors import InputError, naming
 from csrecover.imaging.mri import coil_maps
 from csrecover.imaging.mri.kspace_stack import as_kspace_stack, broadcast
-from csrecover.imaging.reconstruction.options import ReconstructionOptions
+from csrecover.imaging.reconstruction.options import as_options
 from csrecover.io.arrays import ARRAY_SUFFIXES, array_format, is_vector, read_dense
 from csrecover.io.axes import as_complex, has_parts, picked
 from csrecover.io.formats import cfl
@@ -21,15 +22,29 @@ from csrecover.io.scans.readouts import RawScan, across_readout
 from csrecover.io.scans.scanners import read_raw_scan
 from csrecover.io.stacks import SUFFIXES
 from csrecover.pipeline.kspace_axes import Arrangement, arranged
-from csrecover.pipeline.reconstructions import Labels
-from csrecover.pipeline.scans import Delivery, deliver
+from csrecover.pipeline.reconstruction import Layout, ReconstructionRequest
+from csrecover.pipeline.request import Plan
 
 _KSPACE = ("kspace", "k_space", "ksp")
 
 
-class ScanOptions(NamedTuple):
-    """What the user says of a scan. The first five name files."""
+class _Scan(NamedTuple):
+    """The solver's arguments, and how its images are laid out in the result."""
 
+    kspace: Array
+    shape: tuple[int, ...] | None
+    dynamic: bool
+    mask: Array | None
+    maps: Array | None
+    trajectory: Array | None
+    noise: Array | None
+    density: Array | None = None
+    layout: Layout = Layout()
+    bart_axes: tuple[int, int, int] | None = (bart.SLICES, 0, 1)  # of slices, rows and columns
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MriRequest(ReconstructionRequest):
     mask: str | None
     maps: str | None
     trajectory: str | None
@@ -41,62 +56,35 @@ class ScanOptions(NamedTuple):
     axes: str | None
     slices: str | None
 
+    INPUTS: ClassVar = ("mask", "maps", "trajectory", "density", "noise_scan")
 
-class _Scan(NamedTuple):
-    """The solver's arguments, and how its images are laid out in the result."""
-
-    kspace: Array
-    mask: Array | None
-    maps: Array | None
-    trajectory: Array | None
-    density: Array | None
-    noise: Array | None
-    shape: tuple[int, ...] | None
-    dynamic: bool
-    arrange: Callable[[Array], Array] = np.asarray
-    labels: Labels = Labels()
-    bart_axes: tuple[int, int, int] | None = (bart.SLICES, 0, 1)  # of slices, rows and columns
-
-
-def mri_file(
-    source: str,
-    given: ScanOptions,
-    delivery: Delivery,
-    options: ReconstructionOptions,
-    progress: Progress,
-) -> dict[str, Any]:
-    """The work of `csrecover mri`; returns its report."""
-    delivery.protect([source, *given[:5]])
-    raw = read_raw_scan(source, given.slices)
-    scan = _from_arrays(source, given) if raw is None else _from_scanner(source, raw, given)
-    with naming(source):
-        geometry = scan.trajectory, scan.shape, scan.density
-        stack = as_kspace_stack(
-            scan.kspace, scan.mask, *geometry, given.sets, scan.noise, scan.dynamic
-        )
-        slices = stack.plan(scan.maps, options)
-
-    def arrange(images: Array) -> Array:
-        if delivery.output.suffix.lower() != ".cfl" or scan.bart_axes is None:
-            return scan.arrange(images)
-        frames, (across, *space) = stack.encoding.frames or 1, scan.bart_axes
-        padded = images.reshape(-1, frames, *stack.encoding.shape, *[1] * (cfl.AXES - 4))
-        return np.moveaxis(padded, range(4), [across, bart.FRAMES, *space])
-
-    baseline = "zero-filled" if scan.trajectory is None else "gridded"
-    return deliver(
-        source,
-        slices,
-        delivery,
-        progress,
-        command="mri",
-        baseline=baseline,
-        arrange=arrange,
-        labels=scan.labels,
-    )
+    def plan(self, name: str, target: Path, progress: Progress) -> Plan:
+        options = as_options(**self.ingredients)
+        raw = read_raw_scan(name, self.slices)
+        scan = _from_arrays(name, self) if raw is None else _from_scanner(name, raw, self)
+        with naming(name):
+            stack = as_kspace_stack(
+                scan.kspace,
+                scan.mask,
+                trajectory=scan.trajectory,
+                shape=scan.shape,
+                density=scan.density,
+                sets=self.sets,
+                noise_scan=scan.noise,
+                dynamic=scan.dynamic,
+            )
+            task = stack.task(scan.maps, options)
+        layout = scan.layout
+        if target.suffix.lower() == ".cfl" and scan.bart_axes is not None:
+            frames, (across, *space) = stack.encoding.frames or 1, scan.bart_axes
+            padded = (-1, frames, *stack.encoding.shape, *[1] * (cfl.AXES - 4))
+            places = [across, bart.FRAMES, *space]
+            layout = Layout(lambda x: np.moveaxis(x.reshape(padded), range(4), places))
+        baseline = "zero-filled" if scan.trajectory is None else "gridded"
+        return self.plan_slices(name, target, task, layout, command="mri", baseline=baseline)
 
 
-def _from_scanner(source: str, raw: RawScan, given: ScanOptions) -> _Scan:
+def _from_scanner(source: str, raw: RawScan, given: MriRequest) -> _Scan:
     """Its frames are solved together if they are sampled differently, or the user says so."""
     if unused := [key for key in ("axes", "trajectory", "density", "shape") if getattr(given, key)]:
         raise InputError(f"{source}: is a scanner's own file, which needs no --{unused[0]}")
@@ -128,11 +116,11 @@ def _from_scanner(source: str, raw: RawScan, given: ScanOptions) -> _Scan:
         axes, steps = f"{axes[:-2]}YX", {"Y": steps["Z"], "X": steps["Y"]}
     points = None if raw.trajectory is None else raw.trajectory if dynamic else raw.trajectory[0]
     mask = _read_sampling_mask(given.mask, None) if given.mask else None
-    layout = arrange, Labels(axes, steps), None
-    return _Scan(kspace, mask, maps, points, None, noise, raw.shape, dynamic, *layout)
+    scan = _Scan(kspace, raw.shape, dynamic, mask=mask, maps=maps, trajectory=points, noise=noise)
+    return scan._replace(layout=Layout(arrange, axes, steps), bart_axes=None)
 
 
-def _from_arrays(source: str, given: ScanOptions) -> _Scan:
+def _from_arrays(source: str, given: MriRequest) -> _Scan:
     path = split_variable(source)[0]
     if suffix_of(path) in SUFFIXES and not array_format(path):
         raise InputError(
@@ -161,7 +149,16 @@ def _from_arrays(source: str, given: ScanOptions) -> _Scan:
             maps = maps[None]  # its sets are the same for every slice
     density = _read_density(given.density, space) if given.density else None
     noise = _read_noise_scan(given.noise_scan) if given.noise_scan else None
-    scan = _Scan(kspace, mask, maps, points, density, noise, shape, dynamic)
+    scan = _Scan(
+        kspace,
+        shape,
+        dynamic,
+        mask=mask,
+        maps=maps,
+        trajectory=points,
+        noise=noise,
+        density=density,
+    )
     if space and points is None:
         scan = scan._replace(bart_axes=(0 if is_volume else bart.SLICES, space[0], space[1]))
     with naming(source):
@@ -179,7 +176,7 @@ def _by_slices(volume: _Scan) -> _Scan:
     kspace = np.moveaxis(across_readout(kspace), -1, 0)
     maps = None if maps is None else np.moveaxis(maps, -1, 0)
     return volume._replace(
-        kspace=kspace, mask=None, maps=maps, arrange=lambda x: np.moveaxis(x, 0, -1)
+        kspace=kspace, mask=None, maps=maps, layout=Layout(lambda x: np.moveaxis(x, 0, -1))
     )
 
 
@@ -199,7 +196,7 @@ def _picked(scan: _Scan, text: str | None) -> _Scan:
     scan = scan._replace(
         kspace=scan.kspace[index], mask=own(scan.mask, samples + 1), maps=own(scan.maps, 4)
     )
-    return scan._replace(arrange=np.asarray) if len(picks) == 1 else scan
+    return scan._replace(layout=Layout()) if len(picks) == 1 else scan
 
 
 def _read_trajectory(

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import shlex
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,14 +23,38 @@ from csrecover.imaging.psf.blind.views import window_of
 from csrecover.io.names import split_variable
 from csrecover.io.places import reads_other_files
 from csrecover.io.screen import Screen
-from csrecover.io.stacks import read_stack
-from csrecover.pipeline.planning import frames_of
+from csrecover.pipeline.deblur import DeblurRequest
+from csrecover.pipeline.denoise import DenoiseRequest
 from csrecover.pipeline.psfs import read_psf
-from csrecover.pipeline.recipes import Recipe
-from csrecover.pipeline.restoration import IMAGE_NAMES
+from csrecover.pipeline.restoration import RestorationRequest, frames_of, read_input
 
+REQUESTS: dict[str, type[RestorationRequest]] = {"deblur": DeblurRequest, "denoise": DenoiseRequest}
 EDGE = 512  # pixels of a part, at most
 _SEARCH_SHARE = 0.9  # of an estimate's progress, in case the candidates must be sought apart
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A command, and its options of these names, or None for one that is not given."""
+
+    task: str
+    psf: str | None = None  # a shape, such as disk:4.2
+    region: str | None = None
+    candidate: int | None = None
+    weight: float | None = None
+
+    @property
+    def _given(self) -> dict[str, Any]:
+        options = dataclasses.asdict(self)
+        return {key: value for key, value in options.items() if value and key != "task"}
+
+    def request(self, **more: Any) -> RestorationRequest:
+        return REQUESTS[self.task].of(**self._given, **more)
+
+    def command(self, source: str, target: str) -> str:
+        options = [word for key, value in self._given.items() for word in (f"--{key}", str(value))]
+        source, target = ("./" * name.startswith("-") + name for name in (source, target))
+        return shlex.join(["csrecover", self.task, source, *options, "-o", target])
 
 
 class Estimate(NamedTuple):
@@ -52,7 +77,7 @@ class OpenPicture:
         if reads_other_files(split_variable(source)[0]):
             raise InputError(f"{name}: it links to other files, which only the commands read")
         with collecting() as caught:
-            self.stack = read_stack(source, prefer=IMAGE_NAMES, all_frames=True)
+            self.stack = read_input(source, all_frames=True)
         self.warnings = [*map(str, caught)]
         sizes = zip(self.stack.axes, self.stack.values.shape, strict=True)
         is_flat = [axis for axis, size in sizes if size > 1 or axis in "YX"] in ([*"YX"], [*"YXS"])
@@ -63,7 +88,7 @@ class OpenPicture:
                 f"axes {self.stack.axes}. Use `csrecover denoise {quoted} -o OUT.tif`, or "
                 f"`csrecover deblur {quoted} --psf PSF -o OUT.tif`"
             )
-        (self._frame,) = frames_of(self.stack, self.stack.axes, "YX", None)
+        (self._frame,) = frames_of(self.stack, "YX")
         self.screen = Screen(self.stack)
         self._estimates: dict[str | None, Estimate] = {}
         self._planned: dict[str, _Planned] = {}
@@ -112,10 +137,10 @@ class OpenPicture:
     def _plan(self, recipe: Recipe, progress: Progress) -> _Planned:
         request = recipe.request(tile=EDGE)
         with collecting() as caught:
-            if recipe.task == "deblur":
-                request = dataclasses.replace(request, psf=self._blur(recipe, progress))  # type: ignore[call-arg]
-            plan, *_ = request.plan(self.source, self.stack, 0, progress)
-        return _Planned(recipe, plan.first_job, [*map(str, caught)])
+            if isinstance(request, DeblurRequest):
+                request = dataclasses.replace(request, psf=self._blur(recipe, progress))
+            (job,) = request.tiles(self.source, self.stack, 0, progress)[0].jobs
+        return _Planned(recipe, job, [*map(str, caught)])
 
     def _drafted(self, job: DeblurJob, recipe: Recipe, progress: Progress) -> DeblurJob:
         blur = self._blur(recipe, progress)

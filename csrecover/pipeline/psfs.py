@@ -69,12 +69,9 @@ def read_psf(
     if source.picture and source.picture.alpha is not None:  # drawn on a transparent layer
         kernel = (kernel if np.ptp(kernel) else 1) * (source.picture.alpha / source.white)
     with naming(text):
-        if (
-            kernel.ndim == 4
-            and ndim == 2
-            and np.squeeze(kernel).ndim > 2
-            and source.axes.startswith("Q")
-        ):
+        # Unlabelled kernels of up to 4 columns are read as colours.
+        is_grid = kernel.ndim == 4 and source.axes.startswith(("Q", "ZYXS"))
+        if is_grid and ndim == 2 and np.squeeze(kernel).ndim > 2:
             return BlurModel.of(kernel, True).values
         if kernel.ndim > ndim:
             kernel = kernel.reshape(-1) if ndim == 1 else np.squeeze(kernel)

@@ -1,107 +1,319 @@
-"""From one file to its restoration, whether by deconvolution or denoising."""
+"""What `deblur` and `denoise` share: a file's frames, their memory plan, and the report."""
 
 import dataclasses
+import math
+import os
 import time
-from collections.abc import Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from csrecover._checks import Array
+from csrecover._checks import Array, as_array
 from csrecover._progress import Progress, silent
 from csrecover._warnings import collecting, warn
+from csrecover.errors import InputError
+from csrecover.imaging.frames import Frame, frames_in
+from csrecover.imaging.options import RestorationOptions
+from csrecover.imaging.tiles.task import Tiles
+from csrecover.imaging.tiles.tiling import Tiling
 from csrecover.io.axes import with_axes
 from csrecover.io.formats.images import INTEGER_SUFFIXES, TIFF_SUFFIXES
+from csrecover.io.masks import read_mask
 from csrecover.io.metadata import Stack
+from csrecover.io.names import split_variable
 from csrecover.io.outputs import carries_position, check_writable, stripped
 from csrecover.io.stacks import output_type, read_stack, write_stack
 from csrecover.pipeline.cluster import connect
+from csrecover.pipeline.noise_files import read_noise
 from csrecover.pipeline.report import source_name
-from csrecover.pipeline.request import Request, figure_path, targets_of
-from csrecover.pipeline.results import into_memory, into_zarr
+from csrecover.pipeline.request import Outcome, Plan, Request, Storage, targets_of
+from csrecover.pipeline.runner import run_file
 from csrecover.pipeline.scores import read_truth, scores
 from csrecover.plots import before_after
 
-IMAGE_NAMES = ("blurred", "noisy", "image", "data")  # among a file's variables
+AnyOptions = TypeVar("AnyOptions", bound=RestorationOptions)
+PROGRAM_BYTES = 350e6  # Python, the libraries and the compiled code
+_SUSPECT_MASK = 0.2  # a mask that keeps a smaller share of the pixels is probably inverted
+_BRIGHTNESS_TOLERANCE = 0.005  # of white: a change of the mean that nobody sees
+
+# Every command that takes a picture finds it among a file's variables by these names.
+read_input = partial(read_stack, prefer=("blurred", "noisy", "image", "data"))
 
 
-def restore_one(kind: type[Request], arguments: Mapping[str, Any]) -> Any:
-    """The report of a call to `deblur_file` or `denoise_file`, which has these `arguments`."""
-    options, name = arguments["options"], str(arguments["source"])
-    if unknown := set(options) - {option.name for option in dataclasses.fields(kind.OPTIONS)}:
-        raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
-    request = kind.among({**arguments, **options})
-    (target,) = targets_of([name], Path(arguments["target"]))
-    request.check({name: target})
-    caught: list[Warning] = []
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RestorationRequest(Request):
+    """For a result that is restored tile by tile, and has its input's shape and metadata."""
+
+    options: RestorationOptions
+    noise_file: str | None = None
+    mask: str | Array | None = None
+    invert_mask: bool = False
+    truth: Path | None = None
+    as_float: bool = False
+    strip_metadata: bool = False
+    axes: str | None = None
+
+    OPTIONS: ClassVar[Any] = RestorationOptions
+    REPORT: ClassVar[Any]
+    INPUTS: ClassVar[tuple[str, ...]] = ("mask", "noise_file")
+    SAVED: ClassVar[tuple[str, str]]  # the field that names a second output; its ending in a folder
+    READS_COMPLEX: ClassVar[bool] = False
+
+    @classmethod
+    def of(cls, *, noise: Any = None, **given: Any) -> Self:
+        """From a user's keywords, each of which is a field of this class or of its `OPTIONS`."""
+        for name in given.keys() & cls.INPUTS:
+            if isinstance(given[name], str | os.PathLike):
+                given[name] = os.fspath(given[name])
+            elif given[name] is not None:
+                given[name] = as_array(given[name], name)
+        for name in given.keys() & {"truth", cls.SAVED[0]}:
+            given[name] = given[name] and Path(given[name])
+        noise, file = number_or_file(
+            noise, "noise must be a number or a file that --save-noise wrote"
+        )
+        names = given.keys() & {field.name for field in dataclasses.fields(cls.OPTIONS)}
+        options = cls.OPTIONS(noise=noise, **{name: given.pop(name) for name in names})
+        return cls(options=options, noise_file=file, **given)
+
+    @abstractmethod
+    def tiles(
+        self, name: str, stack: Stack, held: float, progress: Progress
+    ) -> tuple[Tiles, Stack]:
+        """The task, and the result's metadata. This writes the second output too.
+
+        `held` is the bytes that input and result take.
+        """
+
+    @abstractmethod
+    def history(self, frames: Sequence[Any]) -> list[str]:
+        """The lines that a FITS result records of each frame's settings."""
+
+    @abstractmethod
+    def shown_beside(self, settings: Any) -> Any:
+        """What the comparison figure shows beside the image."""
+
+    @property
+    def planning_share(self) -> float:
+        """Of all the work."""
+        return 0
+
+    @property
+    def keeps_brightness(self) -> bool:
+        """Whether the result should be as bright as the input."""
+        return self.mask is None
+
+    @property
+    def is_photometric(self) -> bool:
+        """Whether even a picture's values are measurements, so that clipping them matters."""
+        return False
+
+    def inputs(self, name: str) -> list[str | Path | None]:
+        return [*super().inputs(name), self.truth_of(name)]
+
+    def outputs(self, name: str, target: Path) -> list[Path | None]:
+        return [*super().outputs(name, target), self.saved_path(name)]
+
+    def check(self, targets: Mapping[str, Path]) -> None:
+        saved = [path for name in targets if (path := self.saved_path(name))]
+        if len(set(saved)) < len(saved):
+            flag = self.SAVED[0].replace("_", "-")
+            raise InputError(f"{saved[0]}: with several inputs, --{flag} must name a folder")
+        super().check(targets)
+        if self.noise_file:
+            read_noise(self.noise_file)
+
+    def plan(self, name: str, target: Path, progress: Progress) -> Plan:
+        started, suffix = time.perf_counter(), target.suffix.lower()
+        stack, truth = self._read(name, target)
+        dtype = output_type(target, stack, self.as_float)
+        loaded = [
+            one.values for one in (stack, truth) if one and isinstance(one.values, np.ndarray)
+        ]
+        held = sum(values.nbytes for values in loaded) + self.compare * before_after.BYTES
+        held += (suffix != ".zarr") * stack.values.size * dtype.itemsize
+        task, stack = self.tiles(name, stack, held, progress)
+        _warn_of_blank_frames(task, stack)
+
+        def finish(outcome: Outcome) -> Any:
+            result, frames = outcome.result, outcome.conclusion
+            if suffix != ".zarr":
+                self._write(target, result, stack, frames)
+            seconds = time.perf_counter() - started
+            if figure := self.figure(target):
+                shown, used = next(p for p in zip(task.frames, frames, strict=True) if p[1])
+                beside = self.shown_beside(used)
+                before_after.draw(figure, Path(name).name, shown, result, stack.picture, beside)
+            return self.REPORT(
+                input=name,
+                output=str(target),
+                shape=result.shape,
+                frames=frames,
+                tiles=len(task),
+                reused=outcome.reused,
+                seconds=seconds,
+                gps=carries_position(target, stack),
+                **({} if truth is None else scores(truth, stack, task, result)),
+            )
+
+        is_plain = stack.nodata is None and not any(job and job.is_linear for job in task.jobs)
+        is_adjusted = self.keeps_brightness and is_plain and stack.picture and len(task) == 1
+        adjust = partial(_compensate_clipping, stack) if is_adjusted else None
+        storage = Storage(stack, dtype, self.is_photometric or not stack.picture, adjust)
+        return Plan(task, finish, storage=storage, done=self.planning_share)
+
+    def _read(self, name: str, target: Path) -> tuple[Stack, Stack | None]:
+        """The input and its truth, once the target is known to be able to hold the result."""
+        all_frames = target.suffix.lower() not in INTEGER_SUFFIXES
+        stack = read_input(name, allow_complex=self.READS_COMPLEX, all_frames=all_frames)
+        stack = with_axes(stack, self.axes) if self.axes else stack
+        stack = stripped(stack) if self.strip_metadata else stack
+        check_writable(target, stack, self.as_float)
+        truth_path = self.truth_of(name)
+        return stack, None if truth_path is None else read_truth(truth_path, stack)
+
+    def _write(self, target: Path, result: Array, stack: Stack, frames: Sequence[Any]) -> None:
+        if stack.nodata is not None and stack.tiff and target.suffix.lower() in TIFF_SUFFIXES:
+            result[stack.values == stack.nodata] = stack.nodata  # as its tag still says
+        history = self.history(frames)
+        if self.mask is not None:
+            history.append(f"mask {source_name(self.mask)}" + ", inverted" * self.invert_mask)
+        write_stack(target, result, stack, "\n".join(history))
+
+    def restore(
+        self,
+        source: str | Path,
+        target: str | Path,
+        *,
+        workers: int | None,
+        scheduler: str | None,
+        callback: Progress | None,
+    ) -> Any:
+        """The report of one file, whose warnings are both issued and listed in it."""
+        (path,) = targets_of([name := str(source)], Path(target))
+        self.check({name: path})
+        caught: list[Warning] = []
+        try:
+            with connect(workers, scheduler, warn) as client, collecting() as caught:
+                report = run_file(self, name, path, client, callback or silent)
+        finally:
+            for warning in caught:
+                warn(warning, stacklevel=3)
+        return dataclasses.replace(report, warnings=tuple(map(str, caught)))
+
+    def truth_of(self, name: str) -> Path | None:
+        if self.truth and self.truth.is_dir() and self.truth.suffix != ".zarr":
+            return self.truth / Path(name).name
+        return self.truth
+
+    def saved_path(self, name: str) -> Path | None:
+        """Where to write this input's second output. A folder gets one for each."""
+        path, ending = getattr(self, self.SAVED[0]), self.SAVED[1]
+        if path and (path.is_dir() or not path.suffix):
+            return path / f"{split_variable(name)[0].stem}{ending}"
+        return path
+
+    def good_pixels(self) -> Array | None:
+        if not isinstance(self.mask, str):
+            return None if self.mask is None else (self.mask != 0) != self.invert_mask
+        good = read_mask(self.mask, self.invert_mask)
+        if good.mean() < _SUSPECT_MASK:
+            warn(
+                f"{self.mask}: this mask keeps only {good.mean():.0%} of the pixels; "
+                "--invert-mask swaps its meaning",
+                stacklevel=1,
+            )
+        return good
+
+    def options_by_channel(self, options: AnyOptions, channels: int) -> list[AnyOptions]:
+        """The options of each channel of a stack, with its noise model if a file gives one."""
+        if not self.noise_file:
+            return [options] * channels
+        models = read_noise(self.noise_file)
+        if len(models) not in (1, channels):
+            raise InputError(
+                f"{self.noise_file}: has models for {len(models)} channels, not for {channels}"
+            )
+        return [dataclasses.replace(options, noise=m) for m in models * (channels // len(models))]
+
+
+def number_or_file(value: Any, rule: str) -> tuple[Any, str | None]:
+    """An option's value, or else the name of the file that holds it."""
+    if not isinstance(value, str | os.PathLike):
+        return value, None
     try:
-        with (
-            connect(arguments["workers"], arguments["scheduler"], warn) as client,
-            collecting() as caught,
-        ):
-            report = restore_file(request, name, target, client, arguments["callback"] or silent)
-    finally:
-        for warning in caught:
-            warn(warning, stacklevel=3)
-    return dataclasses.replace(report, warnings=tuple(map(str, caught)))
+        return float(name := os.fspath(value)), None
+    except ValueError:
+        if not split_variable(name)[0].exists():
+            raise InputError(f"{rule}; found {name!r}") from None
+        return None, name
 
 
-def restore_file(request: Request, name: str, target: Path, client: Any, progress: Progress) -> Any:
-    start = time.perf_counter()
-    stack, truth = _read(request, name, target)
-    dtype, to_zarr = output_type(target, stack, request.as_float), target.suffix.lower() == ".zarr"
-    held: float = sum(
-        one.values.nbytes for one in (stack, truth) if one and isinstance(one.values, np.ndarray)
+def frames_of(stack: Stack, together: str, mask: Any = None) -> list[Frame]:
+    """The images in a stack. Each spans the axes in `together`, and any colours."""
+    mask = mask.ravel() if mask is not None and stack.axes == "X" else mask
+    if (hidden := stack.hidden) is not None:
+        visible = ~hidden if mask is None or mask.ndim == 2 else ~hidden[..., None]
+        mask = visible if mask is None else visible & mask
+    space = tuple(map(stack.axes.index, together))
+    colour = stack.axes.index("S") if "S" in stack.axes else None
+    return frames_in(stack.values, space, colour, mask, stack.nodata)
+
+
+def channel_of(frame: Frame, stack: Stack) -> int:
+    return dict(frame.fixed).get(stack.axes.find("C"), 0)
+
+
+def tiling_within(
+    plan_tiles: Callable[[Any], Tiling], options: RestorationOptions, held: float
+) -> Tiling:
+    """`plan_tiles(options)`, with the memory that the program and `held` bytes leave."""
+    if options.memory is None:
+        return plan_tiles(options)
+
+    def within(memory: float) -> Tiling | None:
+        try:
+            return plan_tiles(dataclasses.replace(options, memory=memory - PROGRAM_BYTES - held))
+        except InputError:
+            return None
+
+    if (tiling := within(options.memory)) is not None:
+        return tiling
+    needed = math.ceil((PROGRAM_BYTES + held) / 1e7) * 10  # in MB
+    while within(needed * 1e6) is None:
+        needed += 10 * (1 + needed // 500)
+    raise InputError(
+        f"--memory is too small: give {needed}MB or more, of which the program itself takes "
+        f"{PROGRAM_BYTES / 1e6:.0f} MB and the image with its result {math.ceil(held / 1e6)} MB"
     )
-    held += request.compare * before_after.BYTES
-    held += (not to_zarr) * stack.values.size * dtype.itemsize
-    plan, stack, progress = request.plan(name, stack, held, progress)
 
-    result: Any
-    if to_zarr:
-        result, diagnostics, reused = into_zarr(plan, stack, target, dtype, client, progress)
-        frames = plan.conclude(diagnostics)
-    else:
-        result, diagnostics, clipped = into_memory(
-            plan, stack, dtype, request.keeps_brightness, client, progress
+
+def _warn_of_blank_frames(task: Tiles, stack: Stack) -> None:
+    if blank := [frame for frame, job in zip(task.frames, task.jobs, strict=True) if job is None]:
+        first = ", ".join(f"{stack.axes[axis]} = {place}" for axis, place in blank[0].fixed)
+        warn(
+            "frames with no good pixel are copied as they are: "
+            f"{len(blank)} of {len(task.frames)}, the first at {first} (from 0)"
         )
-        frames, reused = plan.conclude(diagnostics), 0
-        if clipped and (not stack.picture or request.is_photometric):
-            warn(f"{clipped} values were clipped to fit {dtype}; --float keeps them", stacklevel=1)
-        _write(request, target, result, stack, frames)
-
-    seconds = time.perf_counter() - start
-    scored = {} if truth is None else scores(truth, stack, plan, result)
-    if request.compare:
-        shown, settings = next(pair for pair in zip(plan.frames, frames, strict=True) if pair[1])
-        beside = request.shown_beside(settings)
-        before_after.draw(
-            figure_path(target), Path(name).name, shown, result, stack.picture, beside
-        )
-    facts = result.shape, frames, len(plan), reused, seconds
-    return request.REPORT(name, str(target), *facts, gps=carries_position(target, stack), **scored)
 
 
-def _read(request: Request, name: str, target: Path) -> tuple[Stack, Stack | None]:
-    """The input and its truth, once the target is known to be able to hold the result."""
-    all_frames = target.suffix.lower() not in INTEGER_SUFFIXES
-    stack = read_stack(
-        name, prefer=IMAGE_NAMES, allow_complex=request.READS_COMPLEX, all_frames=all_frames
-    )
-    stack = with_axes(stack, request.axes) if request.axes else stack
-    stack = stripped(stack) if request.strip_metadata else stack
-    check_writable(target, stack, request.as_float)
-    truth_path = request.truth_of(name)
-    return stack, None if truth_path is None else read_truth(truth_path, stack)
+def _compensate_clipping(original: Stack, values: Array) -> None:
+    """Shift each channel so that its clipped mean is about the original's.
 
-
-def _write(
-    request: Request, target: Path, result: Array, stack: Stack, frames: Sequence[Any]
-) -> None:
-    if stack.nodata is not None and stack.tiff and target.suffix.lower() in TIFF_SUFFIXES:
-        result[stack.values == stack.nodata] = stack.nodata  # as its tag still says
-    history = request.history(frames)
-    if request.mask is not None:
-        history.append(f"mask {source_name(request.mask)}" + ", inverted" * request.invert_mask)
-    write_stack(target, result, stack, "\n".join(history))
+    Only hard-edged graphics, whose overshoot is all cut off on one side, move that far.
+    """
+    seen = np.ones(values.shape[:2], bool) if original.hidden is None else ~original.hidden
+    visible, white, mean = values[seen], original.white, original.values[seen].mean(axis=0)
+    shift = np.zeros(visible.shape[1:])
+    for _ in range(30):
+        loss = mean - (visible + shift).clip(0, white).mean(axis=0)
+        excess = loss - np.clip(loss, -_BRIGHTNESS_TOLERANCE * white, _BRIGHTNESS_TOLERANCE * white)
+        if not excess.any():
+            break
+        shift += excess
+    values[seen] += shift

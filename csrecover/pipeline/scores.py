@@ -13,7 +13,7 @@ from csrecover import metrics
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.frames import Window
-from csrecover.imaging.tiles.plan import Plan
+from csrecover.imaging.tiles.task import Tiles
 from csrecover.io.metadata import Stack
 from csrecover.io.stacks import read_stack
 
@@ -32,12 +32,12 @@ def read_truth(path: Path, stack: Stack) -> Stack:
     return truth
 
 
-def scores(truth: Stack, stack: Stack, plan: Plan, result: Any) -> dict[str, Any]:
+def scores(truth: Stack, stack: Stack, task: Tiles, result: Any) -> dict[str, Any]:
     """PSNR is over the pixels that the original and the input both have."""
     gain = stack.white / truth.white if truth.picture and stack.picture else 1.0
 
     def pieces(*sources: tuple[Any, float | None]) -> Iterator[tuple[list[Array], Window]]:
-        for frame, core in itertools.product(plan.frames, plan.tiling.cores()):
+        for frame, core in itertools.product(task.frames, task.tiling.cores()):
             window = tuple(slice(max(s.start - _REACH, 0), s.stop + _REACH) for s in core)
             inner = tuple(
                 slice(s.start - w.start, s.stop - w.start)
@@ -56,7 +56,7 @@ def scores(truth: Stack, stack: Stack, plan: Plan, result: Any) -> dict[str, Any
         known = ~np.isnan(sharp + both[0])
         pixels += int(known[core].sum())
         errors += [np.square(x - sharp)[core][known[core]].sum() for x in both]
-        sizes = zip(sharp.shape[1:], plan.tiling.shape, strict=True)
+        sizes = zip(sharp.shape[1:], task.tiling.shape, strict=True)
         if count := math.prod(max(n - 2 * _REACH, int(n == whole)) for n, whole in sizes):
             sharp, *both = (np.where(known, x, 0) for x in (sharp, *both))
             likeness += [count * metrics.ssim(sharp, x, span, channel_axis=0) for x in both]

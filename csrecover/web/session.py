@@ -17,11 +17,10 @@ from csrecover.imaging.psf.blind.inputs import as_region
 from csrecover.io.names import printable, split_variable, suffix_of
 from csrecover.io.screen import kernel_png
 from csrecover.io.stacks import result_name
-from csrecover.pipeline.batch import restore_files
-from csrecover.pipeline.previews import EDGE, OpenPicture
+from csrecover.pipeline.previews import EDGE, REQUESTS, OpenPicture, Recipe
 from csrecover.pipeline.psfs import is_named
-from csrecover.pipeline.recipes import TASKS, Recipe
 from csrecover.pipeline.report import untouched
+from csrecover.pipeline.runner import run_files
 
 MOST_UPLOAD = 500_000_000  # bytes
 _SUFFIXES = (".png", ".tif", ".jpg")  # that are offered, beside the input's own
@@ -125,7 +124,7 @@ class Session:
         self.result = None
         try:
             request.check(targets)
-            (attempt,) = restore_files(request, targets, None, lambda _: None, progress)
+            (attempt,) = run_files(request, targets, None, lambda _: None, progress)
             progress(1.0)
             lines = [attempt.error or str(attempt.report), *attempt.warnings]
             summary, *warnings = self._in_users_words(x.replace(str(target), name) for x in lines)
@@ -148,7 +147,7 @@ class Session:
 
 
 def _recipe(asked: Mapping[str, Any]) -> Recipe:
-    task = as_choice(asked.get("task"), "task", TASKS)
+    task = as_choice(asked.get("task"), "task", REQUESTS)
     weight = as_number(asked.get("weight", 1), "weight", positive=True)
     recipe = Recipe(task, weight=None if weight == 1 else weight)
     if task == "denoise":
@@ -156,9 +155,9 @@ def _recipe(asked: Mapping[str, Any]) -> Recipe:
     if (psf := asked.get("psf")) is not None:
         if not (isinstance(psf, str) and _SHAPE.fullmatch(psf) and is_named(psf)):
             raise InputError("the PSF must be a disk, a line or a Gaussian")
-        return Recipe(task, psf, weight=recipe.weight)
+        return Recipe(task, psf=psf, weight=recipe.weight)
     rank = asked.get("candidate") and as_count(asked["candidate"], "candidate")
-    return Recipe(task, None, _region(asked), rank, recipe.weight)
+    return Recipe(task, region=_region(asked), candidate=rank, weight=recipe.weight)
 
 
 def _region(asked: Mapping[str, Any]) -> str | None:

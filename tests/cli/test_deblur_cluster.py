@@ -92,7 +92,7 @@ def test_a_scheduler_with_no_workers_says_so_and_waits(command, monkeypatch):
                 told.set()
             empty.scale(1)
 
-        monkeypatch.setattr("csrecover.cli.restoration.tell", tell)
+        monkeypatch.setattr("csrecover.cli.running.tell", tell)
         done = command(
             "deblur", "in.npy", *QUICK, "-o", "o.npy", "--scheduler", empty.scheduler_address
         )

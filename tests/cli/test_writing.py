@@ -26,7 +26,7 @@ def contents():
 def refused(command, monkeypatch):
     """Whether a run ends with this message before any solving, and changes no file."""
     Image.fromarray(GREY).save("in.png")
-    monkeypatch.setattr("csrecover.pipeline.deblur.make_plan", None)
+    monkeypatch.setattr("csrecover.pipeline.deblur.DeblurRequest.tiles", None)
 
     def check(line, message):
         before, done = contents(), command("deblur", *QUICK, *line.split())

@@ -1,4 +1,4 @@
-from csrecover.cli.common import load, run
-from csrecover.cli.experiments import ABOUT, NAMES
+from csrecover.cli.common import run
+from csrecover.cli.experiments import ABOUT, commands
 
-run(*load("experiments.", NAMES), about=ABOUT)
+run(*commands(), about=ABOUT)

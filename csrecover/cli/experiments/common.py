@@ -6,9 +6,10 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from csrecover.cli.common import NOT_CONVERGED, OUT, as_json, print_table, say
+from csrecover.cli import flags
+from csrecover.cli.common import NOT_CONVERGED, as_json, print_table, say
 
-Out = Annotated[Path, Option(*OUT, help="Folder for the results.")]
+Out = Annotated[Path, Option(*flags.OUT, help="Folder for the results.")]
 Seed = Annotated[int, Option(help="Seed of the random numbers.")]
 Methods = Annotated[str, Option(help="Method names, separated by commas.")]
 MaxIter = Annotated[int | None, Option(help="Most iterations of a solver.")]

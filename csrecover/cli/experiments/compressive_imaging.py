@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from csrecover.cli.common import OUT, Json, as_json, print_table, progress, say, tell
+from csrecover.cli import flags
+from csrecover.cli.common import as_json, print_table, progress, say, tell
 
 
 def compressive_imaging(
@@ -14,8 +15,8 @@ def compressive_imaging(
     sampling: Annotated[str, Option(help="dct, hadamard, fourier or pixels.")] = "dct",
     noise: Annotated[float, Option(help="Standard deviation, in levels of 0 to 255.")] = 0,
     seed: Annotated[int, Option(help="Seed of the sampling and the noise.")] = 0,
-    out: Annotated[Path, Option(*OUT, help="Folder for the pictures.")] = Path("out"),
-    json: Json = False,
+    out: Annotated[Path, Option(*flags.OUT, help="Folder for the pictures.")] = Path("out"),
+    json: flags.Json = False,
 ) -> None:
     """Measure a picture with fewer numbers than it has pixels, and compare the priors."""
     import numpy as np

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from csrecover.cli.common import Json, Precondition, as_json, progress, tell
+from csrecover.cli import flags
+from csrecover.cli.common import as_json, progress, tell
 from csrecover.cli.experiments.common import (
     Continuation,
     MaxIter,
@@ -37,13 +38,13 @@ def deblur(
     ] = 2**0.5,
     mu: Annotated[float, Option(help="Weight of the l1 term.")] = 0.15,
     continuation: Continuation = False,
-    precondition: Precondition = False,
+    precondition: flags.Precondition = False,
     wavelet: Annotated[str, Option(help="Wavelet family, such as haar, db4 or sym8.")] = "haar",
     levels: Annotated[int, Option(help="Levels of the wavelet transform.")] = 3,
     methods: Methods = "hsg-v,hddm,sgcs,tv,nonlocal",
     max_iter: MaxIter = None,
     seed: Seed = 0,
-    json: Json = False,
+    json: flags.Json = False,
 ) -> None:
     """Blur sharp pictures, add noise, and restore them with each method.
 

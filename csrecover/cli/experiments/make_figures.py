@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from csrecover.cli.common import Json, as_json, progress, say
+from csrecover.cli import flags
+from csrecover.cli.common import as_json, progress, say
 from csrecover.cli.experiments.common import Out
 
 
@@ -15,7 +16,7 @@ def make_figures(
         list[str] | None, Option(help="Make just these, by name; separate with commas.")
     ] = None,
     quick: Annotated[bool, Option(help="Smaller problems and fewer trials.")] = False,
-    json: Json = False,
+    json: flags.Json = False,
 ) -> None:
     """Rebuild every figure and table, from fixed seeds."""
     from csrecover._checks import as_choice

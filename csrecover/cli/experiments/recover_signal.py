@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
-from csrecover.cli.common import Json, as_json, progress
+from csrecover.cli import flags
+from csrecover.cli.common import as_json, progress
 from csrecover.cli.experiments.common import (
     Continuation,
     MaxIter,
@@ -33,7 +34,7 @@ def recover_signal(
     methods: Methods = "hsg-v,hddm,sgcs",
     max_iter: MaxIter = None,
     seed: Seed = 0,
-    json: Json = False,
+    json: flags.Json = False,
 ) -> None:
     """Recover a sparse signal from Gaussian measurements with each method."""
     from csrecover.experiments import signal

@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from csrecover._checks import Array
+from csrecover._progress import silent
 from csrecover.imaging.ct.center import measured_center
 from csrecover.imaging.ct.geometry import as_geometry
 from csrecover.imaging.ct.sinogram_stack import as_sinogram_stack
@@ -131,10 +132,19 @@ def reconstruct(
     >>> image[[16, 4], 16].round(1)
     array([1., 0.])
     """
-    options = as_options(prior, noise, weight)
-    stack = as_sinogram_stack(sinogram, angles, flat, dark, view_axis)
-    slices = stack.plan(center, size, fan, pixel, detector_pixel, bounds, rings, options)
-    return slices.images(callback)
+    options = as_options(prior=prior, noise=noise, weight=weight)
+    stack = as_sinogram_stack(sinogram, angles, flat=flat, dark=dark, view_axis=view_axis)
+    task = stack.task(
+        options,
+        center=center,
+        size=size,
+        fan=fan,
+        pixel=pixel,
+        detector_pixel=detector_pixel,
+        bounds=bounds,
+        rings=rings,
+    )
+    return task.compute(callback or silent)[0]
 
 
 def find_center(
@@ -200,6 +210,6 @@ def find_center(
     >>> round(cs.ct.find_center(sinogram, angles), 1)
     18.5
     """
-    stack = as_sinogram_stack(sinogram, angles, flat, dark, view_axis)
+    stack = as_sinogram_stack(sinogram, angles, flat=flat, dark=dark, view_axis=view_axis)
     geometry = as_geometry(stack.angles, stack.sinogram.shape[-1], None, fan, None, detector_pixel)
     return measured_center(stack.sample_slices(), geometry)

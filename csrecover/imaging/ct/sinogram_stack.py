@@ -49,8 +49,10 @@ class SinogramStack(NamedTuple):
         numbers = (np.arange(_CENTER_SLICES) + 0.5) * count / _CENTER_SLICES
         return [self.part(number) for number in np.unique(numbers.astype(int)).tolist()]
 
-    def plan(
+    def task(
         self,
+        options: ReconstructionOptions,
+        *,
         center: Any,
         size: Any,
         fan: Any,
@@ -58,9 +60,8 @@ class SinogramStack(NamedTuple):
         detector_pixel: Any,
         bounds: Any,
         rings: Any,
-        options: ReconstructionOptions,
     ) -> Slices:
-        """Check the geometry, find the centre of rotation, and lay out a task for each slice."""
+        """Check the geometry, find the centre of rotation, and lay out the slices."""
         detectors, lazy = self.sinogram.shape[-1], is_lazy(self.sinogram)
         center = _as_center(center, detectors)
         geometry = as_geometry(self.angles, detectors, size, fan, pixel, detector_pixel)
@@ -77,18 +78,18 @@ class SinogramStack(NamedTuple):
         shape = (geometry.size, geometry.size)
         limits = _as_bounds(bounds, shape)
         return Slices(
-            solve=_solve,
+            solver=_solve,
             baseline=_filtered_back_projection,
             arguments=lambda number: (*self.part(number), fitted, removes_rings, limits, options),
-            slices=self.slices,
-            shape=shape,
+            shape=shape if self.slices is None else (self.slices, *shape),
+            depth=int(self.slices is not None),
             dtype=float,
             is_lazy=lazy,
         )
 
 
 def as_sinogram_stack(
-    sinogram: Any, angles: Any, flat: Any, dark: Any, view_axis: int | None
+    sinogram: Any, angles: Any, *, flat: Any, dark: Any, view_axis: int | None
 ) -> SinogramStack:
     refuse_masked(sinogram, "sinogram")
     sinogram, angles = as_sliceable(sinogram, "sinogram"), as_array(angles, "angles")

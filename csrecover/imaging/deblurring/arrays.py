@@ -1,11 +1,13 @@
 """`deblur`: deconvolution of a blurred signal, picture or stack."""
 
-import functools
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from csrecover._checks import Array
 from csrecover._progress import Progress, part_of, silent
 from csrecover.errors import InputError
 from csrecover.imaging.background import with_background
@@ -17,7 +19,8 @@ from csrecover.imaging.frames import Frame, as_image_and_mask
 from csrecover.imaging.noise import NoiseModel
 from csrecover.imaging.priors import PriorChoice, as_spacing
 from csrecover.imaging.psf.blind.inputs import as_picture
-from csrecover.imaging.tiles.arrays import restore_array
+from csrecover.imaging.tiles.task import Tiles
+from csrecover.imaging.tiles.tiling import Tiling
 
 
 def deblur(
@@ -156,7 +159,24 @@ def deblur(
     >>> bool(np.abs(deblur(blurred, np.ones(5)) - step).max() < 0.1)
     True
     """
-    options = DeblurOptions.among(locals())
+    options = DeblurOptions(
+        prior=prior,
+        noise=noise,
+        weight=weight,  # type: ignore[arg-type]
+        boundary=boundary,
+        noise_model=noise_model,
+        tile=tile,
+        spacing=spacing,  # type: ignore[arg-type]
+        background=background,  # type: ignore[arg-type]
+        gain=gain,
+        linear=linear,
+        memory=memory,  # type: ignore[arg-type]
+        method=method,
+        robust=robust,
+        psf_size=psf_size,
+        region=region,
+        blur=blur,
+    )
     array, mask = as_image_and_mask(image, mask)
     progress = callback or silent
     if psf is None:
@@ -164,21 +184,33 @@ def deblur(
         model = BlurModel.estimated_from(frame, options, part_of(progress, 0, ESTIMATION_SHARE))
         progress = part_of(progress, ESTIMATION_SHARE, 1)
     else:
+        options.check_for_given_psf()
         model = BlurModel.of(psf, is_picture=array.ndim <= 3)
         frame = Frame.of(array, model.psf.ndim, channel_axis, mask)
     as_spacing(spacing, model.psf.ndim)  # here, since a lazy solve would fail only later
     tiling = plan_tiles(frame, model.psf, options)
-    frame = with_background(frame, options.background, model.psf)
     white = float(np.iinfo(array.dtype).max) if array.dtype.kind in "iu" else 1.0
     if options.linear and white > 2**16:
         raise InputError(f"linear needs uint8, uint16, or floats from 0 to 1; found {array.dtype}")
-    job = functools.partial(
-        make_job,
-        blur=model,
-        tiling=tiling,
-        options=options,
-        white=white,
-        background_kind=frame.background_kind,
-    )
-    result, settings = restore_array(frame, tiling, job, progress)
+    task = deblurring_task([frame], tiling, [model], [options], white)
+    result, settings = task.restored(progress)
     return (result, settings) if full_output else result
+
+
+def deblurring_task(
+    frames: Sequence[Frame],
+    tiling: Tiling,
+    blurs: Sequence[BlurModel],
+    options: Sequence[DeblurOptions],
+    white: float,
+    hidden: Array | None = None,
+) -> Tiles:
+    """Each frame has a blur and options of its own. `white` is full brightness."""
+    widest = max((blur.psf for blur in blurs), key=np.size)
+    frames = [with_background(frame, options[0].background, widest) for frame in frames]
+    job = partial(make_job, tiling=tiling, white=white)
+    makers = [
+        partial(job, blur=blur, options=own, background_kind=frame.background_kind)
+        for frame, blur, own in zip(frames, blurs, options, strict=True)
+    ]
+    return Tiles(frames, makers, tiling, hidden)

@@ -1,25 +1,21 @@
 """`denoise`, `measure_noise` and `estimate_noise`, for arrays."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from csrecover._checks import channel_axis_of, spatial_axes
-from csrecover._missing import is_lazy
-from csrecover._progress import Progress, part_of, silent
-from csrecover.errors import InputError
-from csrecover.imaging.denoising.jobs import (
-    make_job,
-    make_job_or_blank,
-    plan_tiles,
-    whole_deviation,
-)
-from csrecover.imaging.frames import Frame, as_image_and_mask
+from csrecover._checks import Array, channel_axis_of, spatial_axes
+from csrecover._missing import no_data_of
+from csrecover._progress import Progress, silent
+from csrecover.imaging.denoising.jobs import make_job, plan_tiles, whole_deviation
+from csrecover.imaging.frames import Frame, as_image_and_mask, frames_in
 from csrecover.imaging.noise import NoiseModel, measure
 from csrecover.imaging.options import RestorationOptions
-from csrecover.imaging.tiles.arrays import restore_array
 from csrecover.imaging.tiles.samples import find_samples, with_good_pixels
+from csrecover.imaging.tiles.task import Tiles
+from csrecover.imaging.tiles.tiling import Tiling
 
 
 def denoise(
@@ -103,12 +99,22 @@ def denoise(
     >>> bool(np.std(denoise(noisy) - square) < 0.02)
     True
     """
-    options = RestorationOptions.among(locals())
-    array, mask = as_image_and_mask(image, mask, allow_complex=True)
-    result, settings = _denoise(
-        array, mask, channel_axis_of(array.shape, channel_axis), options, callback or silent
-    )
+    options = RestorationOptions(noise=noise, weight=weight, tile=tile, memory=memory)  # type: ignore[arg-type]
+    frames = _volumes(image, mask, channel_axis)
+    task = denoising_task(frames, plan_tiles(frames[0], options), [options] * len(frames))
+    result, settings = task.restored(callback or silent)
     return (result, settings) if full_output else result
+
+
+def denoising_task(
+    frames: Sequence[Frame],
+    tiling: Tiling,
+    options: Sequence[RestorationOptions],
+    hidden: Array | None = None,
+) -> Tiles:
+    """Each frame has options of its own."""
+    job = partial(make_job, tiling=tiling, is_complex=frames[0].is_complex)
+    return Tiles(frames, [partial(job, options=own) for own in options], tiling, hidden)
 
 
 def measure_noise(image: Any, *, mask: Any = None, channel_axis: int | None = None) -> NoiseModel:
@@ -183,51 +189,18 @@ def estimate_noise(image: Any, *, mask: Any = None, channel_axis: int | None = N
     return whole_deviation(*_measured(image, mask, channel_axis))
 
 
-def _volumes(array: Any, mask: Any, channel_axis: int | None) -> list[Frame]:
-    """The array as one frame, or with over three spatial axes, each volume of the last three."""
-    if array.ndim - (channel_axis is not None) <= 3:
-        return [Frame.of(array, array.ndim - (channel_axis is not None), channel_axis, mask)]
-    axis = spatial_axes(array.shape, channel_axis)[0]
-
-    def part(values: Any, index: int) -> Any:
-        if values is None or values.ndim < array.ndim - (channel_axis is not None):
-            return values  # one mask for all volumes
-        return values[(slice(None),) * axis * (values.ndim == array.ndim) + (index,)]
-
-    own = channel_axis and channel_axis - 1
-    parts = [(part(array, k), part(mask, k)) for k in range(array.shape[axis])]
-    return [volume for values, its_mask in parts for volume in _volumes(values, its_mask, own)]
-
-
-def _denoise(
-    array: Any, mask: Any, channel_axis: int | None, options: RestorationOptions, progress: Progress
-) -> tuple[Any, Any]:
-    volumes, results, chosen = _volumes(array, mask, channel_axis), [], []
-    for number, frame in enumerate(volumes):
-        tiling = plan_tiles(frame, options)
-        may_be_blank = len(volumes) > 1
-        if may_be_blank and not is_lazy(array) and not find_samples(frame, tiling):
-            results.append(frame.array.astype(frame.result_type))
-            continue
-        maker = make_job_or_blank if may_be_blank else make_job  # a lazy one is not read yet
-        job = partial(maker, tiling=tiling, options=options, is_complex=frame.is_complex)
-        report = part_of(progress, number / len(volumes), (number + 1) / len(volumes))
-        result, settings = restore_array(frame, tiling, job, report)
-        results.append(np.where(np.isnan(result), frame.array, result) if may_be_blank else result)
-        chosen.append(settings)
-    if not chosen:
-        raise InputError("image has no good pixel: each is NaN or masked")
-    outer = spatial_axes(array.shape, channel_axis)[:-3]
-    for axis in reversed(outer):  # a volume has lost the axes before it, but not the channels'
-        size, place = array.shape[axis], int(channel_axis is not None and channel_axis < axis)
-        results = [np.stack(results[k : k + size], place) for k in range(0, len(results), size)]
-    return results[0], chosen[0]
+def _volumes(image: Any, mask: Any, channel_axis: int | None) -> list[Frame]:
+    """The image as one frame, or with over three spatial axes, each volume of the last three."""
+    array, mask = as_image_and_mask(image, mask, allow_complex=True)
+    channel_axis = channel_axis_of(array.shape, channel_axis)
+    if len(axes := spatial_axes(array.shape, channel_axis)) <= 3:
+        return [Frame.of(array, len(axes), channel_axis, mask)]
+    return frames_in(array, axes[-3:], channel_axis, mask, no_data_of(array))
 
 
 def _measured(image: Any, mask: Any, channel_axis: int | None) -> tuple[NoiseModel, bool]:
     """The model of the first volume that is not blank, and whether the image is complex."""
-    array, mask = as_image_and_mask(image, mask, allow_complex=True)
-    for frame in _volumes(array, mask, channel_axis_of(array.shape, channel_axis)):
+    for frame in _volumes(image, mask, channel_axis):
         if samples := find_samples(frame, plan_tiles(frame, RestorationOptions())):
             break
     return measure(with_good_pixels([np.asarray(sample) for sample in samples])), frame.is_complex

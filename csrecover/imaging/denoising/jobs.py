@@ -61,8 +61,6 @@ class DenoiseJob:
         inside, model = self.tiling.inside(core), self.settings.model
         if np.isnan(tile).all():
             return np.full_like(tile[:, *inside], self.fill), Diagnostics()
-        if np.isnan(self.fill):
-            with_good_pixels([])  # says that the samples missed them
         x = restore(tile, model, self.strength, self.schedule, self.tiling.origin(core), progress)
         return x[:, *inside], Diagnostics()
 
@@ -103,18 +101,6 @@ def make_job(
     if schedule.likeness_power:
         strength *= noise_likeness(samples, model) ** schedule.likeness_power
     return DenoiseJob(settings, tiling, schedule, strength, caution, float(np.nanmean(samples[0])))
-
-
-def make_job_or_blank(
-    samples: list[Array], tiling: Tiling, options: RestorationOptions, is_complex: bool
-) -> DenoiseJob:
-    """As `make_job`, but samples with no good pixel give a job that leaves blank tiles NaN."""
-    if not all(np.isnan(sample).all() for sample in samples):
-        return make_job(samples, tiling, options, is_complex)
-    settings = DenoiseSettings(
-        0.0, options.weight, white_model(0, len(samples[0]), len(tiling.shape))
-    )
-    return DenoiseJob(settings, tiling, Schedule(()), 0.0, None, np.nan)
 
 
 def whole_deviation(model: NoiseModel, is_complex: bool) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csrecover._checks import Array
+from csrecover._progress import silent
 from csrecover.errors import InputError
 from csrecover.imaging.mri.kspace_stack import as_kspace_stack
 from csrecover.imaging.mri.solver import maps_of
@@ -130,11 +131,18 @@ def reconstruct(
     >>> np.allclose(abs(image), square, atol=0.05)
     True
     """
-    options = as_options(prior, noise, weight)
+    options = as_options(prior=prior, noise=noise, weight=weight)
     stack = as_kspace_stack(
-        kspace, mask, trajectory, shape, density, sets, noise_scan, bool(dynamic)
+        kspace,
+        mask,
+        trajectory=trajectory,
+        shape=shape,
+        density=density,
+        sets=sets,
+        noise_scan=noise_scan,
+        dynamic=bool(dynamic),
     )
-    return stack.plan(maps, options).images(callback)
+    return stack.task(maps, options).compute(callback or silent)[0]
 
 
 def coil_maps(
@@ -206,7 +214,9 @@ def coil_maps(
     >>> abs(maps[:, 16, 16]).round(1)
     array([0.7, 0.7])
     """
-    stack = as_kspace_stack(kspace, mask, trajectory, shape, None, sets, noise_scan)
+    stack = as_kspace_stack(
+        kspace, mask, trajectory=trajectory, shape=shape, sets=sets, noise_scan=noise_scan
+    )
     scans = (stack.encoding.scans(*stack.part(number))[0] for number in range(stack.slices or 1))
     found = [maps_of(scan, stack.encoding.known) for scan in scans]
     if not any(own.any() for own in found):

@@ -17,9 +17,7 @@ from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.imaging.reconstruction.slices import Slice, Slices
 from csrecover.operators.nufft import as_trajectory
 
-_USUAL_COILS = (
-    32  # more coils than this, and than columns, suggest that the coils are on the last axis
-)
+_USUAL_COILS = 32  # more than this, and than columns, suggest that the coils are on the last axis
 
 
 class Encoding(NamedTuple):
@@ -83,20 +81,21 @@ class KSpaceStack(NamedTuple):
         index = ... if self.slices is None else number
         return self.kspace[index], None if self.mask is None else self.mask[index]
 
-    def plan(self, maps: Any, options: ReconstructionOptions) -> Slices:
-        """Check the coil maps, if given, and lay out a task for each slice."""
+    def task(self, maps: Any, options: ReconstructionOptions) -> Slices:
+        """Check the coil maps, if given, and lay out the slices."""
         if maps is not None:
             maps = self._as_maps(maps)
 
         def arguments(number: int) -> tuple[Any, ...]:
             return *self.part(number), _frame(maps, number), options
 
+        shape = self.encoding.image_shape
         return Slices(
-            solve=self.encoding.solve,
+            solver=self.encoding.solve,
             baseline=self.encoding.zero_filled,
             arguments=arguments,
-            slices=self.slices,
-            shape=self.encoding.image_shape,
+            shape=shape if self.slices is None else (self.slices, *shape),
+            depth=int(self.slices is not None),
             dtype=complex,
             is_lazy=is_lazy(self.kspace),
         )
@@ -120,11 +119,12 @@ class KSpaceStack(NamedTuple):
 def as_kspace_stack(
     kspace: Any,
     mask: Any,
+    *,
     trajectory: Any,
     shape: Any,
-    density: Any,
     sets: Any,
-    noise_scan: Any = None,
+    noise_scan: Any,
+    density: Any = None,
     dynamic: bool = False,
 ) -> KSpaceStack:
     if np.ma.isMaskedArray(kspace):

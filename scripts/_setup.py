@@ -1,15 +1,14 @@
-"""Start a script's command, or say how to set up if the package is not ready."""
+"""Make the package importable for a script, or say how to set it up."""
 
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 NEEDED = ["lazy_loader", "numba", "pywt", "skimage", "matplotlib", "imagecodecs", "typer", "pooch"]
 
 
-def launch(command: str) -> None:
-    from importlib.util import find_spec
-
+def check_setup() -> None:
     missing = [name for name in NEEDED if find_spec(name) is None]
     if missing:
         sys.stderr.write(
@@ -19,6 +18,3 @@ def launch(command: str) -> None:
         sys.exit(2)
     if find_spec("csrecover") is None:
         sys.path.append(str(ROOT))
-    from csrecover.cli.common import load, run
-
-    run(*load("experiments.", [command]))

@@ -1,0 +1,82 @@
+"""The arguments and options that several commands share, and the parsing of their text."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from csrecover.errors import InputError
+
+MODEL, _LARGE = "The model", "Large data"
+OUT, INVERT = ("--out", "--output", "-o"), ("--invert-mask", "--invert")
+
+
+def option(panel: str, text: str, *names: str, **more: Any) -> Any:
+    return Option(*names, help=text, rich_help_panel=panel, **more)
+
+
+Json = Annotated[bool, Option("--json", help="Print the results as JSON.")]
+Precondition = Annotated[
+    bool,
+    Option(
+        "--precondition", help="Solve the Douglas–Rachford equation, which is better conditioned."
+    ),
+]
+Strip = Annotated[
+    bool, Option("--strip-metadata", help="Leave out EXIF, GPS, headers and descriptions.")
+]
+Output = Annotated[Path, Option(*OUT, help="A picture, TIFF, NIfTI, MRC or array file.")]
+Prior = Annotated[str, Option(help="nonlocal, tv or wavelet.")]
+Weight = Annotated[float | None, Option(help="Strength of the prior; above 1 smooths more.")]
+Compare = Annotated[bool, Option("--compare", help="Also draw OUT_comparison.png.")]
+Slices = Annotated[
+    str | None, Option(help="Only these slices, from 0: 120, or 100:140, or 0:2000:50.")
+]
+Inputs = Annotated[
+    list[str],
+    Argument(
+        help="Pictures, clips, stacks or arrays, such as TIFF, CZI, NIfTI, DICOM, FITS and Zarr; "
+        "scan.h5:entry/data names a part."
+    ),
+]
+Outputs = Annotated[Path, Option(*OUT, help="A file, or a folder for several inputs.")]
+Truth = Annotated[Path | None, Option(help="The original to score against, or a folder of them.")]
+AsFloat = Annotated[bool, Option("--float", help="Write a TIFF as unclipped float32.")]
+Axes = Annotated[
+    str | None,
+    Option(help="What the file's axes are, if it does not say: TZYX, or row,column,time."),
+]
+Noise = Annotated[
+    str | None,
+    option(
+        MODEL,
+        "A standard deviation in the file's units, or a model that denoise --save-noise wrote. "
+        "By default it is measured.",
+    ),
+]
+Mask = Annotated[str | None, option(MODEL, "A file that is non-zero at the good pixels.")]
+InvertMask = Annotated[bool, option(MODEL, "The mask is non-zero at the bad pixels.", *INVERT)]
+Memory = Annotated[str | None, option(_LARGE, "The most that each process may use, such as 2GB.")]
+Tile = Annotated[
+    int | None, option(_LARGE, "A tile's edge in pixels. By default chosen from the memory.")
+]
+Workers = Annotated[int | None, option(_LARGE, "Start a local cluster of this many processes.")]
+Scheduler = Annotated[str | None, option(_LARGE, "Join the Dask scheduler at this address.")]
+
+
+def as_sizes(text: str, name: str) -> tuple[int, ...]:
+    try:
+        sizes = tuple(int(part) for part in text.lower().replace("x", ",").split(","))
+        if min(sizes) > 0 and math.prod(sizes) < 2**40:
+            return sizes
+        raise ValueError
+    except ValueError:
+        raise InputError(f"{name} takes whole numbers such as 64,48; found {text!r}") from None
+
+
+def as_numbers(text: str | None, rule: str) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{rule}; found {text!r}") from None
