@@ -29,8 +29,9 @@ def candidates(
     """
     from csrecover.pipeline.candidates import CandidatesRequest
 
-    request = CandidatesRequest(blur=blur, psf_size=psf_size, region=region)
-    rows = run_one(request, image, output, "comparing")
+    rows = run_one(
+        CandidatesRequest, image, output, "comparing", blur=blur, psf_size=psf_size, region=region
+    )
     lines = (
         f"  {rank}. --psf {row['psf']}{' (doubtful)' * (not row['safe'])}"
         for rank, row in enumerate(rows, 1)

@@ -1,6 +1,6 @@
 """`csrecover ct`: an image from a sinogram."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -10,6 +10,50 @@ from csrecover.cli.running import run_one
 from csrecover.errors import InputError
 
 
+class _Flags:
+    angles: Annotated[
+        str | None,
+        Option(
+            help="A file of degrees, or START:STOP for even steps that leave out STOP. "
+            "Default: the scan's own."
+        ),
+    ] = None
+    radians: Annotated[bool, Option("--radians", help="The angles are in radians.")] = False
+    axes: Annotated[
+        str | None,
+        Option(
+            help="The array's axes, such as detector,slice,view. Default: what fits the angles."
+        ),
+    ] = None
+    rings: Annotated[
+        str, Option(help="auto removes a detector's stripes if it has any; off leaves them.")
+    ] = "auto"
+    flat: Annotated[
+        str | None,
+        Option(
+            help="The flat field: a file or folder of frames, or a number. Default: the scan's own."
+        ),
+    ] = None
+    dark: Annotated[str | None, Option(help="The dark field: a file of frames, or a number.")] = (
+        None
+    )
+    views_first: Annotated[
+        bool, Option("--views-first", help="The file is (view, slice, detector), as cameras save.")
+    ] = False
+    detector_pixel: Annotated[float, Option(help="The spacing of the detector's columns.")] = 1.0
+    pixel: Annotated[
+        float | None, Option(help="The image's pixel size. Default: the rays' spacing at the axis.")
+    ] = None
+    size: Annotated[
+        int | None, Option(help="Crop or pad the image to this edge; --pixel resamples it.")
+    ] = None
+    noise: Annotated[
+        float | None,
+        Option(help="Standard deviation of a line integral's noise. Default: estimated."),
+    ] = None
+
+
+@flags.taking(_Flags, flags.Scan, flags.Reconstruction, flags.Cluster)
 def ct(
     sinogram: Annotated[
         str,
@@ -19,21 +63,6 @@ def ct(
         ),
     ],
     output: flags.Output,
-    angles: Annotated[
-        str | None,
-        Option(
-            help="A file of degrees, or START:STOP for even steps that leave out STOP. "
-            "Default: the scan's own."
-        ),
-    ] = None,
-    radians: Annotated[bool, Option("--radians", help="The angles are in radians.")] = False,
-    slices: flags.Slices = None,
-    axes: Annotated[
-        str | None,
-        Option(
-            help="The array's axes, such as detector,slice,view. Default: what fits the angles."
-        ),
-    ] = None,
     center: Annotated[
         str | None,
         Option(
@@ -41,45 +70,15 @@ def ct(
             "unless the data clearly put it elsewhere."
         ),
     ] = None,
-    rings: Annotated[
-        str, Option(help="auto removes a detector's stripes if it has any; off leaves them.")
-    ] = "auto",
-    flat: Annotated[
-        str | None,
-        Option(
-            help="The flat field: a file or folder of frames, or a number. Default: the scan's own."
-        ),
-    ] = None,
-    dark: Annotated[
-        str | None, Option(help="The dark field: a file of frames, or a number.")
-    ] = None,
-    views_first: Annotated[
-        bool, Option("--views-first", help="The file is (view, slice, detector), as cameras save.")
-    ] = False,
     fan: Annotated[
         str | None,
         Option(
             help="For a fan beam, the source's distances to the axis and detector: AXIS,DETECTOR."
         ),
     ] = None,
-    detector_pixel: Annotated[float, Option(help="The spacing of the detector's columns.")] = 1.0,
-    pixel: Annotated[
-        float | None, Option(help="The image's pixel size. Default: the rays' spacing at the axis.")
-    ] = None,
-    size: Annotated[
-        int | None, Option(help="Crop or pad the image to this edge; --pixel resamples it.")
-    ] = None,
     signed: Annotated[bool, Option("--signed", help="Allow negative values.")] = False,
-    prior: flags.Prior = "nonlocal",
-    noise: Annotated[
-        float | None,
-        Option(help="Standard deviation of a line integral's noise. Default: estimated."),
-    ] = None,
-    weight: flags.Weight = None,
-    compare: flags.Compare = False,
-    workers: flags.Workers = None,
-    scheduler: flags.Scheduler = None,
     json: flags.Json = False,
+    **options: Any,
 ) -> None:
     """Reconstruct a sparse-view or limited-angle CT scan. For research, not diagnosis.
 
@@ -95,30 +94,11 @@ def ct(
         column = center if center is None or center.lower() == "auto" else float(center)
     except ValueError:
         raise InputError(f"--center takes a column or auto; found {center!r}") from None
-    geometry = {
-        "center": column,
-        "rings": rings,
-        "size": size,
-        "fan": flags.as_numbers(fan, "--fan takes two distances such as 410,550"),
-        "pixel": pixel,
-        "detector_pixel": detector_pixel,
-        "bounds": None if signed else (0, None),
-    }
-    request = CtRequest(
-        angles=angles,
-        radians=radians,
-        slices=slices,
-        axes=axes,
-        flat=flat,
-        dark=dark,
-        views_first=views_first,
-        geometry=geometry,
-        prior=prior,
-        noise=noise,
-        weight=weight,
-        compare=compare,
+    distances = flags.as_numbers(fan, "--fan takes two distances such as 410,550")
+    bounds = None if signed else (0, None)
+    report = run_one(
+        CtRequest, sinogram, output, center=column, fan=distances, bounds=bounds, **options
     )
-    report = run_one(request, sinogram, output, workers=workers, scheduler=scheduler)
     line = (
         f"{output}: {' x '.join(map(str, report['shape']))} from {report['views']} views, "
         f"axis at column {report['center']:.1f}, noise {report['noise']:.3g}, "

@@ -14,6 +14,78 @@ from csrecover.errors import InputError
 _BLIND, _PHOTONS = "Blind deconvolution", "Photon counts"
 
 
+class _Flags:
+    blur: Annotated[
+        str,
+        option(
+            _BLIND,
+            "motion or defocus uses the best such kernel, even if it is doubtful; stars takes the "
+            "PSF from the picture's stars, however few. auto leaves the picture if in doubt.",
+        ),
+    ] = "auto"
+    psf_size: Annotated[
+        int | None, option(_BLIND, "The largest width that the kernel may have, in pixels.")
+    ] = None
+    region: Annotated[
+        str | None, option(_BLIND, "Where to estimate it: LEFT,TOP,WIDTH,HEIGHT in pixels.")
+    ] = None
+    candidate: Annotated[
+        int | None, option(_BLIND, "Use the kernel of this rank in `csrecover candidates`.")
+    ] = None
+    save_psf: Annotated[
+        Path | None, option(_BLIND, "Write the PSF to this file or folder, for --psf to read.")
+    ] = None
+    prepare_psf: Annotated[
+        bool,
+        option(
+            MODEL,
+            "The PSF is a raw bead or star: subtract its background and noise, and centre it.",
+            "--prepare-psf",
+        ),
+    ] = False
+    prior: Annotated[
+        str | None,
+        option(MODEL, "nonlocal, tv (quick) or wavelet. By default one that suits the data."),
+    ] = None
+    weight: Annotated[
+        float | None, option(MODEL, "Multiplies the prior's strength: above 1 is smoother.")
+    ] = None
+    boundary: Annotated[str, option(MODEL, "unknown, periodic or reflect.")] = "unknown"
+    linear: Annotated[
+        bool | None,
+        option(
+            MODEL,
+            "Undo the sRGB curve first, as a lens's blur needs. By default, if that rings less.",
+            "--linear/--no-linear",
+        ),
+    ] = None
+    robust: Annotated[
+        bool,
+        option(
+            MODEL,
+            "Allow for hot pixels, blank margins, JPEG and kernel error.",
+            "--robust/--no-robust",
+        ),
+    ] = True
+    method: Annotated[str, option(MODEL, "The solver of the wavelet prior.")] = "auto"
+    noise_model: Annotated[
+        str, option(_PHOTONS, "gaussian or poisson; with poisson, --noise is the read noise.")
+    ] = "gaussian"
+    background: Annotated[
+        Any,
+        option(
+            MODEL,
+            "What to take off: a level, a file, or auto for a sloping sky or haze.",
+            parser=str,
+            metavar="TEXT",
+        ),
+    ] = 0.0
+    gain: Annotated[
+        float | None, option(_PHOTONS, "The file's units per photon. By default estimated.")
+    ] = None
+
+
+@flags.taking(_Flags, flags.Restoration, flags.Cluster)
 def deblur(
     inputs: flags.Inputs,
     out: flags.Outputs,
@@ -27,90 +99,11 @@ def deblur(
             "wavelengths in nanometres; a Gaussian's size is its deviation, FWHM / 2.355."
         ),
     ] = None,
-    compare: flags.Compare = False,
-    truth: flags.Truth = None,
-    as_float: flags.AsFloat = False,
-    strip_metadata: flags.Strip = False,
-    axes: flags.Axes = None,
     json: flags.Json = False,
-    blur: Annotated[
-        str,
-        option(
-            _BLIND,
-            "motion or defocus uses the best such kernel, even if it is doubtful; stars takes the "
-            "PSF from the picture's stars, however few. auto leaves the picture if in doubt.",
-        ),
-    ] = "auto",
-    psf_size: Annotated[
-        int | None, option(_BLIND, "The largest width that the kernel may have, in pixels.")
-    ] = None,
-    region: Annotated[
-        str | None, option(_BLIND, "Where to estimate it: LEFT,TOP,WIDTH,HEIGHT in pixels.")
-    ] = None,
-    candidate: Annotated[
-        int | None, option(_BLIND, "Use the kernel of this rank in `csrecover candidates`.")
-    ] = None,
-    save_psf: Annotated[
-        Path | None, option(_BLIND, "Write the PSF to this file or folder, for --psf to read.")
-    ] = None,
-    prepare_psf: Annotated[
-        bool,
-        option(
-            MODEL,
-            "The PSF is a raw bead or star: subtract its background and noise, and centre it.",
-            "--prepare-psf",
-        ),
-    ] = False,
-    prior: Annotated[
-        str | None,
-        option(MODEL, "nonlocal, tv (quick) or wavelet. By default one that suits the data."),
-    ] = None,
-    noise: flags.Noise = None,
-    weight: Annotated[
-        float | None, option(MODEL, "Multiplies the prior's strength: above 1 is smoother.")
-    ] = None,
-    boundary: Annotated[str, option(MODEL, "unknown, periodic or reflect.")] = "unknown",
-    mask: flags.Mask = None,
-    invert_mask: flags.InvertMask = False,
-    linear: Annotated[
-        bool | None,
-        option(
-            MODEL,
-            "Undo the sRGB curve first, as a lens's blur needs. By default, if that rings less.",
-            "--linear/--no-linear",
-        ),
-    ] = None,
-    robust: Annotated[
-        bool,
-        option(
-            MODEL,
-            "Allow for hot pixels, blank margins, JPEG and kernel error.",
-            "--robust/--no-robust",
-        ),
-    ] = True,
     spacing: Annotated[
         str | None, option(MODEL, "Voxel size Z,Y,X in micrometres, or as ratios such as 3,1,1.")
     ] = None,
-    method: Annotated[str, option(MODEL, "The solver of the wavelet prior.")] = "auto",
-    noise_model: Annotated[
-        str, option(_PHOTONS, "gaussian or poisson; with poisson, --noise is the read noise.")
-    ] = "gaussian",
-    background: Annotated[
-        Any,
-        option(
-            MODEL,
-            "What to take off: a level, a file, or auto for a sloping sky or haze.",
-            parser=str,
-            metavar="TEXT",
-        ),
-    ] = 0.0,
-    gain: Annotated[
-        float | None, option(_PHOTONS, "The file's units per photon. By default estimated.")
-    ] = None,
-    memory: flags.Memory = None,
-    tile: flags.Tile = None,
-    workers: flags.Workers = None,
-    scheduler: flags.Scheduler = None,
+    **options: Any,
 ) -> None:
     """Deconvolve blurred pictures or stacks.
 
@@ -135,37 +128,10 @@ def deblur(
     from csrecover.pipeline.deblur import DeblurRequest
     from csrecover.pipeline.warm_up import compiling_ahead
 
-    request = DeblurRequest.of(
-        psf=psf,
-        compare=compare,
-        truth=truth,
-        as_float=as_float,
-        strip_metadata=strip_metadata,
-        axes=axes,
-        blur=blur,
-        psf_size=psf_size,
-        region=region,
-        candidate=candidate,
-        save_psf=save_psf,
-        prepare_psf=prepare_psf,
-        prior=prior,
-        noise=noise,
-        weight=weight,
-        boundary=boundary,
-        mask=mask,
-        invert_mask=invert_mask,
-        linear=linear,
-        robust=robust,
-        spacing=_as_steps(spacing),
-        method=method,
-        noise_model=noise_model,
-        background=background,
-        gain=gain,
-        memory=memory,
-        tile=tile,
-    )
     with compiling_ahead():
-        run_and_print(request, inputs, out, workers=workers, scheduler=scheduler, json=json)
+        run_and_print(
+            DeblurRequest, inputs, out, json, psf=psf, spacing=_as_steps(spacing), **options
+        )
 
 
 def _as_steps(text: str | None) -> list[float] | None:

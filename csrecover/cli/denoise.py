@@ -1,36 +1,29 @@
 """`csrecover denoise`: remove the noise from files."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from csrecover.cli import flags
 from csrecover.cli.flags import MODEL, option
 from csrecover.cli.running import run_and_print
 
 
-def denoise(
-    inputs: flags.Inputs,
-    out: flags.Outputs,
-    compare: flags.Compare = False,
-    truth: flags.Truth = None,
-    as_float: flags.AsFloat = False,
-    strip_metadata: flags.Strip = False,
-    axes: flags.Axes = None,
-    json: flags.Json = False,
-    noise: flags.Noise = None,
+class _Flags:
     save_noise: Annotated[
         Path | None,
         option(MODEL, "Write the noise model to this .json file or folder, for --noise to read."),
-    ] = None,
+    ] = None
     weight: Annotated[
         float | None, option(MODEL, "Multiplies the noise: below 1 keeps more texture.")
-    ] = None,
-    mask: flags.Mask = None,
-    invert_mask: flags.InvertMask = False,
-    memory: flags.Memory = None,
-    tile: flags.Tile = None,
-    workers: flags.Workers = None,
-    scheduler: flags.Scheduler = None,
+    ] = None
+
+
+@flags.taking(_Flags, flags.Restoration, flags.Cluster)
+def denoise(
+    inputs: flags.Inputs,
+    out: flags.Outputs,
+    json: flags.Json = False,
+    **options: Any,
 ) -> None:
     """Remove the noise from pictures, stacks, time series or signals.
 
@@ -44,18 +37,4 @@ def denoise(
     """
     from csrecover.pipeline.denoise import DenoiseRequest
 
-    request = DenoiseRequest.of(
-        compare=compare,
-        truth=truth,
-        as_float=as_float,
-        strip_metadata=strip_metadata,
-        axes=axes,
-        noise=noise,
-        save_noise=save_noise,
-        weight=weight,
-        mask=mask,
-        invert_mask=invert_mask,
-        memory=memory,
-        tile=tile,
-    )
-    run_and_print(request, inputs, out, workers=workers, scheduler=scheduler, json=json)
+    run_and_print(DenoiseRequest, inputs, out, json, **options)

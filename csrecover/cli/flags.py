@@ -1,15 +1,34 @@
-"""The arguments and options that several commands share, and the parsing of their text."""
+"""The arguments and flags that several commands share, and the parsing of their text."""
 
+import inspect
 import math
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
 from csrecover.errors import InputError
 
+Command = TypeVar("Command", bound=Callable[..., None])
 MODEL, _LARGE = "The model", "Large data"
 OUT, INVERT = ("--out", "--output", "-o"), ("--invert-mask", "--invert")
+
+
+def taking(*groups: type) -> Callable[[Command], Command]:
+    """Give a command each attribute of these classes as a flag, to arrive in its `**options`."""
+
+    def extend(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        more = [
+            inspect.Parameter(name, own[-1].kind, default=getattr(group, name), annotation=kind)
+            for group in groups
+            for name, kind in inspect.get_annotations(group).items()
+        ]
+        command.__signature__ = inspect.Signature([*own, *more])  # type: ignore[attr-defined]
+        return command
+
+    return extend
 
 
 def option(panel: str, text: str, *names: str, **more: Any) -> Any:
@@ -27,12 +46,6 @@ Strip = Annotated[
     bool, Option("--strip-metadata", help="Leave out EXIF, GPS, headers and descriptions.")
 ]
 Output = Annotated[Path, Option(*OUT, help="A picture, TIFF, NIfTI, MRC or array file.")]
-Prior = Annotated[str, Option(help="nonlocal, tv or wavelet.")]
-Weight = Annotated[float | None, Option(help="Strength of the prior; above 1 smooths more.")]
-Compare = Annotated[bool, Option("--compare", help="Also draw OUT_comparison.png.")]
-Slices = Annotated[
-    str | None, Option(help="Only these slices, from 0: 120, or 100:140, or 0:2000:50.")
-]
 Inputs = Annotated[
     list[str],
     Argument(
@@ -41,28 +54,65 @@ Inputs = Annotated[
     ),
 ]
 Outputs = Annotated[Path, Option(*OUT, help="A file, or a folder for several inputs.")]
-Truth = Annotated[Path | None, Option(help="The original to score against, or a folder of them.")]
-AsFloat = Annotated[bool, Option("--float", help="Write a TIFF as unclipped float32.")]
-Axes = Annotated[
-    str | None,
-    Option(help="What the file's axes are, if it does not say: TZYX, or row,column,time."),
-]
-Noise = Annotated[
-    str | None,
-    option(
-        MODEL,
-        "A standard deviation in the file's units, or a model that denoise --save-noise wrote. "
-        "By default it is measured.",
-    ),
-]
-Mask = Annotated[str | None, option(MODEL, "A file that is non-zero at the good pixels.")]
-InvertMask = Annotated[bool, option(MODEL, "The mask is non-zero at the bad pixels.", *INVERT)]
-Memory = Annotated[str | None, option(_LARGE, "The most that each process may use, such as 2GB.")]
-Tile = Annotated[
-    int | None, option(_LARGE, "A tile's edge in pixels. By default chosen from the memory.")
-]
-Workers = Annotated[int | None, option(_LARGE, "Start a local cluster of this many processes.")]
-Scheduler = Annotated[str | None, option(_LARGE, "Join the Dask scheduler at this address.")]
+Compare = Annotated[bool, Option("--compare", help="Also draw OUT_comparison.png.")]
+
+
+class Restoration:
+    """The fields of a `RestorationRequest`, and of its options."""
+
+    compare: Compare = False
+    truth: Annotated[
+        Path | None, Option(help="The original to score against, or a folder of them.")
+    ] = None
+    as_float: Annotated[bool, Option("--float", help="Write a TIFF as unclipped float32.")] = False
+    strip_metadata: Strip = False
+    axes: Annotated[
+        str | None,
+        Option(help="What the file's axes are, if it does not say: TZYX, or row,column,time."),
+    ] = None
+    noise: Annotated[
+        str | None,
+        option(
+            MODEL,
+            "A standard deviation in the file's units, or a model that denoise --save-noise wrote. "
+            "By default it is measured.",
+        ),
+    ] = None
+    mask: Annotated[str | None, option(MODEL, "A file that is non-zero at the good pixels.")] = None
+    invert_mask: Annotated[
+        bool, option(MODEL, "The mask is non-zero at the bad pixels.", *INVERT)
+    ] = False
+    memory: Annotated[
+        str | None, option(_LARGE, "The most that each process may use, such as 2GB.")
+    ] = None
+    tile: Annotated[
+        int | None, option(_LARGE, "A tile's edge in pixels. By default chosen from the memory.")
+    ] = None
+
+
+class Reconstruction:
+    """The keywords of every reconstruction. Each command says what its noise is of."""
+
+    prior: Annotated[str, Option(help="nonlocal, tv or wavelet.")] = "nonlocal"
+    weight: Annotated[float | None, Option(help="Strength of the prior; above 1 smooths more.")] = (
+        None
+    )
+
+
+class Scan:
+    slices: Annotated[
+        str | None, Option(help="Only these slices, from 0: 120, or 100:140, or 0:2000:50.")
+    ] = None
+    compare: Compare = False
+
+
+class Cluster:
+    workers: Annotated[
+        int | None, option(_LARGE, "Start a local cluster of this many processes.")
+    ] = None
+    scheduler: Annotated[str | None, option(_LARGE, "Join the Dask scheduler at this address.")] = (
+        None
+    )
 
 
 def as_sizes(text: str, name: str) -> tuple[int, ...]:

@@ -1,6 +1,6 @@
 """`csrecover mri`: an image from k-space."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -9,6 +9,45 @@ from csrecover.cli.common import as_json, say
 from csrecover.cli.running import run_one
 
 
+class _Flags:
+    mask: Annotated[
+        str | None,
+        Option(help="The sampling mask, non-zero where measured. Default: where KSPACE is not 0."),
+    ] = None
+    maps: Annotated[
+        str | None, Option(help="A file of coil sensitivity maps. Default: estimated by ESPIRiT.")
+    ] = None
+    sets: Annotated[
+        int | None, Option(help="Sets of maps, 1 or 2. Default: 2 if the image folds over.")
+    ] = None
+    trajectory: Annotated[
+        str | None, Option(help="A non-Cartesian trajectory, in cycles per pixel; or BART's .cfl.")
+    ] = None
+    density: Annotated[
+        str | None,
+        Option(help="Density compensation weights, used only by --compare. Default: computed."),
+    ] = None
+    dynamic: Annotated[
+        bool, Option("--dynamic", help="The first axis is time; solve the frames together.")
+    ] = False
+    noise_scan: Annotated[
+        str | None,
+        Option(help="Noise samples as (coil, sample), to whiten the coils. Default: from KSPACE."),
+    ] = None
+    axes: Annotated[
+        str | None,
+        Option(
+            help="The array's axes, such as row,column,coil; also slice, frame, partition, sample "
+            "and complex. Default: the only order that fits."
+        ),
+    ] = None
+    noise: Annotated[
+        float | None,
+        Option(help="Standard deviation of a complex sample's noise. Default: estimated."),
+    ] = None
+
+
+@flags.taking(_Flags, flags.Scan, flags.Reconstruction, flags.Cluster)
 def mri(
     kspace: Annotated[
         str,
@@ -18,51 +57,11 @@ def mri(
         ),
     ],
     output: flags.Output,
-    mask: Annotated[
-        str | None,
-        Option(help="The sampling mask, non-zero where measured. Default: where KSPACE is not 0."),
-    ] = None,
-    maps: Annotated[
-        str | None, Option(help="A file of coil sensitivity maps. Default: estimated by ESPIRiT.")
-    ] = None,
-    sets: Annotated[
-        int | None, Option(help="Sets of maps, 1 or 2. Default: 2 if the image folds over.")
-    ] = None,
-    trajectory: Annotated[
-        str | None, Option(help="A non-Cartesian trajectory, in cycles per pixel; or BART's .cfl.")
-    ] = None,
     shape: Annotated[
         str | None, Option(help="With --trajectory, the image's rows and columns, as H,W.")
     ] = None,
-    density: Annotated[
-        str | None,
-        Option(help="Density compensation weights, used only by --compare. Default: computed."),
-    ] = None,
-    dynamic: Annotated[
-        bool, Option("--dynamic", help="The first axis is time; solve the frames together.")
-    ] = False,
-    noise_scan: Annotated[
-        str | None,
-        Option(help="Noise samples as (coil, sample), to whiten the coils. Default: from KSPACE."),
-    ] = None,
-    axes: Annotated[
-        str | None,
-        Option(
-            help="The array's axes, such as row,column,coil; also slice, frame, partition, sample "
-            "and complex. Default: the only order that fits."
-        ),
-    ] = None,
-    slices: flags.Slices = None,
-    prior: flags.Prior = "nonlocal",
-    noise: Annotated[
-        float | None,
-        Option(help="Standard deviation of a complex sample's noise. Default: estimated."),
-    ] = None,
-    weight: flags.Weight = None,
-    compare: flags.Compare = False,
-    workers: flags.Workers = None,
-    scheduler: flags.Scheduler = None,
     json: flags.Json = False,
+    **options: Any,
 ) -> None:
     """Reconstruct parallel or compressed-sensing MRI from k-space. For research, not diagnosis.
 
@@ -74,23 +73,8 @@ def mri(
     """
     from csrecover.pipeline.mri import MriRequest
 
-    request = MriRequest(
-        mask=mask,
-        maps=maps,
-        sets=sets,
-        trajectory=trajectory,
-        shape=flags.as_sizes(shape, "--shape") if shape else None,
-        density=density,
-        dynamic=dynamic,
-        noise_scan=noise_scan,
-        axes=axes,
-        slices=slices,
-        prior=prior,
-        noise=noise,
-        weight=weight,
-        compare=compare,
-    )
-    report = run_one(request, kspace, output, workers=workers, scheduler=scheduler)
+    sizes = flags.as_sizes(shape, "--shape") if shape else None
+    report = run_one(MriRequest, kspace, output, shape=sizes, **options)
     size = " x ".join(map(str, report["shape"]))
     folded = ", two sets of maps" * (report["sets"] > 1)
     line = f"{output}: {size}, noise {report['noise']:.3g}{folded}, in {report['seconds']:.1f} s"

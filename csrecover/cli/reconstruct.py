@@ -1,7 +1,7 @@
 """`csrecover reconstruct`: an image from a matrix and its measurements."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -10,6 +10,7 @@ from csrecover.cli.common import as_json, say
 from csrecover.cli.running import run_one
 
 
+@flags.taking(flags.Reconstruction)
 def reconstruct(
     matrix: Annotated[str, Argument(help="The measurement matrix; data.mat:A names a variable.")],
     measurements: Annotated[str, Argument(help="An array file; with --block, one row per block.")],
@@ -18,13 +19,12 @@ def reconstruct(
     block: Annotated[
         str | None, Option(help="The matrix measures every block of this size: B or H,W.")
     ] = None,
-    prior: flags.Prior = "nonlocal",
     noise: Annotated[
         float | None,
         Option(help="Standard deviation of the measurements' noise. Default: estimated."),
     ] = None,
-    weight: flags.Weight = None,
     json: flags.Json = False,
+    **options: Any,
 ) -> None:
     """Reconstruct an image from compressive measurements (compressed sensing).
 
@@ -32,15 +32,18 @@ def reconstruct(
     """
     from csrecover.pipeline.reconstruct import MatrixRequest
 
-    request = MatrixRequest(
+    sizes = flags.as_sizes(shape, "--shape")
+    edges = flags.as_sizes(block, "--block") if block else None
+    report = run_one(
+        MatrixRequest,
+        measurements,
+        output,
         matrix=matrix,
-        shape=flags.as_sizes(shape, "--shape"),
-        block=flags.as_sizes(block, "--block") if block else None,
-        prior=prior,
+        shape=sizes,
+        block=edges,
         noise=noise,
-        weight=weight,
+        **options,
     )
-    report = run_one(request, measurements, output)
     count, (low, high) = report.pop("measurements"), report["range"]
     line = (
         f"{output}: {math.prod(report['shape']):,} values from {count:,} measurements, "

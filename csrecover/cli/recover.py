@@ -12,6 +12,38 @@ from csrecover.cli.running import run_one
 from csrecover.errors import InputError
 
 
+class _Flags:
+    mu: Annotated[
+        float | None, Option(help="Weight of the l1 term. By default chosen from the data.")
+    ] = None
+    noise: Annotated[
+        float | None, Option(help="Choose mu to fit this standard deviation; 0 is basis pursuit.")
+    ] = None
+    method: Annotated[
+        str, Option(help="auto, fista, fpc, or a projection method such as hddm.")
+    ] = "auto"
+    precondition: flags.Precondition = False
+    tol: Annotated[
+        float | None, Option(help="Tolerance of the stopping rule; for the gap, 1e-6.")
+    ] = None
+    stop: Annotated[str, Option(help="Stop on the duality gap, or on the objective.")] = "gap"
+    max_iter: Annotated[int | None, Option(help="Most iterations.")] = None
+    real: Annotated[bool, Option("--real", help="x is real, though the data are complex.")] = False
+    weights: Annotated[str | None, Option(help="A file with a weight for each entry of x.")] = None
+    intercept: Annotated[bool, Option("--intercept", help="Also fit a free constant.")] = False
+    l2: Annotated[float, Option("--l2", help="Adds ½·l2·‖x‖²: the elastic net.")] = 0.0
+    groups: Annotated[str | None, Option(help="A file of group numbers: the group Lasso.")] = None
+    joint: Annotated[bool, Option("--joint", help="The columns of y share one support.")] = False
+    x0: Annotated[str | None, Option(help="A file with a starting point.")] = None
+    continuation: Annotated[bool, Option(help="Use continuation: lower mu in stages.")] = True
+    debias: Annotated[bool, Option("--debias", help="Refit the non-zeros by least squares.")] = (
+        False
+    )
+    truth: Annotated[str | None, Option(help="A file with the true x, for scores.")] = None
+    plot: Annotated[Path | None, Option(help="Draw x and the residual in this file.")] = None
+
+
+@flags.taking(_Flags)
 def recover(
     matrix: Annotated[
         str,
@@ -19,68 +51,19 @@ def recover(
     ],
     measurements: Annotated[str, Argument(help="y: a vector, or one column for each problem.")],
     out: Annotated[Path, Option(*flags.OUT, help="Where x goes, in its extension's format.")],
-    mu: Annotated[
-        float | None, Option(help="Weight of the l1 term. By default chosen from the data.")
-    ] = None,
-    noise: Annotated[
-        float | None, Option(help="Choose mu to fit this standard deviation; 0 is basis pursuit.")
-    ] = None,
-    method: Annotated[
-        str, Option(help="auto, fista, fpc, or a projection method such as hddm.")
-    ] = "auto",
-    precondition: flags.Precondition = False,
-    tol: Annotated[
-        float | None, Option(help="Tolerance of the stopping rule; for the gap, 1e-6.")
-    ] = None,
-    stop: Annotated[str, Option(help="Stop on the duality gap, or on the objective.")] = "gap",
-    max_iter: Annotated[int | None, Option(help="Most iterations.")] = None,
     bounds: Annotated[
         str | None, Option(help="LOWER,UPPER; either may be empty, so 0, means x >= 0.")
     ] = None,
-    real: Annotated[bool, Option("--real", help="x is real, though the data are complex.")] = False,
-    weights: Annotated[str | None, Option(help="A file with a weight for each entry of x.")] = None,
-    intercept: Annotated[bool, Option("--intercept", help="Also fit a free constant.")] = False,
-    l2: Annotated[float, Option("--l2", help="Adds ½·l2·‖x‖²: the elastic net.")] = 0.0,
-    groups: Annotated[str | None, Option(help="A file of group numbers: the group Lasso.")] = None,
-    joint: Annotated[bool, Option("--joint", help="The columns of y share one support.")] = False,
-    x0: Annotated[str | None, Option(help="A file with a starting point.")] = None,
-    continuation: Annotated[bool, Option(help="Use continuation: lower mu in stages.")] = True,
-    debias: Annotated[
-        bool, Option("--debias", help="Refit the non-zeros by least squares.")
-    ] = False,
-    truth: Annotated[str | None, Option(help="A file with the true x, for scores.")] = None,
-    plot: Annotated[Path | None, Option(help="Draw x and the residual in this file.")] = None,
     json: flags.Json = False,
+    **options: Any,
 ) -> None:
     """Find a sparse x with Ax close to y, by the Lasso: minimise ½‖Ax − y‖² + mu·‖x‖₁."""
     from csrecover.pipeline.recover import RecoverRequest
 
-    options: dict[str, Any] = {
-        "mu": mu,
-        "noise": noise,
-        "method": method,
-        "precondition": precondition,
-        "stop": stop,
-        "max_iter": max_iter,
-        "real": real,
-        "intercept": intercept,
-        "l2": l2,
-        "joint": joint,
-        "continuation": continuation,
-        "debias": debias,
-        "bounds": _limits(bounds),
-    }
-    options |= {} if tol is None else {"tol": tol}
-    request = RecoverRequest(
-        matrix=matrix,
-        weights=weights,
-        groups=groups,
-        x0=x0,
-        truth=truth,
-        plot=plot,
-        options=options,
+    limits = _limits(bounds)
+    report = run_one(
+        RecoverRequest, measurements, out, "solving", matrix=matrix, bounds=limits, **options
     )
-    report = run_one(request, measurements, out, "solving")
     unknowns = report.pop("unknowns")
     say(as_json(report) if json else _describe(report, unknowns))
     if not report["success"]:

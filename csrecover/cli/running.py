@@ -12,18 +12,20 @@ if TYPE_CHECKING:
 
 
 def run_one(
-    request: "Request",
+    kind: type["Request"],
     name: str,
     target: Path,
     doing: str = "reconstructing",
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    **options: Any,
 ) -> Any:
-    """The report of one file."""
+    """The report of one file, under a request of this `kind` with these `options`."""
     from csrecover.pipeline.cluster import connect
     from csrecover.pipeline.runner import run_file
 
+    request = kind.of(**options)
     request.check({name: target})
     with connect(workers, scheduler, tell) as client, progress() as show:
         show(doing)
@@ -31,19 +33,21 @@ def run_one(
 
 
 def run_and_print(
-    request: "Request",
+    kind: type["Request"],
     inputs: list[str],
     out: Path,
+    json: bool,
     *,
     workers: int | None,
     scheduler: str | None,
-    json: bool,
+    **options: Any,
 ) -> None:
     """Print each file's report or error as it comes."""
     from csrecover.pipeline.cluster import connect
     from csrecover.pipeline.request import targets_of
     from csrecover.pipeline.runner import run_files
 
+    request = kind.of(**options)
     targets = dict(zip(inputs, targets_of(inputs, out), strict=True))
     request.check(targets)
     rows: dict[str, dict[str, Any]] = {}

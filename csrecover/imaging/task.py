@@ -101,7 +101,7 @@ def _solve_alone(part: Part) -> tuple[Array, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Whole(Task):
-    """A single call, which also decides the result's shape and type."""
+    """A single call for the runner, whose result's shape and type are not known before."""
 
     solver: Solver
 
@@ -113,7 +113,3 @@ class Whole(Task):
 
     def conclude(self, diagnostics: Sequence[Any]) -> Any:
         return diagnostics[0]
-
-    def compute(self, progress: Progress) -> tuple[Any, list[Any]]:
-        values, diagnostics = self.solver(progress)
-        return values, [diagnostics]

@@ -29,29 +29,28 @@ from csrecover.io.scans.projections import (
     Projections,
 )
 from csrecover.io.scans.tomography import open_frames, open_projections, read_angles
-from csrecover.pipeline.reconstruction import Layout, ReconstructionRequest
+from csrecover.pipeline.reconstruction import Layout, ScanRequest
 from csrecover.pipeline.request import Plan
 
+_GEOMETRY = ("center", "size", "fan", "pixel", "detector_pixel", "bounds", "rings")
 _SINOGRAM_ORDER = ("slice", "view", "detector")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CtRequest(ReconstructionRequest):
+class CtRequest(ScanRequest):
     """What the user says of a scan goes before what its file says."""
 
     angles: str | None
     radians: bool
     flat: str | None
     dark: str | None
-    axes: str | None
     views_first: bool
-    slices: str | None
-    geometry: dict[str, Any]  # the keywords of `SinogramStack.task`
 
     INPUTS: ClassVar = ("angles", "flat", "dark")
 
     def plan(self, name: str, target: Path, progress: Progress) -> Plan:
-        options = as_options(**self.ingredients)
+        geometry = {key: self.options[key] for key in _GEOMETRY}
+        options = as_options(**{k: v for k, v in self.options.items() if k not in geometry})
         span = _as_span(self.angles) if self.angles else None
         prefer = ("counts", "projections") if self.flat else ("sinogram", "sino", "sino*")
         scan = open_projections(name, prefer)
@@ -73,12 +72,12 @@ class CtRequest(ReconstructionRequest):
             degrees = degrees.ravel()[scan.keys == VIEW]
 
         stated = dict(scan.geometry)
-        if self.geometry["fan"] is not None or self.geometry["detector_pixel"] != 1:
+        if geometry["fan"] is not None or geometry["detector_pixel"] != 1:
             stated = {}  # the user's lengths may be in another unit
         with naming(name):
             stack = as_sinogram_stack(sinogram, degrees, flat=flat, dark=dark, view_axis=view_axis)
-            task = stack.task(options, **self.geometry | stated)
-        layout = _layout(stated, self.geometry["pixel"], scan.length_unit)
+            task = stack.task(options, **geometry | stated)
+        layout = _layout(stated, geometry["pixel"], scan.length_unit)
         return self.plan_slices(
             name, target, task, layout, command="ct", baseline="back-projected", views=degrees.size
         )

@@ -20,13 +20,12 @@ from csrecover.io.masks import read_mask
 from csrecover.io.metadata import Stack
 from csrecover.io.outputs import carries_position, check_writable, stripped
 from csrecover.io.stacks import output_type, write_stack
-from csrecover.pipeline.reconstruction import ReconstructionRequest
-from csrecover.pipeline.request import Outcome, Plan, Storage
+from csrecover.pipeline.request import Outcome, Plan, Request, Storage
 from csrecover.pipeline.restoration import read_input
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class InpaintRequest(ReconstructionRequest):
+class InpaintRequest(Request):
     mask: str | None = None  # without one, transparent pixels are holes too
     invert_mask: bool = False
     strip_metadata: bool = False
@@ -64,7 +63,7 @@ class InpaintRequest(ReconstructionRequest):
         )
 
         def finish(outcome: Outcome) -> dict[str, Any]:
-            note = f"Inpainted by csrecover {__version__}, prior {self.prior}"
+            note = f"Inpainted by csrecover {__version__}, prior {self.options['prior']}"
             write_stack(target, np.moveaxis(outcome.result, range(len(apart)), apart), stack, note)
             gps = carries_position(target, stack)
             return {"output": target, "missing": 1 - good.mean(), "gps": gps}
@@ -77,9 +76,7 @@ class InpaintRequest(ReconstructionRequest):
         self, values: Array, good: Array, hidden: Array, axis: int | None, progress: Progress
     ) -> Slice:
         # The colour under a transparent pixel must not run into the holes beside it.
-        x = inpaint(
-            values, good & ~hidden, channel_axis=axis, callback=progress, **self.ingredients
-        )
+        x = inpaint(values, good & ~hidden, channel_axis=axis, callback=progress, **self.options)
         return Slice(np.where(good & hidden, values, x), {})
 
 

@@ -22,7 +22,7 @@ from csrecover.io.scans.readouts import RawScan, across_readout
 from csrecover.io.scans.scanners import read_raw_scan
 from csrecover.io.stacks import SUFFIXES
 from csrecover.pipeline.kspace_axes import Arrangement, arranged
-from csrecover.pipeline.reconstruction import Layout, ReconstructionRequest
+from csrecover.pipeline.reconstruction import Layout, ScanRequest
 from csrecover.pipeline.request import Plan
 
 _KSPACE = ("kspace", "k_space", "ksp")
@@ -44,7 +44,7 @@ class _Scan(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class MriRequest(ReconstructionRequest):
+class MriRequest(ScanRequest):
     mask: str | None
     maps: str | None
     trajectory: str | None
@@ -53,13 +53,11 @@ class MriRequest(ReconstructionRequest):
     shape: tuple[int, ...] | None
     sets: int | None
     dynamic: bool
-    axes: str | None
-    slices: str | None
 
     INPUTS: ClassVar = ("mask", "maps", "trajectory", "density", "noise_scan")
 
     def plan(self, name: str, target: Path, progress: Progress) -> Plan:
-        options = as_options(**self.ingredients)
+        options = as_options(**self.options)
         raw = read_raw_scan(name, self.slices)
         scan = _from_arrays(name, self) if raw is None else _from_scanner(name, raw, self)
         with naming(name):

@@ -11,12 +11,12 @@ from csrecover.imaging.reconstruction import reconstruct
 from csrecover.imaging.task import Whole
 from csrecover.io.arrays import read_array, read_dense
 from csrecover.operators import Blockwise
-from csrecover.pipeline.reconstruction import Layout, ReconstructionRequest
-from csrecover.pipeline.request import Outcome, Plan
+from csrecover.pipeline.reconstruction import Layout
+from csrecover.pipeline.request import Outcome, Plan, Request
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class MatrixRequest(ReconstructionRequest):
+class MatrixRequest(Request):
     matrix: str
     shape: tuple[int, ...]
     block: tuple[int, ...] | None = None
@@ -36,7 +36,7 @@ class MatrixRequest(ReconstructionRequest):
                 y = y.T  # a column a block
 
         def solve(progress: Progress) -> tuple[Array, None]:
-            return reconstruct(A, y, shape=self.shape, callback=progress, **self.ingredients), None
+            return reconstruct(A, y, shape=self.shape, callback=progress, **self.options), None
 
         def finish(outcome: Outcome) -> dict[str, Any]:
             return {

@@ -1,4 +1,4 @@
-"""What the commands that reconstruct an image share: their ingredients, and its writing."""
+"""What the commands that reconstruct an image share: its layout in a file, and a scan's report."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -57,15 +57,11 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ReconstructionRequest(Request):
-    prior: str = "nonlocal"
-    noise: float | None = None
-    weight: float | None = None
+class ScanRequest(Request):
+    """For a scan of one or more slices."""
 
-    @property
-    def ingredients(self) -> dict[str, Any]:
-        """The keywords that every function of reconstruction takes."""
-        return {"prior": self.prior, "noise": self.noise, "weight": self.weight}
+    axes: str | None
+    slices: str | None
 
     def plan_slices(
         self,
@@ -78,7 +74,7 @@ class ReconstructionRequest(Request):
         baseline: str,
         **facts: Any,
     ) -> Plan:
-        """For a scan. `baseline` names its direct reconstruction, and `facts` join the report."""
+        """`baseline` names the direct reconstruction, and `facts` join the report."""
         shape, figure = layout.check(target, task.shape), self.figure(target)
 
         def finish(outcome: Outcome) -> dict[str, Any]:

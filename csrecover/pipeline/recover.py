@@ -29,7 +29,6 @@ class RecoverRequest(Request):
     x0: str | None
     truth: str | None
     plot: Path | None
-    options: dict[str, Any]  # the other keywords of `recover`
 
     INPUTS: ClassVar = ("matrix", *_VARIABLES, "truth")
 
@@ -53,10 +52,11 @@ class RecoverRequest(Request):
         if exact is not None and exact.shape != shape:
             raise InputError(f"{self.truth}: has shape {exact.shape}, but x will have {shape}")
         arrays = {k: _columns(self.files.get(k), names, n, why) for k, names in _VARIABLES.items()}
+        given = {key: value for key, value in self.options.items() if value is not None}
 
         def solve(progress: Progress) -> tuple[Array, Result]:
             try:
-                result = recover(A, y, **arrays, **self.options)
+                result = recover(A, y, **arrays, **given)
             except InputError as error:  # it begins with the argument's name
                 file = (self.files | {"A": self.matrix, "y": name}).get(str(error).split()[0])
                 raise InputError(f"{file}: {error}" if file else str(error)) from None

@@ -49,11 +49,21 @@ class Plan(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Request(ABC):
-    """What is to be done to each file. A command's options are the fields of its subclass."""
+    """What is to be done to each file. A subclass has a field for each flag that concerns files."""
 
+    options: Any = dataclasses.field(default_factory=dict)
     compare: bool = False
 
+    OPTIONS: ClassVar[Any] = dict  # takes the keywords of the solver
     INPUTS: ClassVar[tuple[str, ...]] = ()  # the fields that may name a file to read
+
+    @classmethod
+    def of(cls, **given: Any) -> Self:
+        """From a user's keywords. Any that is no field of this class goes to its `options`."""
+        names = given.keys() - {field.name for field in dataclasses.fields(cls)}
+        if options := {name: given.pop(name) for name in names}:
+            given["options"] = cls.OPTIONS(**options)
+        return cls(**given)
 
     @abstractmethod
     def plan(self, name: str, target: Path, progress: Progress) -> Plan:

@@ -58,7 +58,7 @@ class RestorationRequest(Request):
     strip_metadata: bool = False
     axes: str | None = None
 
-    OPTIONS: ClassVar[Any] = RestorationOptions
+    OPTIONS: ClassVar = RestorationOptions
     REPORT: ClassVar[Any]
     INPUTS: ClassVar[tuple[str, ...]] = ("mask", "noise_file")
     SAVED: ClassVar[tuple[str, str]]  # the field that names a second output; its ending in a folder
@@ -66,7 +66,7 @@ class RestorationRequest(Request):
 
     @classmethod
     def of(cls, *, noise: Any = None, **given: Any) -> Self:
-        """From a user's keywords, each of which is a field of this class or of its `OPTIONS`."""
+        """A path may be any path-like object, and `noise` may name a file."""
         for name in given.keys() & cls.INPUTS:
             if isinstance(given[name], str | os.PathLike):
                 given[name] = os.fspath(given[name])
@@ -77,9 +77,7 @@ class RestorationRequest(Request):
         noise, file = number_or_file(
             noise, "noise must be a number or a file that --save-noise wrote"
         )
-        names = given.keys() & {field.name for field in dataclasses.fields(cls.OPTIONS)}
-        options = cls.OPTIONS(noise=noise, **{name: given.pop(name) for name in names})
-        return cls(options=options, noise_file=file, **given)
+        return super().of(noise=noise, noise_file=file, **given)
 
     @abstractmethod
     def tiles(
