@@ -20,45 +20,57 @@ def step(x):
 """
 
 
-@pytest.fixture
-def run(tmp_path):
-    """In a package of a loop and its helper: what the loop gives, and whether it was compiled."""
-    package = tmp_path / "csrecover"
-    package.mkdir()
+def run_in(folder, before="pass"):
+    code = f"{before}; from csrecover.loop import step; print(step(10))"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    words = [sys.executable, "-B", "-c", code]
+    return subprocess.run(words, cwd=folder, env=env, capture_output=True, text=True, check=True)
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    """A package of a loop and its helper after its first run, and a copy of all that."""
+    folder, copy = tmp_path_factory.mktemp("compiled"), tmp_path_factory.mktemp("copy")
+    (package := folder / "csrecover").mkdir()
     for name in ("_jit.py", "_jit_cache.py", "errors.py"):
         shutil.copy(Path(csrecover.__file__).with_name(name), package)
     for name, text in {"__init__": "", "loop": LOOP, "helper": "STEP = 1"}.items():
         (package / f"{name}.py").write_text(text)
+    done = run_in(folder)
+    assert int(done.stdout) == 11 and "compiling" in done.stderr
+    return folder, shutil.copytree(folder, copy, dirs_exist_ok=True)
+
+
+@pytest.fixture
+def folder(compiled):
+    """Put back in the same place, since the cache goes by the package's path."""
+    shutil.rmtree(compiled[0])
+    return shutil.copytree(compiled[1], compiled[0])
+
+
+@pytest.fixture
+def run(folder):
+    """What the loop gives, and whether it was compiled."""
 
     def call(before="pass"):
-        code = f"{before}; from csrecover.loop import step; print(step(10))"
-        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        done = subprocess.run(
-            [sys.executable, "-B", "-c", code],
-            cwd=tmp_path,
-            env=env,
-            capture_output=True,
-            text=True,
-            check=True,
-        )
+        done = run_in(folder, before)
         call.said = done.stderr
         return int(done.stdout), "compiling" in done.stderr
 
-    assert call() == (11, True)
     return call
 
 
-def test_a_changed_helper_is_compiled_again_even_on_a_full_disk(run, tmp_path):
+def test_a_changed_helper_is_compiled_again_even_on_a_full_disk(run, folder):
     pytest.importorskip("resource")
     assert run() == (11, False)
-    (tmp_path / "csrecover/helper.py").write_text("STEP = 2")
+    (folder / "csrecover/helper.py").write_text("STEP = 2")
     room_for_the_index_alone = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (3000, 3000))"
     assert [run(room_for_the_index_alone), run(), run()] == [(12, True), (12, True), (12, False)]
 
 
 @pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
-def test_a_damaged_file_is_made_again(run, tmp_path, suffix):
-    (path,) = (tmp_path / "cache").rglob(f"*{suffix}")
+def test_a_damaged_file_is_made_again(run, folder, suffix):
+    (path,) = (folder / "cache").rglob(f"*{suffix}")
     data = path.read_bytes()
     path.write_bytes(
         b"" if suffix == ".nbi" else data[:900] + bytes(x ^ 1 for x in data[900:990]) + data[990:]
@@ -66,8 +78,8 @@ def test_a_damaged_file_is_made_again(run, tmp_path, suffix):
     assert [run(), run()] == [(11, True), (11, False)]
 
 
-def test_numbas_public_cache_serves_if_its_private_classes_change(run, tmp_path):
-    shutil.rmtree(tmp_path / "cache")
+def test_numbas_public_cache_serves_if_its_private_classes_change(run, folder):
+    shutil.rmtree(folder / "cache")
     changed = (  # a class that has become a function
         "import numba.core.caching as c; "
         "c.IndexDataCacheFile = lambda K=c.IndexDataCacheFile, **given: K(**given)"

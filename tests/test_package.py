@@ -43,4 +43,4 @@ def test_import_and_help_load_nothing_heavy():
     assert done.returncode == 0 and "experiment deblur" in " ".join(
         done.stdout.replace("│", "").split()
     )
-    assert "numba" not in done.stderr and "matplotlib" not in done.stderr
+    assert not any(name in done.stderr for name in ("numba", "matplotlib", "scipy"))

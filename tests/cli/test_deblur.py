@@ -1,6 +1,5 @@
 import json
 import re
-import subprocess
 import sys
 from pathlib import Path
 
@@ -251,10 +250,3 @@ def test_help_version_and_spellings(command, photo):
     for flags in (("--invert", "--output"), ("--invert-mask", "--out")):
         for words in (("deblur", *QUICK), ("inpaint", "--prior", "tv")):
             assert command(*words, "in.png", "--mask", "bad.npy", *flags, "o.png").status == 0
-
-
-def test_help_loads_nothing_heavy():
-    words = [sys.executable, "-X", "importtime", "-m", "csrecover", "--help"]
-    done = subprocess.run(words, capture_output=True, text=True, check=True)
-    assert "deblur" in done.stdout
-    assert not any(name in done.stderr for name in ("numba", "matplotlib", "scipy"))

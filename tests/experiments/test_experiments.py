@@ -49,30 +49,20 @@ def test_a_missing_classic_runs_on_its_labelled_stand_in(tmp_path):
     }
 
 
-def test_preconditioned_solvers_reach_one_minimiser(tmp_path):
+def test_preconditioned_solvers_reach_one_minimiser(command, tmp_path):
     Image.open(bundled("camera")).crop((80, 30, 128, 78)).save(tmp_path / "a.png")
     methods = "hsg-v,hddm,sgcs,fista"
-    done = script("deblur.py", "a.png", "--precondition", "--methods", methods, cwd=tmp_path)
+    done = command("experiment", "deblur", "a.png", "--precondition", "--methods", methods)
     rows = json.loads((tmp_path / "out" / "results.json").read_text())
-    assert done.returncode == 0 and max(row["gap"] for row in rows) <= 1e-6
+    assert done.status == 0 and max(row["gap"] for row in rows) <= 1e-6
     assert np.ptp([row["snr"] for row in rows]) < 0.01
 
 
-def test_an_odd_colour_picture_with_an_odd_name(tmp_path):
-    name = "=$a_^$ [red]ж"
+def test_an_odd_colour_picture_with_an_odd_name(command, tmp_path):
+    name, options = "=$a_^$ [red]ж", "--wavelet db2 --mu 0.5 --blur gaussian:1.2"
     Image.open(bundled("astronaut")).crop((80, 30, 141, 77)).save(tmp_path / f"{name}.png")
-    done = script(
-        "deblur.py",
-        f"{name}.png",
-        "--wavelet",
-        "db2",
-        "--mu",
-        "0.5",
-        "--blur",
-        "gaussian:1.2",
-        cwd=tmp_path,
-    )
-    assert done.returncode == 0 and name in done.stdout, done.stderr
+    done = command("experiment", "deblur", f"{name}.png", *options.split())
+    assert done.status == 0 and name in done.out, done.err
     rows = json.loads((tmp_path / "out" / "results.json").read_text())
     assert [row["method"] for row in rows] == ["hsg-v", "hddm", "sgcs", "tv", "nonlocal"]
     truth, blurred = (
@@ -84,12 +74,13 @@ def test_an_odd_colour_picture_with_an_odd_name(tmp_path):
     assert Image.open(tmp_path / "out" / f"{name}_hddm.png").size == (61, 47)
 
 
-def test_signal_script_and_exit_status(tmp_path):
+@pytest.mark.filterwarnings("default")
+def test_signal_script_and_exit_status(command, tmp_path):
     done = script("recover_signal.py", "--n", "512", "--json", "--debias", cwd=tmp_path)
     assert done.returncode == 0 and all(row["mse"] < 1e-7 for row in json.loads(done.stdout))
-    assert script("recover_signal.py", "--n", "64", "--max-iter", "2", cwd=tmp_path).returncode == 1
-    bad = script("recover_signal.py", "--n", "64", "--methods", "x", cwd=tmp_path)
-    assert bad.returncode == 2 and len(bad.stderr.splitlines()) == 1
+    assert command("experiment", "recover-signal", "--n", 64, "--max-iter", 2).status == 1
+    bad = command("experiment", "recover-signal", "--n", 64, "--methods", "x")
+    assert bad.status == 2 and len(bad.err.splitlines()) == 1 and "'x'" in bad.err
 
 
 def test_a_script_before_set_up_says_what_to_run(tmp_path):
