@@ -67,7 +67,7 @@ class _Roughness:
     """How a search spares an operator's products. A stored matrix's exact solves are as cheap."""
 
     gap: float = 3e-3  # ‖r‖² and the size of the support are then right to about 0.1 %
-    miss_share: float = 0.05  # the gap, at most, over ‖r‖²'s relative distance from its target
+    misfit_gap: float = 0.03  # over ½‖r‖², which under little noise is a sliver of the objective
     probed_gap: float = 1e-5  # where the small difference of two solves gives the score
     stride: int = 3  # values of μ in a step of the walk; those beside the best are tried afterwards
     deviations: float = 2  # of a score; one that is so far above the best is past the minimum
@@ -110,8 +110,11 @@ def _close_enough(problem: L1Problem, solve: Solve, mu: float, x0: Array, target
     enough = _ROUGH.gap if _is_matrix_free(problem) else 0.0
     while True:
         answer = solve(problem, mu, x0, enough)
-        miss = abs(_misfit(problem, answer) / target - 1)
-        needed = _ROUGH.miss_share * miss if miss > _DISCREPANCY.tol else 0.0
+        misfit, needed = _misfit(problem, answer), 0.0
+        if abs(misfit / target - 1) > _DISCREPANCY.tol:
+            # By strong convexity, ½‖r − r*‖² is at most the absolute gap.
+            distance = math.sqrt(misfit) - math.sqrt(target)
+            needed = distance**2 / 2 / problem.objective(answer.state, mu)
         if min(enough, answer.gap) <= needed or answer.reason is not Reason.CONVERGED:
             return answer
         x0, enough = answer.state.x, needed / 2
@@ -133,7 +136,12 @@ def by_cross_validation(problem: L1Problem, solve: Solve) -> Answer:
         gap = _ROUGH.probed_gap if _needs_probe(problem) else _ROUGH.gap
 
         def roughly(problem: L1Problem, mu: float, x0: Array | None, enough: float = gap) -> Answer:
-            return solve(problem, mu, x0, enough)
+            answer = solve(problem, mu, x0, enough)
+            share = _misfit(problem, answer) / 2 / (problem.objective(answer.state, mu) or 1)
+            if answer.gap <= (needed := _ROUGH.misfit_gap * share):
+                return answer
+            is_converged = answer.reason is Reason.CONVERGED
+            return solve(problem, mu, answer.state.x, needed) if is_converged else answer
 
         best, score = _walk(problem, roughly, _ROUGH.stride, _ROUGH.deviations)
         best = _best_nearby(problem, roughly, best, score)

@@ -156,3 +156,15 @@ def test_mu_is_chosen_as_by_exact_solves_for_the_price_of_a_few(noise, psf):
     assert rough.matvecs < 10 * cs.recover(A, y, rough.mu).matvecs
     if noise:
         assert np.std(y - A.matvec(rough.x)) == pytest.approx(noise, rel=0.01)
+
+
+@pytest.mark.parametrize("noise", [2e-4, 2e-3])
+def test_mu_is_chosen_as_by_exact_solves_under_little_noise(noise):
+    """The misfit is then so small a part of the objective that a small gap says little of it."""
+    places = np.arange(256) % 90
+    signal = np.exp(-np.square((places - 40) / 3)) + 0.3 * np.exp(-np.square((places - 70) / 9))
+    A = cs.operators.Gaussian(110, 256) @ cs.operators.Wavelet(256, "sym4", 4).inverse
+    y = A.left @ signal + np.random.default_rng(0).normal(0, noise, 110)
+    fitted = cs.recover(A, y, noise=noise)
+    assert np.linalg.norm(y - A @ fitted.x) == pytest.approx(noise * 110**0.5, rel=2e-3)
+    assert cs.recover(A, y).mu == pytest.approx(cs.recover(A @ np.eye(256), y).mu, rel=0.4)
