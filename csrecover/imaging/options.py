@@ -1,10 +1,10 @@
 """The options that deconvolution and denoising share, as the caller gave them."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 from csrecover._checks import as_count, as_number
 from csrecover.errors import InputError
@@ -45,8 +45,3 @@ class RestorationOptions:
             given = getattr(self, one.name)
             value = one.default if given is None else one.metadata["check"](given, one.name)
             object.__setattr__(self, one.name, value)
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> Self:
-        given: dict[str, Any] = {one.name: arguments.get(one.name) for one in fields(cls)}
-        return cls(**given)

@@ -1,9 +1,9 @@
 """The options of deconvolution, as the caller gave them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -67,10 +67,3 @@ class DeblurOptions(RestorationOptions):
             raise InputError(
                 "blur, psf_size and region are for estimating the PSF; leave them out, or the PSF"
             )
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> Self:
-        options = super().among(arguments)
-        if arguments.get("psf") is not None:
-            options.check_for_given_psf()
-        return options

@@ -19,7 +19,12 @@ FILTERS = (Filter(8, 6, 16, 1.35), Filter(4, 4, 32, 1.05), Filter(6, 5, 32, 1.2)
 _QUICK = (Filter(8, 8, 16, 1.35), Filter(4, 4, 16, 1.1), Filter(6, 6, 16, 1.3))
 _LAST = (FILTERS[0], _QUICK[1], FILTERS[2])
 _LAST_ROUGH = (FILTERS[0], _QUICK[1], FILTERS[2]._replace(members=16, threshold=1.3))
-STACK_TURNS = _turns(Filter(4, 4, 16, 1.35, 4), Filter(4, 4, 32, 1.05, 2), Filter(4, 4, 32, 1.2, 3))
+# As in `denoise`, a Wiener pass follows, which starts again from the noisy stack. It keeps what
+# moves from plane to plane, and gains several decibels on video.
+STACK_PASSES = (
+    Pass("low rank", Filter(4, 4, 16, 1.6, 4), jointly=False),
+    Pass("wiener", Filter(4, 4, 32, 0.47, 2), feedback=1, jointly=False),
+)
 
 
 class NonLocal(Prior):
@@ -55,7 +60,7 @@ def _at_one_scale(shape: tuple[int, ...], origin: Sequence[int], effort: Effort)
 def _turns_for(shape: tuple[int, ...], effort: Effort) -> tuple[tuple[Pass, ...], ...]:
     """The passes of each call, which then repeat."""
     if len(shape) == 4 and shape[1] > 1:
-        return STACK_TURNS
+        return (STACK_PASSES,)
     if effort.calls is None or len(shape) == 4:
         return _turns(*FILTERS)
     first = itertools.islice(itertools.cycle(_QUICK), effort.calls - len(_LAST))
