@@ -10,12 +10,10 @@ from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.io.formats.base import Source
 from csrecover.io.formats.text import read_table
-from csrecover.io.guards import check_size, reading
+from csrecover.io.guards import check_size
 from csrecover.io.names import split_variable
-from csrecover.io.registry import WRITTEN, format_of
+from csrecover.io.registry import ARRAY_SUFFIXES, format_for, format_of, opening
 from csrecover.io.variables import Variables, chosen, lone
-
-ARRAY_SUFFIXES = tuple(suffix for suffix, format in WRITTEN.items() if format.write_array)
 
 
 def array_format(path: Path) -> str | None:
@@ -46,8 +44,7 @@ def read_array(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Any:
     From a file of several variables this takes the one named as in `data.mat:A`, or else the one
     whose name is in `prefer`.
     """
-    source = Source(*split_variable(name))
-    with reading(source.path):
+    with opening(name) as source:
         return loaded(open_variable(source, prefer))
 
 
@@ -74,8 +71,7 @@ def loaded(values: Any, axis: int = 0, picks: Sequence[int] | None = None) -> An
 
 def read_dense(name: str | Path, *, prefer: tuple[str, ...] = ()) -> Array:
     """As `read_array`, for callers that have no use for a sparse matrix."""
-    source = Source(*split_variable(name))
-    with reading(source.path):
+    with opening(name) as source:
         return dense(loaded(open_variable(source, prefer)))
 
 
@@ -91,14 +87,8 @@ def is_vector(name: str | Path, values: Array) -> bool:
     return format_of(Source(split_variable(name)[0])).is_vector(values)
 
 
-def check_array_suffix(path: Path) -> None:
-    if path.suffix.lower() not in ARRAY_SUFFIXES:
-        raise InputError(f"{path}: the name must end in one of {', '.join(ARRAY_SUFFIXES)}")
-
-
 def write_array(path: Path, x: Array) -> None:
     """Write x in the format of the path's extension, whole but for .cfl. Variables are named x."""
-    check_array_suffix(path)
-    write = WRITTEN[path.suffix.lower()].write_array
+    write = format_for(path, ARRAY_SUFFIXES).write_array
     assert write
     write(path, x)

@@ -4,10 +4,10 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.io.registry import WRITTEN
+from csrecover.io.registry import suffixes_where
 from csrecover.io.stacks import read_grey
 
-_LOSSY = tuple(suffix for suffix, format in WRITTEN.items() if format.is_lossy)
+_LOSSY = suffixes_where(lambda format: format.is_lossy)
 _PAINTED_OPACITY = 1 / 8  # of alpha's range; low, so that a brush's soft edge counts as painted
 # A mask that keeps less than this share of the pixels, and fewer than this number, is a mistake.
 _LEAST_SHARE, _LEAST_PIXELS = 0.01, 10

@@ -9,24 +9,23 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._missing import filled
 from csrecover.errors import InputError
-from csrecover.io.arrays import (
-    ARRAY_SUFFIXES,
-    array_format,
-    dense,
-    loaded,
-    open_variable,
-    read_dense,
-)
+from csrecover.io.arrays import array_format, dense, loaded, open_variable, read_dense
 from csrecover.io.atomic import resolved
 from csrecover.io.formats import pictures, zarrs
 from csrecover.io.formats.base import Holds, Source
-from csrecover.io.guards import reading
 from csrecover.io.levels import as_picture, for_display
 from csrecover.io.metadata import Picture, Stack, unlabelled
 from csrecover.io.names import split_variable, suffix_of
-from csrecover.io.registry import WRITTEN, format_for, format_of, holds_of, suffixes_with
-
-SUFFIXES = tuple(WRITTEN)
+from csrecover.io.registry import (
+    ARRAY_SUFFIXES,
+    PICTURE_SUFFIXES,
+    SUFFIXES,
+    format_for,
+    format_of,
+    holds_of,
+    opening,
+    suffixes_where,
+)
 
 
 def read_stack(
@@ -40,13 +39,12 @@ def read_stack(
 
     Of a video or an animation this is the first frame, or with `all_frames` the time series.
     """
-    path, part = split_variable(name)
-    with reading(path):
-        stack = _read(Source(path, part, all_frames), prefer)
+    with opening(name, all_frames) as source:
+        stack = _read(source, prefer)
     kinds = "biufc" if allow_complex else "biuf"
     if stack.values.dtype.kind not in kinds or not stack.values.ndim or not stack.values.size:
         found = f"shape {stack.values.shape} of {stack.values.dtype}"
-        raise InputError(f"{path}: holds {found}; an image is an array of real numbers")
+        raise InputError(f"{source.path}: holds {found}; an image is an array of real numbers")
     return stack
 
 
@@ -104,7 +102,8 @@ def output_type(path: Path, like: Stack, as_float: bool = False) -> np.dtype[Any
     if dtype.kind == "c":
         if Holds.COMPLEX not in holds:
             # Files of arrays come first, since other programs read them most easily.
-            names = sorted(suffixes_with(Holds.COMPLEX), key=lambda s: s not in ARRAY_SUFFIXES)
+            able = suffixes_where(lambda format: Holds.COMPLEX in format.holds)
+            names = sorted(able, key=lambda suffix: suffix not in ARRAY_SUFFIXES)
             raise InputError(f"{path}: complex values need one of {', '.join(names)}")
         return np.dtype(np.complex64 if dtype.itemsize == 8 or as_float else np.complex128)
     if as_float and Holds.FLOATS not in holds:
@@ -124,3 +123,8 @@ def write_stack(path: Path, values: Array, like: Stack, note: str) -> None:
         format.write_array(path, values.T if is_reversed else values)
     else:
         pictures.write(path, format, *for_display(path, values, like))
+
+
+def write_image(path: str | Path, pixels: Array, like: Picture) -> None:
+    """Write pixels given in `like`'s units, with its depth, alpha and metadata where they fit."""
+    pictures.write(Path(path), format_for(Path(path), PICTURE_SUFFIXES), pixels, like)

@@ -15,10 +15,10 @@ from csrecover.errors import InputError
 from csrecover.imaging.layout import fill_missing
 from csrecover.imaging.reconstruction import inpaint
 from csrecover.imaging.reconstruction.slices import Slice, Slices
-from csrecover.io.formats import images
 from csrecover.io.masks import read_mask
 from csrecover.io.metadata import Stack
 from csrecover.io.outputs import carries_position, check_writable, stripped
+from csrecover.io.registry import PICTURE_SUFFIXES
 from csrecover.io.stacks import output_type, write_stack
 from csrecover.pipeline.request import Outcome, Plan, Request, Storage
 from csrecover.pipeline.restoration import read_input
@@ -38,7 +38,7 @@ class InpaintRequest(Request):
         good = ~np.isnan(values)
         hidden = good & (stack.hidden is not None and _broadcast_mask(stack.hidden, stack, name))
         if self.mask:
-            given = read_mask(self.mask, self.invert_mask, soft=images.SUFFIXES)
+            given = read_mask(self.mask, self.invert_mask, soft=PICTURE_SUFFIXES)
             good &= _broadcast_mask(given, stack, self.mask)
         elif stack.hidden is not None:
             good &= ~hidden
@@ -68,7 +68,7 @@ class InpaintRequest(Request):
             gps = carries_position(target, stack)
             return {"output": target, "missing": 1 - good.mean(), "gps": gps}
 
-        is_picture = target.suffix.lower() in images.SUFFIXES
+        is_picture = target.suffix.lower() in PICTURE_SUFFIXES
         dtype = output_type(target, stack) if is_picture else np.dtype(float)
         return Plan(task, finish, name, Storage(stack, dtype))
 

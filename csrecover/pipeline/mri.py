@@ -12,15 +12,15 @@ from csrecover.errors import InputError, naming
 from csrecover.imaging.mri import coil_maps
 from csrecover.imaging.mri.kspace_stack import as_kspace_stack, broadcast
 from csrecover.imaging.reconstruction.options import as_options
-from csrecover.io.arrays import ARRAY_SUFFIXES, array_format, is_vector, read_dense
+from csrecover.io.arrays import array_format, is_vector, read_dense
 from csrecover.io.axes import as_complex, has_parts, picked
 from csrecover.io.formats import cfl
 from csrecover.io.masks import read_mask
 from csrecover.io.names import split_variable, suffix_of
+from csrecover.io.registry import ARRAY_SUFFIXES, SUFFIXES
 from csrecover.io.scans import bart
 from csrecover.io.scans.readouts import RawScan, across_readout
 from csrecover.io.scans.scanners import read_raw_scan
-from csrecover.io.stacks import SUFFIXES
 from csrecover.pipeline.kspace_axes import Arrangement, arranged
 from csrecover.pipeline.reconstruction import Layout, ScanRequest
 from csrecover.pipeline.request import Plan

@@ -12,10 +12,11 @@ from csrecover.errors import InputError, naming
 from csrecover.imaging import psf as shapes
 from csrecover.imaging.deblurring.blur import BlurModel
 from csrecover.imaging.psf.measured import displacement, pedestal, prepare_psf, resampled
+from csrecover.io.formats.base import Holds
 from csrecover.io.formats.fits import sky_steps
-from csrecover.io.formats.images import EIGHT_BIT_SUFFIXES
 from csrecover.io.metadata import Picture, Stack, unlabelled
 from csrecover.io.outputs import check_writable
+from csrecover.io.registry import holds_of
 from csrecover.io.stacks import read_grey, write_stack
 from csrecover.io.units import MICROMETRE, convert, unit_name
 from csrecover.operators.blur import as_psf
@@ -91,7 +92,7 @@ def holds_fields(path: Path) -> bool:
 
 def check_psf_name(path: Path) -> None:
     check_writable(path, unlabelled(np.ones((5, 5))))
-    if path.suffix.lower() in (*EIGHT_BIT_SUFFIXES, ".zarr"):
+    if not holds_of(path) & (Holds.FLOATS | Holds.SIXTEEN_BITS) or path.suffix.lower() == ".zarr":
         raise InputError(f"{path}: this format would spoil a PSF; use .png, .tif, .npy or .fits")
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._warnings import collecting
 from csrecover.imaging.reconstruction.slices import Slices
-from csrecover.io.arrays import ARRAY_SUFFIXES
-from csrecover.io.formats.images import INTEGER_SUFFIXES
+from csrecover.io.formats.base import Holds
 from csrecover.io.metadata import Picture, Stack, unlabelled
 from csrecover.io.outputs import check_writable
+from csrecover.io.registry import ARRAY_SUFFIXES, holds_of
 from csrecover.io.stacks import write_stack
 from csrecover.pipeline.request import Outcome, Plan, Request
 from csrecover.plots.before_after import draw_pair
@@ -43,7 +43,7 @@ class Layout:
         low, high = np.quantile(real, _DISPLAY_QUANTILES).tolist()
         x = x if suffix in ARRAY_SUFFIXES else real
         like = self._stack(x)
-        if suffix in INTEGER_SUFFIXES:
+        if Holds.FLOATS not in holds_of(path):
             low = min(low, 0)
             x = (x - low) * (255 / (high - low or 1))
             like = self._stack(x, picture=Picture(np.zeros(x.shape, np.uint8)))

@@ -11,8 +11,9 @@ from csrecover._checks import Array
 from csrecover._progress import Progress
 from csrecover.errors import InputError
 from csrecover.imaging.task import Whole
-from csrecover.io.arrays import check_array_suffix, read_array, read_dense, write_array
+from csrecover.io.arrays import read_array, read_dense, write_array
 from csrecover.io.axes import as_complex, has_parts
+from csrecover.io.registry import ARRAY_SUFFIXES, format_for
 from csrecover.pipeline.request import Outcome, Plan, Request
 from csrecover.result import Result
 from csrecover.sparse.recovery import recover
@@ -33,7 +34,7 @@ class RecoverRequest(Request):
     INPUTS: ClassVar = ("matrix", *_VARIABLES, "truth")
 
     def outputs(self, name: str, target: Path) -> list[Path | None]:
-        check_array_suffix(target)
+        format_for(target, ARRAY_SUFFIXES)
         if self.plot and self.plot.suffix.lower() not in _PLOT_SUFFIXES:
             endings = ", ".join(_PLOT_SUFFIXES)
             raise InputError(f"{self.plot}: a plot's name must end in one of {endings}")

@@ -16,7 +16,8 @@ from csrecover.imaging.task import Task
 from csrecover.io.metadata import Stack
 from csrecover.io.names import split_variable, suffix_of
 from csrecover.io.places import protect
-from csrecover.io.stacks import SUFFIXES, result_name
+from csrecover.io.registry import SUFFIXES
+from csrecover.io.stacks import result_name
 
 
 class Outcome(NamedTuple):

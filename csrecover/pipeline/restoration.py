@@ -22,11 +22,12 @@ from csrecover.imaging.options import RestorationOptions
 from csrecover.imaging.tiles.task import Tiles
 from csrecover.imaging.tiles.tiling import Tiling
 from csrecover.io.axes import with_axes
-from csrecover.io.formats.images import INTEGER_SUFFIXES, TIFF_SUFFIXES
+from csrecover.io.formats.base import Holds
 from csrecover.io.masks import read_mask
 from csrecover.io.metadata import Stack
 from csrecover.io.names import split_variable
 from csrecover.io.outputs import carries_position, check_writable, stripped
+from csrecover.io.registry import holds_of
 from csrecover.io.stacks import output_type, read_stack, write_stack
 from csrecover.pipeline.cluster import connect
 from csrecover.pipeline.noise_files import read_noise
@@ -167,7 +168,7 @@ class RestorationRequest(Request):
 
     def _read(self, name: str, target: Path) -> tuple[Stack, Stack | None]:
         """The input and its truth, once the target is known to be able to hold the result."""
-        all_frames = target.suffix.lower() not in INTEGER_SUFFIXES
+        all_frames = Holds.FLOATS in holds_of(target)
         stack = read_input(name, allow_complex=self.READS_COMPLEX, all_frames=all_frames)
         stack = with_axes(stack, self.axes) if self.axes else stack
         stack = stripped(stack) if self.strip_metadata else stack
@@ -176,7 +177,7 @@ class RestorationRequest(Request):
         return stack, None if truth_path is None else read_truth(truth_path, stack)
 
     def _write(self, target: Path, result: Array, stack: Stack, frames: Sequence[Any]) -> None:
-        if stack.nodata is not None and stack.tiff and target.suffix.lower() in TIFF_SUFFIXES:
+        if stack.nodata is not None and stack.tiff and Holds.TIFF_TAGS in holds_of(target):
             result[stack.values == stack.nodata] = stack.nodata  # as its tag still says
         history = self.history(frames)
         if self.mask is not None:

@@ -11,7 +11,8 @@ import zarr
 from PIL import Image
 
 from csrecover import InputError
-from csrecover.io.stacks import SUFFIXES, read_stack
+from csrecover.io.registry import SUFFIXES
+from csrecover.io.stacks import read_stack
 
 resource = pytest.importorskip("resource")
 QUICK = ("--psf", "gaussian:1", "--prior", "tv", "--no-linear")

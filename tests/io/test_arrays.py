@@ -9,7 +9,8 @@ import scipy.io
 from scipy import sparse
 
 from csrecover import InputError
-from csrecover.io.arrays import ARRAY_SUFFIXES, read_array, write_array
+from csrecover.io.arrays import read_array, write_array
+from csrecover.io.registry import ARRAY_SUFFIXES
 
 TABLE = [[1.5, -0.25, 3.0], [1234.5, 0.0, 2e-5]]
 CLEAN = "1.5,-0.25,3\n1234.5,0,2e-5\n"

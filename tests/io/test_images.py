@@ -9,8 +9,7 @@ from PIL import Image, ImageOps
 
 from csrecover import InputError
 from csrecover.io.atomic import replacing
-from csrecover.io.formats.images import write_image
-from csrecover.io.stacks import read_image
+from csrecover.io.stacks import read_image, write_image
 from csrecover.pipeline.psfs import read_psf
 
 PIXELS = np.random.default_rng(0).integers(2**16, size=(6, 9, 4), dtype=np.uint16)

@@ -22,11 +22,10 @@ def compressive_imaging(
     import numpy as np
 
     from csrecover.experiments import compressive
-    from csrecover.io.formats.images import write_image
     from csrecover.io.metadata import Picture, as_rgb
     from csrecover.io.places import protect
     from csrecover.io.samples import find_picture
-    from csrecover.io.stacks import read_image
+    from csrecover.io.stacks import read_image, write_image
 
     sample = find_picture(picture)
     if sample.note:

@@ -109,8 +109,8 @@ def _write_pictures(out: Path, name: str, trials: list["Trial"], original: "Pict
     """At the original's depth if they have its shape, and otherwise in 8 bits."""
     import numpy as np
 
-    from csrecover.io.formats.images import write_image
     from csrecover.io.metadata import Picture
+    from csrecover.io.stacks import write_image
 
     is_alike = original.pixels.shape == trials[0].estimate.shape
     like = original if is_alike else Picture(np.zeros(1, np.uint8))

@@ -8,14 +8,13 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.io.formats.base import Holds
 from csrecover.io.formats.fits import FITS
 from csrecover.io.guards import warn_about
-from csrecover.io.registry import suffixes_with
+from csrecover.io.registry import PICTURE_SUFFIXES
 from csrecover.io.scans.projections import CONE_BEAM, Frames, Projections
 from csrecover.io.stacks import read_stack
 
-_SUFFIXES = (*suffixes_with(Holds.PICTURE), *FITS.suffixes, ".npy", ".dcm", ".mrc", ".pgm")
+_SUFFIXES = (*PICTURE_SUFFIXES, *FITS.suffixes, ".npy", ".dcm", ".mrc", ".pgm")
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
 _FIELDS = {
     "flat": r"flat|white|bright|gain|(?<![a-z])(ff|ob|ref|io|open_?beam)(?![a-z])",

@@ -1,12 +1,9 @@
 """K-space from a scanner's own file."""
 
 from csrecover.errors import InputError
-from csrecover.io.formats.base import Source
 from csrecover.io.formats.hdf5 import HDF5, has_hdf5_signature, ismrmrd_groups, open_hdf5
 from csrecover.io.formats.unread import TWIX
-from csrecover.io.guards import reading
-from csrecover.io.names import split_variable
-from csrecover.io.registry import format_of
+from csrecover.io.registry import format_of, opening
 from csrecover.io.scans.ismrm import read_ismrmrd
 from csrecover.io.scans.readouts import RawScan, assemble
 from csrecover.io.scans.siemens import read_twix
@@ -14,9 +11,8 @@ from csrecover.io.scans.siemens import read_twix
 
 def read_raw_scan(name: str, slices: str | None) -> RawScan | None:
     """None for a file that holds plain arrays."""
-    path, part = split_variable(name)
-    source = Source(path)
-    with reading(path):
+    with opening(name) as source:
+        path, part = source.path, source.part
         if (format := format_of(source)) is TWIX:
             return assemble(*read_twix(path), slices)
         is_hdf5 = format is HDF5 and has_hdf5_signature(source)

@@ -11,9 +11,7 @@ from csrecover.io.formats import zarrs
 from csrecover.io.formats.base import Source
 from csrecover.io.formats.hdf5 import HDF5, open_hdf5
 from csrecover.io.formats.mrc import MRC, mapped_values, tilt_angles
-from csrecover.io.guards import reading
-from csrecover.io.names import split_variable
-from csrecover.io.registry import format_of
+from csrecover.io.registry import format_of, opening
 from csrecover.io.scans.data_exchange import read_data_exchange
 from csrecover.io.scans.folders import read_fields, read_folder
 from csrecover.io.scans.nexus import read_nexus
@@ -30,9 +28,8 @@ _HELTOMO_UNIT = "mm"
 
 def open_projections(name: str, prefer: tuple[str, ...]) -> Projections:
     """Among several variables, one in `prefer` is taken."""
-    path, part = split_variable(name)
-    source = Source(path, part)
-    with reading(path):
+    with opening(name) as source:
+        path = source.path
         if path.is_dir() and not zarrs.is_store(path):
             return read_folder(path)
         format = format_of(source)
@@ -41,21 +38,20 @@ def open_projections(name: str, prefer: tuple[str, ...]) -> Projections:
             views = Frames(values) if values.ndim == 3 else Frames(values, None)
             angles = None if (tilts := tilt_angles(path)) is None else Angles(tilts)
             return Projections(views, angles, no_angles="it has no .tlt file")
-        if format is HDF5 and part is None:
+        if format is HDF5 and source.part is None:
             file = open_hdf5(path)
             if scan := read_data_exchange(file) or read_nexus(path, file):
                 return scan
         if format.variables:
-            return _from_variables(path, part, prefer)
+            return _from_variables(path, source.part, prefer)
     return Projections(open_frames(name, prefer))
 
 
 def open_frames(name: str, prefer: tuple[str, ...]) -> Frames:
-    path, part = split_variable(name)
-    with reading(path):
-        if path.is_dir() and not zarrs.is_store(path):
-            return read_fields(path)
-        if format_of(source := Source(path, part)).variables:
+    with opening(name) as source:
+        if source.path.is_dir() and not zarrs.is_store(source.path):
+            return read_fields(source.path)
+        if format_of(source).variables:
             return Frames(_dense(open_variable(source, prefer)), None)
     stack = read_stack(name)
     if stack.picture and stack.values.ndim == 3:
@@ -64,10 +60,9 @@ def open_frames(name: str, prefer: tuple[str, ...]) -> Frames:
 
 
 def read_angles(name: str) -> Angles:
-    path, part = split_variable(name)
-    with reading(path):
-        variables = variables_of(Source(path, part))
-        key = chosen(variables, part, _ANGLES, path)
+    with opening(name) as source:
+        variables = variables_of(source)
+        key = chosen(variables, source.part, _ANGLES, source.path)
         return Angles.stated(_dense(loaded(variables[key].open())), variables[key].unit, key)
 
 
