@@ -16,7 +16,7 @@ from picture_data import run_parts
 from scipy import fft, ndimage
 
 import csrecover as cs
-from csrecover.io.formats.cfl import read_cfl, write_cfl
+from csrecover.io.formats.bart import read_cfl, write_cfl
 
 ROWS = [("brain", "points", 1), ("brain", "lines", 1), ("brain_folded", "lines", 2)]
 SPIRAL = (260, 360)

@@ -16,7 +16,7 @@ from scipy import ndimage
 from skimage import color
 
 import csrecover as cs
-from csrecover.io.samples import find_picture
+from csrecover.io.sample_pictures import find_picture
 from csrecover.io.stacks import read_image
 
 

@@ -31,7 +31,7 @@ from scipy.special import log_softmax, softmax
 from sklearn.neural_network import MLPRegressor
 
 from csrecover.imaging.psf.blind.choice import order
-from csrecover.imaging.psf.blind.features import Features
+from csrecover.imaging.psf.blind.features import KernelFeatures
 from csrecover.imaging.psf.blind.gain_model import WEIGHTS_FILE, outlook
 
 NETWORKS, UNITS, PENALTY, STEPS = 20, 16, 6, 200
@@ -69,7 +69,7 @@ def fit(cases):
     X = np.concatenate([case.features for case in cases])
     Y = np.concatenate([targets(case) for case in cases])
     weights = np.array([weight_of(case) for case in cases for _ in case.gains])
-    is_refuted = (Y[:, 0] < -0.99 * LOSS) & (X[:, Features._fields.index("matched")] < 0)
+    is_refuted = (Y[:, 0] < -0.99 * LOSS) & (X[:, KernelFeatures._fields.index("matched")] < 0)
     weights = weights * np.where(is_refuted, REFUTED_WEIGHT, 1)
     known = ~np.isnan(Y[:, 0])
     X, Y, weights = X[known], Y[known], weights[known] / weights[known].mean()
@@ -151,7 +151,7 @@ def main(data, cache):
     for least in (-0.1, 0, 0.1):
         table("Left out", cases, left_out, least)
     table("As fitted", cases, [choice_of(case, final) for case in cases], 0)
-    WEIGHTS_FILE.write_text(json.dumps({"features": Features._fields, **final}) + "\n")
+    WEIGHTS_FILE.write_text(json.dumps({"features": KernelFeatures._fields, **final}) + "\n")
 
 
 if __name__ == "__main__":

@@ -22,9 +22,9 @@ import csrecover as cs
 from csrecover._progress import silent
 from csrecover.imaging.psf.blind.candidates import candidates
 from csrecover.imaging.psf.blind.estimate import best_view
-from csrecover.imaging.psf.blind.features import Features, measure
+from csrecover.imaging.psf.blind.features import KernelFeatures, measure
+from csrecover.imaging.psf.blind.framing import halved, width
 from csrecover.imaging.psf.blind.inputs import as_picture
-from csrecover.imaging.psf.blind.kernels import halved, width
 from csrecover.imaging.psf.blind.views import Area, window_of
 
 LABELS = json.loads(Path(__file__).with_name("blind_labels.json").read_text())
@@ -40,7 +40,7 @@ class Case(NamedTuple):
     group: str  # the real set, or "simulated"
     scene: str
     has_sharp_part: bool
-    features: list[Features]  # of each kernel
+    features: list[KernelFeatures]  # of each kernel
     gains: list[float]  # in dB, by `cs.deblur` with each kernel; NaN if it was not tried
 
 

@@ -19,9 +19,9 @@ from .imaging.denoising import estimate_noise as estimate_noise
 from .imaging.denoising import measure_noise as measure_noise
 from .imaging.denoising.jobs import DenoiseSettings as DenoiseSettings
 from .imaging.noise import NoiseModel as NoiseModel
+from .imaging.psf.blind.estimate import PsfCandidate as PsfCandidate
 from .imaging.psf.blind.estimate import estimate_psf as estimate_psf
-from .imaging.psf.blind.ranking import PsfCandidate as PsfCandidate
-from .imaging.psf.blind.ranking import psf_candidates as psf_candidates
+from .imaging.psf.blind.estimate import psf_candidates as psf_candidates
 from .imaging.psf.measured import prepare_psf as prepare_psf
 from .imaging.reconstruction import inpaint as inpaint
 from .imaging.reconstruction import reconstruct as reconstruct

@@ -1,5 +1,6 @@
 """Checks that public functions run on their arguments. Inner code trusts what they return."""
 
+import importlib
 import math
 import operator
 from collections.abc import Iterable
@@ -135,3 +136,14 @@ def as_limits(bounds: Any, name: str) -> tuple[Array, Array]:
         f"{name} must be (lower, upper), each a number, an array or None, "
         f"with lower <= upper; found {bounds!r}"
     )
+
+
+def require(module: str, extra: str, purpose: str) -> Any:
+    """The imported module, or an error that says which extra `purpose` needs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs an extra: run pip install '.[{extra}]' in csrecover's clone, "
+            f"or pip install 'FILE.whl[{extra}]' on its wheel"
+        ) from None

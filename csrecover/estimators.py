@@ -9,8 +9,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from csrecover._checks import Array, as_count, as_number
-from csrecover._extras import require
+from csrecover._checks import Array, as_count, as_number, require
 from csrecover._warnings import ignoring, warn
 from csrecover.errors import ConvergenceWarning, InputError
 from csrecover.sparse.recovery import recover_path

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from csrecover._extras import require
+from csrecover._checks import require
 
 
 def view(

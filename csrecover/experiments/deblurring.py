@@ -13,7 +13,7 @@ import numpy as np
 
 from csrecover import metrics
 from csrecover._checks import Array, as_count, as_number
-from csrecover.experiments.trials import SOLVERS, Report, Trial, check_methods, quiet, solve
+from csrecover.experiments.trials import SOLVERS, Status, Trial, check_methods, quiet, solve
 from csrecover.io.metadata import Picture, as_rgb
 from csrecover.monotone.methods import METHODS
 from csrecover.operators import Blur, Operator, Wavelet
@@ -61,7 +61,7 @@ def degrade(truth: Array, psf: Array | None = None, noise: float = 2**0.5, seed:
 def run(
     scene: Scene,
     methods: Iterable[str] = SOLVERS + PRIORS,
-    report: Report = quiet,
+    report: Status = quiet,
     *,
     mu: float = MU,
     wavelet: str = "haar",

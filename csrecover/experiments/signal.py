@@ -10,7 +10,7 @@ import numpy as np
 from csrecover import metrics
 from csrecover._checks import Array, as_count, as_number
 from csrecover.errors import InputError
-from csrecover.experiments.trials import SOLVERS, Report, Trial, check_methods, quiet, solve
+from csrecover.experiments.trials import SOLVERS, Status, Trial, check_methods, quiet, solve
 from csrecover.operators import Gaussian
 from csrecover.plots.style import figure
 
@@ -42,7 +42,7 @@ def spikes(
 
 
 def run(
-    problem: Spikes, methods: Iterable[str] = SOLVERS, report: Report = quiet, **options: Any
+    problem: Spikes, methods: Iterable[str] = SOLVERS, report: Status = quiet, **options: Any
 ) -> list[Trial]:
     """Each method's solve of the problem. `options` go to `recover`."""
     trials = []

@@ -15,7 +15,7 @@ from csrecover.sparse.recovery import recover
 
 SOLVERS = ("hsg-v", "hddm", "sgcs")
 WARM_UP = 3  # iterations of an untimed solve, which keeps compiling out of the times
-Report = Callable[[str], None]
+Status = Callable[[str], None]  # is given a line that says what is running
 
 
 def quiet(_: str) -> None:
@@ -62,7 +62,7 @@ def solve(
     y: Array,
     mu: float,
     method: str,
-    report: Report,
+    report: Status,
     watch: Callable[[Array], object] = lambda _: None,
     **options: Any,
 ) -> tuple[Result, float]:

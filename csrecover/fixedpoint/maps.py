@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from csrecover._checks import Array, as_array
 from csrecover.errors import InputError
+from csrecover.operators.adjoints import check_adjoint
 from csrecover.operators.base import Operator, as_operator
-from csrecover.operators.diagnostics import check_adjoint
 
 Map = Callable[[Array], Array]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._extras import require
+from csrecover._checks import require
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
 from csrecover.io.atomic import resolved, writing

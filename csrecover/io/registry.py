@@ -17,7 +17,7 @@ from csrecover.io.names import split_variable, suffix_of
 # earlier wins. A module for which neither matters need not be named here.
 _ORDER = (
     *("png", "stills", "tiffs", "fits", "tile_store", "nifti", "mrc"),
-    *("npy", "matlab", "cfl", "market", "text", "dicom", "hdf5", "clips"),
+    *("npy", "matlab", "bart", "market", "text", "dicom", "hdf5", "clips"),
 )
 
 

@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._checks import Array
-from csrecover._extras import require
+from csrecover._checks import Array, require
 from csrecover.errors import InputError
 from csrecover.io.atomic import copy_permissions, resolved, write_text, writing
 from csrecover.io.formats import zarrs

@@ -411,22 +411,16 @@ class _Product(Operator):
     @cached_property
     def _basis_level(self) -> float:
         """c, if the right factor R has RRᴴ = c·I and the left one solves exactly; otherwise 0."""
-        drops_part = self.left.real_input and self.right.dtype.kind == "c"
-        return (
-            self.right._row_spectrum.level
-            if not drops_part and self.left._solves_exactly()
-            else 0.0
-        )
+        return self.right._row_spectrum.level if self._can_leave_to(self.left) else 0.0
 
     @cached_property
     def _isometry_level(self) -> float:
         """c, if the left factor L has LᴴL = c·I and the right one solves exactly; otherwise 0."""
+        return self.left._column_spectrum.level if self._can_leave_to(self.right) else 0.0
+
+    def _can_leave_to(self, factor: Operator) -> bool:
         drops_part = self.left.real_input and self.right.dtype.kind == "c"
-        return (
-            self.left._column_spectrum.level
-            if not drops_part and self.right._solves_exactly()
-            else 0.0
-        )
+        return not drops_part and factor._solves_exactly()
 
     def _for_left(self, x: Array) -> Array:
         return self.right.forward(x).reshape(self.left.in_shape)

@@ -77,11 +77,13 @@ class Gram:
         return adjoint(inverse(y)) if self._is_wide else inverse(adjoint(y))
 
 
-def conjugate_gradients(normal: Map, b: Array, damping: float, goal: float) -> tuple[Array, bool]:
+def conjugate_gradients(
+    normal: Map, b: Array, damping: float, goal: float, steps: int = _LIMITS.steps
+) -> tuple[Array, bool]:
     """x with ‖b − (AᴴA + damping·I)x‖ ≤ goal (Hestenes and Stiefel, 1952), and if it got there."""
     x, residual, direction = np.zeros_like(b), b.copy(), b.copy()
     square = real_dot(b, b)
-    for _ in range(_LIMITS.steps):
+    for _ in range(steps):
         if not square > goal * goal:
             break
         image = normal(direction).reshape(b.shape) + damping * direction

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csrecover._checks import Array, as_array, as_count, as_number, as_shape
-from csrecover._extras import require
+from csrecover._checks import Array, as_array, as_count, as_number, as_shape, require
 from csrecover._threads import threads_for
 from csrecover.errors import InputError
 from csrecover.operators.base import Operator

@@ -13,15 +13,15 @@ from csrecover._warnings import collecting
 from csrecover.errors import InputError, naming
 from csrecover.imaging.deblurring import deblur
 from csrecover.imaging.layout import busiest_part, fill_missing
+from csrecover.imaging.psf.blind.estimate import candidates_in
 from csrecover.imaging.psf.blind.inputs import as_region
-from csrecover.imaging.psf.blind.ranking import candidates_in
 from csrecover.imaging.psf.blind.views import window_of
 from csrecover.imaging.reconstruction.slices import Slice, Slices
 from csrecover.pipeline.deblur import default_linear, only_picture
 from csrecover.pipeline.psfs import is_named, write_psf
 from csrecover.pipeline.request import Outcome, Plan, Request
 from csrecover.pipeline.restoration import read_input
-from csrecover.plots.candidates import draw_sheet
+from csrecover.plots.before_after import draw_sheet
 
 _CROP = 360  # pixels: enough to judge by, and quick to restore
 _MOST_CANDIDATES = 9

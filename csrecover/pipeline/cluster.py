@@ -9,8 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from csrecover._checks import as_count
-from csrecover._extras import require
+from csrecover._checks import as_count, require
 from csrecover.errors import InputError
 
 _PATIENCE = 2.0  # seconds between looks at whether there are workers

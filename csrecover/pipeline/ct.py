@@ -26,7 +26,7 @@ from csrecover.io.scans.projections import (
     VIEW,
     Angles,
     Frames,
-    Projections,
+    RawProjections,
 )
 from csrecover.io.scans.tomography import open_frames, open_projections, read_angles
 from csrecover.pipeline.reconstruction import Layout, ScanRequest
@@ -123,7 +123,7 @@ def _length(frames: Frames, axis: str) -> int:
 
 
 def _rays(
-    source: str, scan: Projections, given: CtRequest, picks: list[int] | None
+    source: str, scan: RawProjections, given: CtRequest, picks: list[int] | None
 ) -> tuple[Any, Any, Any]:
     """The views as (view, slice, detector), and the flat and dark fields, at the picked slices."""
     is_single = len(picks or ()) == 1

@@ -147,7 +147,7 @@ class DeblurRequest(RestorationRequest):
     ) -> BlurModel:
         options = self.options
         if self.candidate:
-            from csrecover.imaging.psf.blind.ranking import candidates_in
+            from csrecover.imaging.psf.blind.estimate import candidates_in
 
             found = candidates_in(frame, options.psf_size, options.region, options.blur, progress)
             return BlurModel.among(found, self.candidate)

@@ -15,11 +15,10 @@ from csrecover.errors import InputError
 from csrecover.imaging.layout import fill_missing
 from csrecover.imaging.reconstruction import inpaint
 from csrecover.imaging.reconstruction.slices import Slice, Slices
-from csrecover.io.masks import read_mask
 from csrecover.io.metadata import Stack
 from csrecover.io.outputs import carries_position, check_writable, stripped
 from csrecover.io.registry import PICTURE_SUFFIXES
-from csrecover.io.stacks import output_type, write_stack
+from csrecover.io.stacks import output_type, read_mask, write_stack
 from csrecover.pipeline.request import Outcome, Plan, Request, Storage
 from csrecover.pipeline.restoration import read_input
 

@@ -14,13 +14,12 @@ from csrecover.imaging.mri.kspace_stack import as_kspace_stack, broadcast
 from csrecover.imaging.reconstruction.options import as_options
 from csrecover.io.arrays import array_format, is_vector, read_dense
 from csrecover.io.axes import as_complex, has_parts, picked
-from csrecover.io.formats import cfl
-from csrecover.io.masks import read_mask
+from csrecover.io.formats import bart
 from csrecover.io.names import split_variable, suffix_of
 from csrecover.io.registry import ARRAY_SUFFIXES, SUFFIXES
-from csrecover.io.scans import bart
 from csrecover.io.scans.readouts import RawScan, across_readout
 from csrecover.io.scans.scanners import read_raw_scan
+from csrecover.io.stacks import read_mask
 from csrecover.pipeline.kspace_axes import Arrangement, arranged
 from csrecover.pipeline.reconstruction import Layout, ScanRequest
 from csrecover.pipeline.request import Plan
@@ -75,7 +74,7 @@ class MriRequest(ScanRequest):
         layout = scan.layout
         if target.suffix.lower() == ".cfl" and scan.bart_axes is not None:
             frames, (across, *space) = stack.encoding.frames or 1, scan.bart_axes
-            padded = (-1, frames, *stack.encoding.shape, *[1] * (cfl.AXES - 4))
+            padded = (-1, frames, *stack.encoding.shape, *[1] * (bart.AXES - 4))
             places = [across, bart.FRAMES, *space]
             layout = Layout(lambda x: np.moveaxis(x.reshape(padded), range(4), places))
         baseline = "zero-filled" if scan.trajectory is None else "gridded"
@@ -216,7 +215,7 @@ def _read_density(name: str, bart_axes: list[int] | None) -> Array:
 def _read_noise_scan(name: str) -> Array:
     noise = read_dense(name, prefer=("noise_scan", "noise"))
     if _is_cfl(name):
-        return np.moveaxis(cfl.with_all_axes(noise), bart.COILS, 0)
+        return np.moveaxis(bart.with_all_axes(noise), bart.COILS, 0)
     return as_complex(noise) if noise.ndim > 2 and has_parts(noise) else noise
 
 

@@ -16,9 +16,13 @@ from csrecover.imaging.deblurring.blur import BlurModel
 from csrecover.imaging.deblurring.jobs import DeblurJob
 from csrecover.imaging.deblurring.tiling import plan_tiles
 from csrecover.imaging.frames import Frame
-from csrecover.imaging.psf.blind.estimate import find_psf
+from csrecover.imaging.psf.blind.estimate import (
+    PsfCandidate,
+    as_candidates,
+    candidates_in,
+    find_psf,
+)
 from csrecover.imaging.psf.blind.inputs import as_region
-from csrecover.imaging.psf.blind.ranking import PsfCandidate, as_candidates, candidates_in
 from csrecover.imaging.psf.blind.views import window_of
 from csrecover.io.names import split_variable
 from csrecover.io.places import reads_other_files

@@ -23,12 +23,11 @@ from csrecover.imaging.tiles.task import Tiles
 from csrecover.imaging.tiles.tiling import Tiling
 from csrecover.io.axes import with_axes
 from csrecover.io.formats.base import Holds
-from csrecover.io.masks import read_mask
 from csrecover.io.metadata import Stack
 from csrecover.io.names import split_variable
 from csrecover.io.outputs import carries_position, check_writable, stripped
 from csrecover.io.registry import holds_of
-from csrecover.io.stacks import output_type, read_stack, write_stack
+from csrecover.io.stacks import output_type, read_mask, read_stack, write_stack
 from csrecover.pipeline.cluster import connect
 from csrecover.pipeline.noise_files import read_noise
 from csrecover.pipeline.report import source_name

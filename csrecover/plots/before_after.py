@@ -1,7 +1,8 @@
-"""The figure of an image before and after its restoration."""
+"""Figures of an image before and after its restoration, with one kernel or several."""
 
 import dataclasses
 import functools
+import math
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ from csrecover.plots.noise import show_noise
 BYTES = 150e6  # that drawing takes
 _FIGURE_EDGE = 1000  # pixels; a larger image is cropped
 _DISPLAY_RANGE = (0.001, 0.999)  # the quantiles shown as black and white
+_COLUMNS, _INCHES = 3, 4.2  # of a contact sheet's panels; and the width of each
+_INSET = 0.2  # of a panel's width, that shows its kernel
 
 
 def draw(
@@ -114,3 +117,20 @@ def _show_psf(axes: Any, psf: Array) -> None:
     if psf.ndim == 4:
         flat = np.block([[*row] for row in psf])
     style.show_picture(axes, np.sqrt(flat.clip(0) / flat.max()), title, 1)
+
+
+def draw_sheet(
+    path: Path, crop: Array, restored: list[tuple[str, Array, Array]], white: float
+) -> None:
+    """A contact sheet: the `crop` as it is, and then each title with its result and its kernel."""
+    rows = math.ceil((len(restored) + 1) / _COLUMNS)
+    height = _INCHES * crop.shape[0] / crop.shape[1] + 0.55
+    with style.figure(path, _COLUMNS * _INCHES, rows * height, dpi=110) as canvas:
+        first, *others = canvas.subplots(rows, _COLUMNS, squeeze=False).flat
+        style.show_picture(first, crop, "the input\n", white)
+        for axes in others:
+            axes.set_axis_off()
+        for axes, (title, image, psf) in zip(others, restored, strict=False):
+            style.show_picture(axes, image, title, white)
+            inset = axes.inset_axes([0, 1 - _INSET, _INSET, _INSET], anchor="NW")
+            style.show_picture(inset, np.sqrt(psf / psf.max()), "", 1)

@@ -19,8 +19,8 @@ from csrecover._missing import LARGEST
 from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.monotone.methods import HSGV, METHODS, as_method
+from csrecover.operators.adjoints import check_adjoint
 from csrecover.operators.base import Operator, on_real_input, stacked_parts
-from csrecover.operators.diagnostics import check_adjoint
 from csrecover.result import Reason
 from csrecover.sparse import proximal
 from csrecover.sparse.design import Extended, as_design, products

@@ -16,9 +16,8 @@ from PIL import Image, ImageCms, PngImagePlugin
 
 from csrecover import InputError
 from csrecover.io.arrays import read_dense
-from csrecover.io.masks import read_mask
 from csrecover.io.outputs import check_writable
-from csrecover.io.stacks import read_image, read_stack, write_stack
+from csrecover.io.stacks import read_image, read_mask, read_stack, write_stack
 
 pytestmark = pytest.mark.filterwarnings("error")
 BYTES = np.random.default_rng(0).integers(256, size=(12, 16, 4), dtype=np.uint8)

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import csrecover as cs
 from csrecover.experiments import deblurring
-from csrecover.io.samples import bundled
+from csrecover.io.sample_pictures import bundled
 from csrecover.io.stacks import read_image
 from csrecover.monotone.methods import METHODS
 from csrecover.operators import Blur, Operator, ScrambledDCT, Wavelet

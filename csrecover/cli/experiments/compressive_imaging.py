@@ -24,7 +24,7 @@ def compressive_imaging(
     from csrecover.experiments import compressive
     from csrecover.io.metadata import Picture, as_rgb
     from csrecover.io.places import protect
-    from csrecover.io.samples import find_picture
+    from csrecover.io.sample_pictures import find_picture
     from csrecover.io.stacks import read_image, write_image
 
     sample = find_picture(picture)

@@ -91,7 +91,7 @@ def _find_pictures(
 ) -> list[Path]:
     """The originals' files, once it is sure that no result would overwrite an input or another."""
     from csrecover.io.places import protect
-    from csrecover.io.samples import CLASSICS, find_picture
+    from csrecover.io.sample_pictures import CLASSICS, find_picture
 
     samples = [find_picture(name) for name in names or CLASSICS]
     paths = list({sample.path.resolve(): sample.path for sample in samples}.values())

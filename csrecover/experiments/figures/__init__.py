@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from csrecover.experiments.figures import equations, fixed_points, pictures, recovery, scans
+from csrecover.experiments.figures import equations, fixed_points, imaging, recovery
 
 MAKERS: dict[str, Callable[[Path, bool], None]] = {
     maker.__name__: maker
@@ -21,9 +21,9 @@ MAKERS: dict[str, Callable[[Path, bool], None]] = {
         recovery.gap_against_products,
         fixed_points.fssm_table,
         fixed_points.shrinkage,
-        pictures.before_after,
-        pictures.sampling_rate,
-        scans.mri_example,
-        scans.ct_example,
+        imaging.before_after,
+        imaging.sampling_rate,
+        imaging.mri_example,
+        imaging.ct_example,
     )
 }

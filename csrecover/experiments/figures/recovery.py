@@ -11,7 +11,7 @@ from csrecover._warnings import ignoring
 from csrecover.errors import ConvergenceWarning
 from csrecover.experiments import deblurring, signal
 from csrecover.experiments.trials import SOLVERS, Trial
-from csrecover.io.samples import CLASSICS, bundled, find_picture
+from csrecover.io.sample_pictures import CLASSICS, bundled, find_picture
 from csrecover.io.stacks import read_image
 from csrecover.io.tables import write_table
 from csrecover.operators import Operator, Wavelet

@@ -24,7 +24,7 @@ from csrecover.imaging.ct.sinogram import (
 
 
 @dataclass(frozen=True)
-class _Coverage:
+class _Opposites:
     least_turn: float = 200  # degrees of views, from which enough lines are measured twice
     most_mismatch: float = 3.0  # degrees by which two views may fail to be opposite
     # A fan turns the other way if the mismatch of opposite rays then falls below this share.
@@ -42,7 +42,7 @@ class _CentreOfMass:
 
 
 @dataclass(frozen=True)
-class _Evidence:
+class _Contradiction:
     """When an estimate counts against the centre that was given, or the default one."""
 
     uncertainty: float = 1  # columns; an estimate that is less certain draws a warning
@@ -52,7 +52,7 @@ class _Evidence:
     from_default: float = 0.15  # columns; less does no visible harm
 
 
-_COVERAGE, _MASS, _EVIDENCE = _Coverage(), _CentreOfMass(), _Evidence()
+_OPPOSITES, _MASS, _CONTRADICTION = _Opposites(), _CentreOfMass(), _Contradiction()
 
 
 def measured_center(slices: list[RawSlice], geometry: Geometry) -> float:
@@ -81,7 +81,7 @@ def fitted_geometry(
         center = _required(estimate, geometry)
     elif center is None:
         center = _default_or_shown(geometry, estimate)
-    elif _contradicts(estimate, center, _EVIDENCE.from_given, geometry):
+    elif _contradicts(estimate, center, _CONTRADICTION.from_given, geometry):
         warn(
             f"the data put the axis near column {estimate.column:.1f}, not {center:g}, "
             'which would blur or double the edges; try center "auto"',
@@ -102,7 +102,7 @@ def _required(estimate: CenterEstimate, geometry: Geometry) -> float:
             "needs 200 degrees up to a whole turn, or for parallel rays an object inside the "
             "detector or two opposite views"
         )
-    if uncertainty > _EVIDENCE.uncertainty:
+    if uncertainty > _CONTRADICTION.uncertainty:
         warn(
             f"the axis, at column {column:.1f}, is known only to about {uncertainty:.0f} columns; "
             "the views span too small an angle, are noisy, or do not match the angles",
@@ -114,14 +114,14 @@ def _required(estimate: CenterEstimate, geometry: Geometry) -> float:
 def _contradicts(
     estimate: CenterEstimate, center: float, offset: float, geometry: Geometry
 ) -> bool:
-    least = offset + _EVIDENCE.deviations * estimate.uncertainty
+    least = offset + _CONTRADICTION.deviations * estimate.uncertainty
     return 0 < estimate.column < geometry.detectors - 1 and abs(estimate.column - center) > least
 
 
 def _default_or_shown(geometry: Geometry, estimate: CenterEstimate) -> float:
     """The middle column, unless the estimate clearly differs."""
     middle, shown = geometry.detectors // 2, estimate.column
-    if not _contradicts(estimate, middle, _EVIDENCE.from_default, geometry):
+    if not _contradicts(estimate, middle, _CONTRADICTION.from_default, geometry):
         return middle
     warn(
         f"the data put the axis near column {shown:.1f}, not {middle}, so that is used; "
@@ -142,16 +142,16 @@ def _estimate(sinogram: Array, geometry: Geometry) -> tuple[CenterEstimate, bool
     sinogram, geometry = sinogram[has_data], geometry._replace(angles=geometry.angles[has_data])
     angles, estimates, is_reversed = geometry.angles, [unknown], False
     is_whole = not any(truncated_ends(sinogram))
-    if geometry.turn >= _COVERAGE.least_turn:
+    if geometry.turn >= _OPPOSITES.least_turn:
         estimates.append(match_opposite_rays(sinogram, geometry))
         if geometry.fan:
             other = match_opposite_rays(sinogram, geometry._replace(angles=-angles))
-            is_better = other.mismatch < _COVERAGE.reversed_share * estimates[-1].mismatch
+            is_better = other.mismatch < _OPPOSITES.reversed_share * estimates[-1].mismatch
             if is_reversed := is_better and math.isfinite(other.uncertainty):
                 estimates[-1] = other
     elif not geometry.fan and not is_whole:
-        estimates.append(match_ends(sinogram, angles, _COVERAGE.most_mismatch))
-    is_settled = estimates[-1].uncertainty < _EVIDENCE.settled
+        estimates.append(match_ends(sinogram, angles, _OPPOSITES.most_mismatch))
+    is_settled = estimates[-1].uncertainty < _CONTRADICTION.settled
     if is_whole and not is_settled and (not geometry.fan or geometry.is_whole_turn):
         estimates.append(_by_centre_of_mass(sinogram, angles) or unknown)
     return min(estimates, key=lambda estimate: estimate.uncertainty), is_reversed

@@ -17,7 +17,7 @@ from csrecover.imaging.ct.ray_noise import robust_variance
 
 
 @dataclass(frozen=True)
-class _Detection:
+class _StripeTest:
     """When a scan counts as striped. Faint stripes are in all columns; single ones stand alone."""
 
     least_views: int = 8  # with fewer, too much of any object stands still
@@ -59,20 +59,20 @@ class _Separation:
     single: float = 2.0  # times the spike at its mirror image, from which one is a stripe
 
 
-_DETECTION, _SEPARATION = _Detection(), _Separation()
+_TEST, _SEPARATION = _StripeTest(), _Separation()
 _VARIANCE_ERROR = 2.0  # the relative error of `_variance` for n correlated values, times √n
 
 
 def find_stripes(sinogram: Array, variances: Array, geometry: Geometry) -> Array:
     """The variance of each column's offset. All are 0 if there are no stripes."""
     views, columns = sinogram.shape
-    if views < _DETECTION.least_views or geometry.widest_gap > _DETECTION.widest_gap:
+    if views < _TEST.least_views or geometry.widest_gap > _TEST.widest_gap:
         return np.zeros(columns)
     sinogram = sinogram[np.argsort(geometry.angles)]
     noise = 1 / np.sum(1 / variances, axis=0)
     mirrored = 2 * geometry.center - np.arange(columns)
     faint, single = _stripes_at(1, sinogram, noise, mirrored)
-    for width in _DETECTION.widths if not (faint or single.any()) else ():
+    for width in _TEST.widths if not (faint or single.any()) else ():
         faint = max(faint, _stripes_at(width, sinogram, noise, mirrored)[0])
     return faint + single
 
@@ -84,24 +84,24 @@ def _stripes_at(width: int, sinogram: Array, noise: Array, mirrored: Array) -> t
     """
     columns = len(mirrored)
     has_mirror = (mirrored >= 0) & (mirrored <= columns - 1)
-    if has_mirror.sum() < _DETECTION.least_columns * width:
+    if has_mirror.sum() < _TEST.least_columns * width:
         return 0.0, np.zeros(columns)
 
     curvature = ndimage.convolve1d(sinogram, _curvature_kernel(width), axis=1, mode="mirror")
-    sectors = np.array_split(curvature, _DETECTION.sectors)
+    sectors = np.array_split(curvature, _TEST.sectors)
     medians = np.array([np.median(sector, axis=0) for sector in sectors])
     chance = medians.var(axis=0, ddof=1) / len(medians)
-    chance = ndimage.uniform_filter1d(chance, _DETECTION.neighbourhood * width).clip(0)
+    chance = ndimage.uniform_filter1d(chance, _TEST.neighbourhood * width).clip(0)
     chance = (chance + _at(chance, mirrored, order=1)) / 2
 
     # The columns in which the object changes least show faint stripes best.
     still = medians.mean(axis=0)
     edges = ndimage.maximum_filter1d(_round_edges(still, mirrored), 4 * width + 1)
-    quiet = has_mirror & (edges <= _DETECTION.round_edge * np.quantile(edges[has_mirror], 0.25))
-    quiet &= chance <= np.quantile(chance[quiet], _DETECTION.quiet_share)
+    quiet = has_mirror & (edges <= _TEST.round_edge * np.quantile(edges[has_mirror], 0.25))
+    quiet &= chance <= np.quantile(chance[quiet], _TEST.quiet_share)
     faint = _faint_stripes(still[quiet], _at(still, mirrored)[quiet], chance[quiet].mean(), width)
     single = _single_stripes(np.median(curvature, axis=0), faint + chance + noise, mirrored)
-    return faint * (faint > _DETECTION.least_strength * np.median(noise)), single * has_mirror
+    return faint * (faint > _TEST.least_strength * np.median(noise)), single * has_mirror
 
 
 def _curvature_kernel(width: int) -> Array:
@@ -115,8 +115,8 @@ def _curvature_kernel(width: int) -> Array:
 def _faint_stripes(still: Array, opposite: Array, chance: float, width: int) -> float:
     """The variance of the stripes that all columns have."""
     odd, even = (_variance(still + sign * opposite) / 2 for sign in (-1, 1))
-    margin = _DETECTION.significance * _VARIANCE_ERROR / math.sqrt(len(still) / 2 / width)
-    is_real = odd > chance * math.exp(margin) and odd > _DETECTION.least_asymmetry * even
+    margin = _TEST.significance * _VARIANCE_ERROR / math.sqrt(len(still) / 2 / width)
+    is_real = odd > chance * math.exp(margin) and odd > _TEST.least_asymmetry * even
     return odd - chance if is_real else 0.0
 
 
@@ -137,14 +137,14 @@ def _single_stripes(still: Array, chance: Array, mirrored: Array) -> Array:
     edge = _round_edges(still, mirrored)
     is_higher = ndimage.maximum_filter1d(np.abs(still), 3) > edge
     deviation = np.sqrt(chance)
-    is_sure = difference > _DETECTION.outlier * deviation + _DETECTION.aliasing * edge
+    is_sure = difference > _TEST.outlier * deviation + _TEST.aliasing * edge
     if not (is_sure & is_higher).any():
         return np.zeros_like(still)
     # On such a detector, a stripe may also face another one, or lie on the axis and face none.
-    least = _DETECTION.further * deviation
+    least = _TEST.further * deviation
     is_stripe = (is_higher | (edge > 2 * least)) & (difference > least + edge / 2)
     on_axis = np.abs(mirrored - np.arange(len(still))) <= 1
-    is_stripe |= on_axis & (np.abs(still) > _DETECTION.outlier * deviation)
+    is_stripe |= on_axis & (np.abs(still) > _TEST.outlier * deviation)
     return np.where(is_stripe, difference**2 + still**2, 0)
 
 

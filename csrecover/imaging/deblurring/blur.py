@@ -14,7 +14,7 @@ from csrecover.operators.blur import as_psf
 
 if TYPE_CHECKING:
     from csrecover.imaging.psf.blind.choice import Found
-    from csrecover.imaging.psf.blind.ranking import PsfCandidate
+    from csrecover.imaging.psf.blind.estimate import PsfCandidate
 
 ESTIMATION_SHARE = 0.35  # about the share of the time that it takes to estimate the PSF
 

@@ -29,7 +29,7 @@ from csrecover.imaging.kernels.simd import (
 )
 from csrecover.imaging.kernels.simd_math import load_pairs, store_pairs
 
-Plan = tuple[Array, ...]
+FftPlan = tuple[Array, ...]
 ROWS, COLUMNS, WHOLE = 1, 2, 3  # the stages
 _LEAST_PART = 32  # rows or columns for a thread
 _SHARING_COST = 8  # each stage reads what the other thread wrote, so only so large an array gains
@@ -65,7 +65,7 @@ def shape_of_pairs(shape: tuple[int, ...]) -> tuple[int, ...]:
     return *shape[:-1], shape[-1] // 2 * 2 + 2
 
 
-def plans_for(shape: tuple[int, ...]) -> tuple[Plan, Plan]:
+def plans_for(shape: tuple[int, ...]) -> tuple[FftPlan, FftPlan]:
     """For the columns and for the rows. They hold scratch space, so each thread has its own."""
     thread = threading.get_ident()
     return _plan(shape[-2], thread), _plan(shape[-1], thread)
@@ -80,7 +80,7 @@ def transform_by_address() -> Any:
 
 
 @functools.lru_cache(_KEPT_PLANS)
-def _plan(length: int, _thread: int) -> Plan:
+def _plan(length: int, _thread: int) -> FftPlan:
     """Each stage's radix, the roots of unity, each entry's place at first, and two `work`s.
 
     Then the multiples of a vector's and of an entry's length, and room for the starts of rows.
@@ -115,7 +115,7 @@ def transform(
     planes: Array,
     pairs: Array,
     is_inverse: bool,
-    plans: tuple[Plan, Plan],
+    plans: tuple[FftPlan, FftPlan],
     stages: int,
     first: int,
     last: int,
@@ -143,7 +143,7 @@ def _transform_rows(
     real: Array,
     pairs: Array,
     is_inverse: bool,
-    plan: Plan,
+    plan: FftPlan,
 ) -> None:
     """Two real rows make one complex row, whose transform's symmetries tell them apart again.
 
@@ -209,7 +209,7 @@ def _transform_columns(
     last: int,
     pairs: Array,
     swap: int,
-    plan: Plan,
+    plan: FftPlan,
 ) -> None:
     """In place. The last strip overlaps the one before, so it is read first and written last."""
     (count, rows, width), (radices, roots, places, work, tail, _, _, _) = pairs.shape, plan

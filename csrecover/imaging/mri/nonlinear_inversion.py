@@ -12,6 +12,7 @@ from scipy import fft
 
 from csrecover._checks import Array
 from csrecover.imaging.data.term import dot
+from csrecover.operators.damped import conjugate_gradients
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def fitted_coil_images(gridded: Array, transfer: Array) -> Array:
     """
     scale = _INVERSION.data_norm / math.sqrt(dot(gridded, gridded))
     gridded = (gridded * scale).astype(np.complex64)
-    model = _Model(gridded.shape[-1], transfer)
+    model = _CoilModel(gridded.shape[-1], transfer)
     start = np.zeros((len(gridded) + 1, *gridded.shape[1:]), np.complex64)
     start[0] = 1
     x = start.copy()
@@ -47,7 +48,7 @@ def fitted_coil_images(gridded: Array, transfer: Array) -> Array:
     return x[0] * model.maps(x)
 
 
-class _Model:
+class _CoilModel:
     """The bilinear map from the unknowns to the coil images, and the sampling of those."""
 
     def __init__(self, size: int, transfer: Array) -> None:
@@ -72,19 +73,17 @@ class _Model:
         return np.concatenate([(maps.conj() * images).sum(axis=0)[None], spectra])
 
 
-def _newton_step(model: _Model, gridded: Array, x: Array, start: Array, penalty: float) -> Array:
+def _newton_step(
+    model: _CoilModel, gridded: Array, x: Array, start: Array, penalty: float
+) -> Array:
     """Solve the problem linearised at x by conjugate gradients, with a penalty on x − start."""
     image, maps = x[0], model.maps(x)
     misfit = gridded - model.normal(image * maps)
-    direction = residual = model.derivative_adjoint(image, maps, misfit) + penalty * (start - x)
-    change, first = np.zeros_like(x), dot(residual, residual)
-    for _ in range(_INVERSION.inner_steps):
-        if (energy := dot(residual, residual)) <= _INVERSION.inner_tolerance * first:
-            break
-        images = model.normal(model.derivative(image, maps, direction))
-        product = model.derivative_adjoint(image, maps, images)
-        product += penalty * direction
-        step = energy / dot(direction, product)
-        change, residual = change + step * direction, residual - step * product
-        direction = residual + dot(residual, residual) / energy * direction
-    return change
+    descent = model.derivative_adjoint(image, maps, misfit) + penalty * (start - x)
+
+    def normal(change: Array) -> Array:
+        images = model.normal(model.derivative(image, maps, change))
+        return model.derivative_adjoint(image, maps, images)
+
+    goal = math.sqrt(_INVERSION.inner_tolerance * dot(descent, descent))
+    return conjugate_gradients(normal, descent, penalty, goal, _INVERSION.inner_steps)[0]

@@ -14,8 +14,7 @@ from csrecover.imaging.data.measurements import Measurements
 from csrecover.imaging.mri.calibration import CalibrationRegion, calibration_region
 from csrecover.imaging.mri.coils import VirtualCoils, virtual_coils
 from csrecover.imaging.mri.espirit import espirit_maps
-from csrecover.imaging.mri.scan import Scan
-from csrecover.imaging.mri.series import FrameByFrame, pooled
+from csrecover.imaging.mri.scan import FrameByFrame, Scan, pooled
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.imaging.reconstruction.schedule import FOR_DYNAMIC_MRI, FOR_MRI
 from csrecover.imaging.reconstruction.slices import Slice

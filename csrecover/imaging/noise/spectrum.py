@@ -18,7 +18,7 @@ from csrecover.imaging.noise.flat_blocks import FlatBlocks
 
 
 @dataclass(frozen=True)
-class _Evidence:
+class _NoiseTests:
     """The three tests. All figures are ratios of powers."""
 
     # 1. The spectrum is more level than any scene's.
@@ -37,12 +37,12 @@ class _Evidence:
     least_ceiling: float = 1.7  # over the highest band; below it, the noise counts as white
 
 
-_EVIDENCE = _Evidence()
+_TESTS = _NoiseTests()
 _LEAST_EDGE_FOR_FIRST_BAND = 16  # a smaller block has only three coefficients there
 _MIDDLE_BANDS = slice(3, 5)  # even smoothed noise fills these, and they hold little texture
 
 
-class Spectrum(NamedTuple):
+class NoiseSpectrum(NamedTuple):
     power: Array | None  # (component, *block), where the relative variance is 1; None if white
     levels: Array  # the brightness of each bin
     variances: Array  # the variance there, up to a factor
@@ -50,7 +50,7 @@ class Spectrum(NamedTuple):
     is_textured: bool = False  # whether too little is flat to tell noise from texture
 
 
-def noise_spectrum(blocks: FlatBlocks) -> Spectrum:
+def noise_spectrum(blocks: FlatBlocks) -> NoiseSpectrum:
     spectra, chosen = zip(*map(blocks.flattest, blocks.bins), strict=True)
     power, flat = np.array(spectra) + np.float32(1e-20), np.concatenate(chosen)
     levels = np.array([blocks.brightness[one].mean() for one in chosen], float)
@@ -64,17 +64,19 @@ def noise_spectrum(blocks: FlatBlocks) -> Spectrum:
     credit = _credit(blocks)
     ceilings = _ceilings(blocks, typical, variances, flat, credit)
     top = blocks.by_band(typical)[:, -1]
-    if ceilings[0] < _EVIDENCE.least_ceiling * top[0]:
-        is_level = bands[:, _MIDDLE_BANDS].mean(axis=1) < _EVIDENCE.least_ceiling * bands[:, -1]
+    if ceilings[0] < _TESTS.least_ceiling * top[0]:
+        is_level = bands[:, _MIDDLE_BANDS].mean(axis=1) < _TESTS.least_ceiling * bands[:, -1]
         variances = bands[is_level, -2:].mean(axis=1)
         flat = np.concatenate([*itertools.compress(chosen, is_level), flat[:0]])
-        return Spectrum(None, levels[is_level], variances, flat, is_textured=credit > 0)
-    is_textured = bool(np.median(flat_shares) < _EVIDENCE.least_flat_share)
+        return NoiseSpectrum(None, levels[is_level], variances, flat, is_textured=credit > 0)
+    is_textured = bool(np.median(flat_shares) < _TESTS.least_flat_share)
     # The median removes the peaks of a regular texture, and most of the sampling error.
     smooth = np.where(blocks.band < 0, np.inf, typical).reshape(-1, *blocks.shape)
     smooth = ndimage.median_filter(smooth, (1, *np.minimum(blocks.shape, 3)), mode="nearest")
     ceilings = np.maximum(ceilings, top).reshape(-1, *(1,) * len(blocks.shape))
-    return Spectrum(np.minimum(smooth, ceilings, dtype=float), levels, variances, flat, is_textured)
+    return NoiseSpectrum(
+        np.minimum(smooth, ceilings, dtype=float), levels, variances, flat, is_textured
+    )
 
 
 def _geometric_mean(values: Array, axis: int) -> Array:
@@ -84,7 +86,7 @@ def _geometric_mean(values: Array, axis: int) -> Array:
 def _credit(blocks: FlatBlocks) -> float:
     """From 0 if the spectrum of the quietest blocks ends level, to 1 if it still falls."""
     bands = blocks.by_band(blocks.flattest(np.arange(len(blocks.power)))[0][0])
-    return float(np.interp(bands[-3], np.multiply(_EVIDENCE.falling, bands[-2:].min()), (0, 1)))
+    return float(np.interp(bands[-3], np.multiply(_TESTS.falling, bands[-2:].min()), (0, 1)))
 
 
 def _ceilings(
@@ -96,10 +98,10 @@ def _ceilings(
         scales[members] = variance
     bands, least = blocks.by_band(typical), blocks.by_band(blocks.flattest(everywhere, scales)[0])
     mean = blocks.by_band(blocks.power.mean(axis=0))[:, 0]
-    supported = _EVIDENCE.quiet_share * (mean - _EVIDENCE.texture_spread * least[:, 0])
+    supported = _TESTS.quiet_share * (mean - _TESTS.texture_spread * least[:, 0])
     if len(bands) == 3:
         share = _weakest_colour(blocks, flat)
-        brightness = _EVIDENCE.brightness_over_colour * min(share / _EVIDENCE.least_colour_share, 1)
+        brightness = _TESTS.brightness_over_colour * min(share / _TESTS.least_colour_share, 1)
         weakest = share * bands[:, 0].sum()
         supported = np.maximum(supported, weakest * np.array([brightness, 1, 1]))
     supported = credit * np.maximum(_level_part(blocks, least), supported)
@@ -112,19 +114,19 @@ def _plateau(blocks: FlatBlocks, bands: Array) -> float:
     """The noise's power at frequency 0, by a Gaussian through two bands that hold less texture."""
     squares = blocks.by_band(blocks.radii**2)
     rise = max(bands[2] / bands[3], 1) ** (squares[2] / (squares[3] - squares[2]))
-    return float(min(bands[2] * rise, _EVIDENCE.plateau_rise * bands[1]))
+    return float(min(bands[2] * rise, _TESTS.plateau_rise * bands[1]))
 
 
 def _level_part(blocks: FlatBlocks, bands: Array) -> Array:
     """The white floor, plus what a power law through a low band leaves of the next two."""
     frequencies, floor = blocks.by_band(blocks.radii), bands[:, -1]
-    slope = _EVIDENCE.scene_slope + max(sum(size > 1 for size in blocks.shape) - 2, 0)
+    slope = _TESTS.scene_slope + max(sum(size > 1 for size in blocks.shape) - 2, 0)
     above, excess = bands - floor[:, None], np.zeros(len(bands))
     pairs = [(1, 2), (1, 3)] + [(0, 1), (0, 2)] * (max(blocks.shape) >= _LEAST_EDGE_FOR_FIRST_BAND)
     for low, high in pairs:
         fall = (frequencies[high] / frequencies[low]) ** -slope
         excess = np.maximum(excess, (above[:, high] - fall * above[:, low]) / (1 - fall))
-    return floor + _EVIDENCE.level_credit * excess
+    return floor + _TESTS.level_credit * excess
 
 
 def _weakest_colour(blocks: FlatBlocks, flat: Array) -> float:

@@ -18,7 +18,7 @@ from csrecover.imaging.priors import PriorChoice
 from csrecover.imaging.reconstruction.options import as_options
 from csrecover.imaging.reconstruction.solver import solve
 from csrecover.operators import Mask, Operator, as_operator
-from csrecover.operators.diagnostics import check_adjoint
+from csrecover.operators.adjoints import check_adjoint
 
 
 def reconstruct(

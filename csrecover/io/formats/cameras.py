@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._checks import Array
-from csrecover._extras import require
+from csrecover._checks import Array, require
 from csrecover.errors import InputError
 from csrecover.io.formats import colours, exif, pictures
 from csrecover.io.formats.base import Format, Source

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._checks import Array
-from csrecover._extras import require
+from csrecover._checks import Array, require
 from csrecover.errors import InputError
 from csrecover.io.formats.base import Format, Source, begins
 from csrecover.io.guards import check_pixels, check_size, warn_about, warn_of_frames

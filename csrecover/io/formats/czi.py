@@ -5,8 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from csrecover._checks import Array
-from csrecover._extras import require
+from csrecover._checks import Array, require
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
 from csrecover.io.formats.base import Format, Source, begins

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csrecover._checks import Array
-from csrecover._extras import require
+from csrecover._checks import Array, require
 from csrecover._warnings import collecting
 from csrecover.errors import InputError, naming
 from csrecover.io.formats.base import Format, Source, begins

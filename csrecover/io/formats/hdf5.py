@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._extras import require
+from csrecover._checks import require
 from csrecover.errors import InputError
 from csrecover.io.formats.base import Format, Source, begins
 from csrecover.io.guards import check_size, warn_of_calibration

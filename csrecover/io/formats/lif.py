@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csrecover._extras import require
+from csrecover._checks import require
 from csrecover.errors import InputError
 from csrecover.io.formats.base import Format, Source, begins
 from csrecover.io.guards import check_size

@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._checks import Array
-from csrecover._extras import require
+from csrecover._checks import Array, require
 from csrecover.errors import InputError
 from csrecover.io.atomic import replacing
 from csrecover.io.formats.base import Format, Holds, Source

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._checks import Array
-from csrecover._extras import require
+from csrecover._checks import Array, require
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
 from csrecover.io.atomic import replacing

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._checks import Array
-from csrecover._extras import require
+from csrecover._checks import Array, require
 from csrecover.io.atomic import replacing
 from csrecover.io.formats.base import Format, Holds, Source, begins
 from csrecover.io.guards import check_size

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from csrecover._extras import require
+from csrecover._checks import require
 from csrecover.io.formats.base import Format, Source, begins
 from csrecover.io.guards import check_size
 from csrecover.io.metadata import Channel, Stack, squeezed, with_stated_steps

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._extras import require
+from csrecover._checks import require
 from csrecover._missing import no_data_of
 from csrecover.errors import InputError
 from csrecover.io.formats.base import Source

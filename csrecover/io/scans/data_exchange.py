@@ -5,12 +5,12 @@ from typing import Any
 from csrecover.errors import InputError
 from csrecover.io.arrays import loaded
 from csrecover.io.formats.hdf5 import follow, opened, text_of
-from csrecover.io.scans.projections import PROJECTION_ORDER, Angles, Frames, Projections
+from csrecover.io.scans.projections import PROJECTION_ORDER, Angles, Frames, RawProjections
 
 _NAMES = {"theta": "view", "y": "slice", "x": "detector"}
 
 
-def read_data_exchange(file: Any) -> Projections | None:
+def read_data_exchange(file: Any) -> RawProjections | None:
     """None if the file has another layout."""
     views, flat, dark, theta = (
         follow(file, f"exchange/{name}") for name in ("data", "data_white", "data_dark", "theta")
@@ -22,7 +22,7 @@ def read_data_exchange(file: Any) -> Projections | None:
     angles = None
     if theta is not None:
         angles = Angles.stated(loaded(theta), text_of(theta.attrs.get("units", "")))
-    return Projections(_frames(views), angles, flat and _frames(flat), dark and _frames(dark))
+    return RawProjections(_frames(views), angles, flat and _frames(flat), dark and _frames(dark))
 
 
 def _frames(dataset: Any) -> Frames:

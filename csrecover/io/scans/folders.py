@@ -11,7 +11,7 @@ from csrecover.errors import InputError
 from csrecover.io.formats.fits import FITS
 from csrecover.io.guards import warn_about
 from csrecover.io.registry import PICTURE_SUFFIXES
-from csrecover.io.scans.projections import CONE_BEAM, Frames, Projections
+from csrecover.io.scans.projections import CONE_BEAM, Frames, RawProjections
 from csrecover.io.stacks import read_stack
 
 _SUFFIXES = (*PICTURE_SUFFIXES, *FITS.suffixes, ".npy", ".dcm", ".mrc", ".pgm")
@@ -68,7 +68,7 @@ def read_fields(folder: Path) -> Frames:
     return Frames(FileStack(_pictures(folder)))
 
 
-def read_folder(folder: Path) -> Projections:
+def read_folder(folder: Path) -> RawProjections:
     """The views are the longest run of names that differ only in their numbers."""
     if any(path.suffix.lower() in _CONE_BEAM_NOTES for path in folder.iterdir()):
         raise InputError(CONE_BEAM)
@@ -91,7 +91,7 @@ def read_folder(folder: Path) -> Projections:
             f"{len(left)} picture(s), such as {left[0].name}, are left out, as they are not named "
             f"like {runs[views][0].name}",
         )
-    return Projections(Frames(FileStack(runs[views])), None, fields["flat"], fields["dark"])
+    return RawProjections(Frames(FileStack(runs[views])), None, fields["flat"], fields["dark"])
 
 
 def _marks(mark: str, name: str, names: dict[str, Any]) -> bool:

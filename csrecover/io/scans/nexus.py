@@ -14,13 +14,13 @@ from csrecover.errors import InputError
 from csrecover.io.arrays import loaded
 from csrecover.io.formats.hdf5 import MissingFile, follow, opened, text_of, walk
 from csrecover.io.guards import warn_about
-from csrecover.io.scans.projections import CONE_BEAM, VIEW, Angles, Frames, Projections
+from csrecover.io.scans.projections import CONE_BEAM, VIEW, Angles, Frames, RawProjections
 from csrecover.io.units import MICROMETRE, convert, unit_name
 
 _MOST_DIVERGENCE = 1.0  # degrees from the central ray; a synchrotron's beam has a hundredth of it
 
 
-def read_nexus(path: Path, file: Any) -> Projections | None:
+def read_nexus(path: Path, file: Any) -> RawProjections | None:
     """None if no detector in the file has image keys."""
     groups = {name: item for name, item in walk(file) if not hasattr(item, "shape")}
     missing, detectors = [], []
@@ -48,7 +48,7 @@ def read_nexus(path: Path, file: Any) -> Projections | None:
     angles, lack = _measured_angles(groups, data)
     if not angles and (angles := _planned_angles(groups.get(f"{entry}/diamond_scan"), keys)):
         warn_about(path, f"{lack}, so the angles are those that the scan was planned with")
-    return Projections(Frames(opened(data)), angles, keys=keys, no_angles=lack)
+    return RawProjections(Frames(opened(data)), angles, keys=keys, no_angles=lack)
 
 
 def _measured_angles(groups: dict[str, Any], data: Any) -> tuple[Angles | None, str]:

@@ -30,7 +30,7 @@ class Angles(NamedTuple):
         return cls(values, unit.lower().startswith("rad") or bool(_RADIANS.search(name)))
 
 
-class Projections(NamedTuple):
+class RawProjections(NamedTuple):
     views: Frames
     angles: Angles | None = None  # of the views, or of all frames if there are keys
     flat: Frames | None = None

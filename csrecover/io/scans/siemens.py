@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._extras import require
+from csrecover._checks import require
 from csrecover._warnings import collecting
 from csrecover.errors import InputError
 from csrecover.io.guards import warn_about

@@ -15,7 +15,7 @@ from csrecover.io.registry import format_of, opening
 from csrecover.io.scans.data_exchange import read_data_exchange
 from csrecover.io.scans.folders import read_fields, read_folder
 from csrecover.io.scans.nexus import read_nexus
-from csrecover.io.scans.projections import CONE_BEAM, Angles, Frames, Projections
+from csrecover.io.scans.projections import CONE_BEAM, Angles, Frames, RawProjections
 from csrecover.io.stacks import read_stack
 from csrecover.io.units import unit_name
 from csrecover.io.variables import Variables, chosen, usual
@@ -26,7 +26,7 @@ _HELTOMO = ("distancesourceorigin", "distancesourcedetector", "pixelsizepost")
 _HELTOMO_UNIT = "mm"
 
 
-def open_projections(name: str, prefer: tuple[str, ...]) -> Projections:
+def open_projections(name: str, prefer: tuple[str, ...]) -> RawProjections:
     """Among several variables, one in `prefer` is taken."""
     with opening(name) as source:
         path = source.path
@@ -37,14 +37,14 @@ def open_projections(name: str, prefer: tuple[str, ...]) -> Projections:
             values = mapped_values(source)
             views = Frames(values) if values.ndim == 3 else Frames(values, None)
             angles = None if (tilts := tilt_angles(path)) is None else Angles(tilts)
-            return Projections(views, angles, no_angles="it has no .tlt file")
+            return RawProjections(views, angles, no_angles="it has no .tlt file")
         if format is HDF5 and source.part is None:
             file = open_hdf5(path)
             if scan := read_data_exchange(file) or read_nexus(path, file):
                 return scan
         if format.variables:
             return _from_variables(path, source.part, prefer)
-    return Projections(open_frames(name, prefer))
+    return RawProjections(open_frames(name, prefer))
 
 
 def open_frames(name: str, prefer: tuple[str, ...]) -> Frames:
@@ -70,7 +70,7 @@ def _dense(values: Any) -> Any:
     return loaded(values).toarray() if hasattr(values, "toarray") else values
 
 
-def _from_variables(path: Path, part: str | None, prefer: tuple[str, ...]) -> Projections:
+def _from_variables(path: Path, part: str | None, prefer: tuple[str, ...]) -> RawProjections:
     variables = variables_of(Source(path))
     if part and part not in variables:  # another name of a dataset
         variables = {**variables, **variables_of(Source(path, part))}
@@ -85,7 +85,7 @@ def _from_variables(path: Path, part: str | None, prefer: tuple[str, ...]) -> Pr
         angles = Angles.stated(loaded(vectors[key].open()), vectors[key].unit, key)
     geometry = _fan_beam(variables, views.values.shape)
     unit = unit_name(_HELTOMO_UNIT) if geometry else None
-    return Projections(views, angles, geometry=geometry, length_unit=unit)
+    return RawProjections(views, angles, geometry=geometry, length_unit=unit)
 
 
 def _fan_beam(variables: Variables, shape: tuple[int, ...]) -> dict[str, Any]:

@@ -8,9 +8,9 @@ import csrecover as cs
 from csrecover.imaging.deblurring.regions import restore_by_parts
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.psf.blind import views
-from csrecover.imaging.psf.blind.features import Features
+from csrecover.imaging.psf.blind.features import KernelFeatures
+from csrecover.imaging.psf.blind.framing import width
 from csrecover.imaging.psf.blind.gain_model import stored_weights
-from csrecover.imaging.psf.blind.kernels import width
 from csrecover.imaging.psf.blind.light_streaks import light_streak
 from csrecover.metrics import isnr, psnr
 
@@ -187,7 +187,7 @@ def test_the_first_candidate_is_the_estimate():
 
 
 def test_the_stored_model_is_for_these_features():
-    assert stored_weights()["features"] == list(Features._fields)
+    assert stored_weights()["features"] == list(KernelFeatures._fields)
 
 
 def test_a_sharp_corridor_is_not_taken_for_a_shake(shared_data):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from csrecover._checks import Array
 from csrecover._progress import Progress
 from csrecover._threads import run_all, thread_count
-from csrecover.imaging.psf.blind import kernels, motion
+from csrecover.imaging.psf.blind import framing, motion
 from csrecover.imaging.psf.blind.defocus import fit_defocus
 from csrecover.imaging.psf.blind.light_streaks import light_streak
 from csrecover.imaging.psf.blind.parametric import fit_shapes
@@ -52,7 +52,7 @@ def candidates(view: View, size: int | None, blur: str, progress: Progress) -> l
     may_move, may_be_soft = blur != "defocus", blur != "motion"
     searches, threads = searches * may_move, thread_count()
     tasks: list[tuple[Any, ...]] = [(fit_defocus, view, size) if may_be_soft else (list,)]
-    tasks += [(_started, view, motion.Search(*one)) for one in searches]
+    tasks += [(_started, view, motion.ShakeSearch(*one)) for one in searches]
     lenses, *started = run_all(call, tasks, threads)
     progress(0.45)
     tasks = [(_at_half_size, view, search) for search in _promising(started)]
@@ -65,14 +65,14 @@ def candidates(view: View, size: int | None, blur: str, progress: Progress) -> l
     if halves:
         _, best = max(halves, key=lambda scored: scored[0])
         part = view.busiest(
-            max(_SHAKES.least_part, _SHAKES.part_per_kernel * 2 * kernels.extent(best.psf))
+            max(_SHAKES.least_part, _SHAKES.part_per_kernel * 2 * framing.extent(best.psf))
         )
         start = part.pyramid, best
         tasks = [(light_streak, view.y, size)] * view.has_highlights
         tasks += [(motion.finish, *start), (view.prepare,), (motion.enlarge, *start)]
         *streaks, finished, _, enlarged = run_all(call, tasks, threads)
-        found += [Kernel(kernels.centred(finished), "shake")]
-        found += [Kernel(kernels.centred(enlarged), "shake", is_held=True)]
+        found += [Kernel(framing.centred(finished), "shake")]
+        found += [Kernel(framing.centred(enlarged), "shake", is_held=True)]
         found += [Kernel(psf, "light streak") for psf in streaks if psf is not None]
     progress(1.0)
     return found
@@ -91,7 +91,7 @@ def _searches(edge: int, size: int | None) -> tuple[int, list[tuple[int, motion.
     return size, [*wide, (middle, motion.FINE), (small, motion.FINE)]
 
 
-def _started(view: View, search: motion.Search) -> tuple[float, motion.Search]:
+def _started(view: View, search: motion.ShakeSearch) -> tuple[float, motion.ShakeSearch]:
     """A search as far as quarter size, with its score there. A small one may not have begun."""
     search = motion.advanced(view.pyramid, search, motion.QUARTER)
     if search.level != motion.QUARTER:
@@ -100,18 +100,18 @@ def _started(view: View, search: motion.Search) -> tuple[float, motion.Search]:
     return quarter.gain(search.psf) - _penalty(quarter, search.psf, 2), search
 
 
-def _promising(started: list[tuple[float, motion.Search]]) -> list[motion.Search]:
+def _promising(started: list[tuple[float, motion.ShakeSearch]]) -> list[motion.ShakeSearch]:
     """The best of the wide searches, and the last, whose kernel is too small to be judged yet."""
     ranked = sorted(started[:-1], key=lambda scored: -scored[0])
     return [search for _, search in ranked[: _SHAKES.kept] + started[-1:]]
 
 
-def _at_half_size(view: View, search: motion.Search) -> tuple[float, motion.Search]:
+def _at_half_size(view: View, search: motion.ShakeSearch) -> tuple[float, motion.ShakeSearch]:
     search, half = motion.advanced(view.pyramid, search, motion.HALF), view.halved
-    gain = half.gain(search.psf) + _SHAKES.quarter * half.halved.gain(kernels.halved(search.psf))
+    gain = half.gain(search.psf) + _SHAKES.quarter * half.halved.gain(framing.halved(search.psf))
     return gain - _penalty(half, search.psf, 1), search
 
 
 def _penalty(view: View, psf: Array, zoom: int) -> float:
     """`zoom` brings the kernel to half size."""
-    return _SHAKES.steepness * view.steepness(psf) + _SHAKES.extent * zoom * kernels.extent(psf)
+    return _SHAKES.steepness * view.steepness(psf) + _SHAKES.extent * zoom * framing.extent(psf)

@@ -10,7 +10,7 @@ from csrecover._progress import Progress, part_of
 from csrecover._threads import run_all, thread_count
 from csrecover._warnings import warn
 from csrecover.imaging.psf.blind.candidates import Kernel, candidates
-from csrecover.imaging.psf.blind.features import Features, measure
+from csrecover.imaging.psf.blind.features import KernelFeatures, measure
 from csrecover.imaging.psf.blind.gain_model import Outlook, outlook
 from csrecover.imaging.psf.blind.sharpness import Sharpness
 from csrecover.imaging.psf.blind.views import View
@@ -60,7 +60,9 @@ def ranked(view: View, size: int | None, blur: str, progress: Progress) -> list[
     return [Ranked(kernels[at], outlooks[at]) for at in order(features, outlooks, blur != "auto")]
 
 
-def order(features: list[Features], outlooks: list[Outlook], is_blurred: bool = False) -> list[int]:
+def order(
+    features: list[KernelFeatures], outlooks: list[Outlook], is_blurred: bool = False
+) -> list[int]:
     """The kernels' places, the best first. Safe ones lead, and among them the likeliest shape.
 
     If the user says that the picture `is_blurred`, doing nothing is no choice. Doubtful kernels

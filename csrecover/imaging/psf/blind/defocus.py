@@ -19,7 +19,7 @@ from csrecover.imaging.psf.blind.views import View
 
 
 @dataclass(frozen=True)
-class _Search:
+class _RadiusScan:
     least_radius: float = 1.3  # pixels; a smaller disk is as good as a Gaussian
     most_radius: float = 30
     ratio: float = 1.07  # between neighbouring radii; a peak is about a tenth of its radius wide
@@ -40,7 +40,7 @@ class _Search:
     turns: int = 3  # that are tried between two corners
 
 
-_SEARCH = _Search()
+_SCAN = _RadiusScan()
 
 
 class Lens(NamedTuple):
@@ -66,13 +66,13 @@ class Lens(NamedTuple):
 def fit_defocus(view: View, largest: int) -> list[Lens]:
     """The lenses that explain the view best, no wider than `largest`, the likeliest first."""
     scales = _Scales(view)
-    most = max(min(largest / 2, _SEARCH.most_radius), 2 * _SEARCH.least_radius)
-    count = math.ceil(math.log(most / _SEARCH.least_radius, _SEARCH.ratio)) + 1
-    radii = np.geomspace(_SEARCH.least_radius, most, count)
+    most = max(min(largest / 2, _SCAN.most_radius), 2 * _SCAN.least_radius)
+    count = math.ceil(math.log(most / _SCAN.least_radius, _SCAN.ratio)) + 1
+    radii = np.geomspace(_SCAN.least_radius, most, count)
 
     @functools.cache
     def gain(place: int, level: int) -> float:
-        radius = _SEARCH.least_radius * (radii[1] / radii[0]) ** place
+        radius = _SCAN.least_radius * (radii[1] / radii[0]) ** place
         return scales.gain(Lens(radius), level, is_linear=True)
 
     def score(place: int, level: int) -> float:
@@ -80,17 +80,17 @@ def fit_defocus(view: View, largest: int) -> list[Lens]:
         own = gain(place, level)
         if own < max(gain(place - 1, level), gain(place + 1, level)):
             return -math.inf
-        flank = max(gain(place + side * _SEARCH.flank, level) for side in (-1, 1))
-        return (2 * own - flank) * _SEARCH.coarser_share**level
+        flank = max(gain(place + side * _SCAN.flank, level) for side in (-1, 1))
+        return (2 * own - flank) * _SCAN.coarser_share**level
 
     def levels(radius: float) -> set[int]:
-        return {scales.level(radius * _SEARCH.overlap**power) for power in (-1, 1)}
+        return {scales.level(radius * _SCAN.overlap**power) for power in (-1, 1)}
 
     scores = np.array([max(score(at, own) for own in levels(radii[at])) for at in range(count)])
-    scores[scores < ndimage.maximum_filter1d(scores, 2 * _SEARCH.flank + 1)] = -math.inf
-    best = [at for at in np.argsort(-scores)[: _SEARCH.peaks] if math.isfinite(scores[at])]
+    scores[scores < ndimage.maximum_filter1d(scores, 2 * _SCAN.flank + 1)] = -math.inf
+    best = [at for at in np.argsort(-scores)[: _SCAN.peaks] if math.isfinite(scores[at])]
     return [_refined(scales, float(radii[at]), is_first=at == best[0]) for at in best or ()] or [
-        Lens(_SEARCH.least_radius)
+        Lens(_SCAN.least_radius)
     ]
 
 
@@ -101,10 +101,10 @@ class _Scales:
         views = [view]
         while min(views[-1].y.shape) >= 2 * LEAST_EDGE and len(views) < 4:
             views.append(views[-1].halved)
-        self._views = [one.busiest(_SEARCH.edge) for one in views]
+        self._views = [one.busiest(_SCAN.edge) for one in views]
 
     def level(self, radius: float) -> int:
-        wanted = math.ceil(math.log2(radius / _SEARCH.widest_at_scale))
+        wanted = math.ceil(math.log2(radius / _SCAN.widest_at_scale))
         return min(max(wanted, 0), len(self._views) - 1)
 
     def gain(self, lens: Lens, level: int, is_linear: bool) -> float:
@@ -124,7 +124,7 @@ def _refined(scales: _Scales, radius: float, is_first: bool) -> Lens:
             lens = max((lens._replace(radius=one) for one in radii), key=gain)
         return lens
 
-    def improved(lens: Lens, others: list[Lens], least: float = _SEARCH.least_gain) -> Lens:
+    def improved(lens: Lens, others: list[Lens], least: float = _SCAN.least_gain) -> Lens:
         other = resized(max(others, key=gain), 0.02)
         return other if gain(other) > gain(lens) + least else lens
 
@@ -132,13 +132,13 @@ def _refined(scales: _Scales, radius: float, is_first: bool) -> Lens:
     if not is_first or gain(lens) < 0:  # no rim or corner makes up for that
         return lens
     # Light at the rim moves the spectral zeros as a larger disk would.
-    ringed = [Lens(round(lens.radius / (1 + 0.13 * ring), 2), ring=ring) for ring in _SEARCH.rings]
+    ringed = [Lens(round(lens.radius / (1 + 0.13 * ring), 2), ring=ring) for ring in _SCAN.rings]
     lens = improved(lens, ringed)
-    soft = [lens._replace(softness=round(share * lens.radius, 2)) for share in _SEARCH.softnesses]
+    soft = [lens._replace(softness=round(share * lens.radius, 2)) for share in _SCAN.softnesses]
     lens = improved(lens, soft)
     polygons = [
-        lens._replace(blades=blades, angle=round(360 / blades * turn / _SEARCH.turns))
-        for blades in _SEARCH.blades
-        for turn in range(_SEARCH.turns)
+        lens._replace(blades=blades, angle=round(360 / blades * turn / _SCAN.turns))
+        for blades in _SCAN.blades
+        for turn in range(_SCAN.turns)
     ]
-    return resized(improved(lens, polygons, _SEARCH.least_polygon_gain), 0.007)
+    return resized(improved(lens, polygons, _SCAN.least_polygon_gain), 0.007)

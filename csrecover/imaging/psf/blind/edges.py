@@ -16,7 +16,7 @@ from csrecover.imaging.kernels.fourier import bridge_edges, laplacian, quick_sha
 from csrecover.imaging.kernels.planar_fft import plans_for, shape_of_pairs, transform_by_address
 from csrecover.imaging.kernels.simd import aligned, aligned_copy
 from csrecover.imaging.layout import dilated
-from csrecover.imaging.psf.blind.kernels import shrunk, shrunk_mask
+from csrecover.imaging.psf.blind.framing import shrunk, shrunk_mask
 
 
 class _Effort(NamedTuple):

@@ -19,13 +19,13 @@ from csrecover.imaging.kernels.fourier import (
     transfer_function,
 )
 from csrecover.imaging.layout import running
-from csrecover.imaging.psf.blind import kernels
+from csrecover.imaging.psf.blind import framing
 from csrecover.imaging.psf.blind.candidates import Kernel
 from csrecover.imaging.psf.blind.inputs import LEAST_EDGE
 from csrecover.imaging.psf.blind.views import View
 
 
-class Features(NamedTuple):
+class KernelFeatures(NamedTuple):
     """Evidence is the likelihood's gain over no blur. Most of the others are logarithms."""
 
     # The evidence at full, half and quarter size, and at the size that suits the kernel's width.
@@ -65,7 +65,7 @@ class Features(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Measuring:
+class _FeatureRules:
     nats: float = 0.01  # of evidence a pixel, beyond which it counts by its logarithm
     matched_width: float = 4.2  # pixels; a wider kernel is judged in the halved picture
     zooms: tuple[float, float] = (0.8, 1.25)
@@ -83,13 +83,13 @@ class _Measuring:
     noise_regularity: float = 0.5  # about that of a spectrum without peaks
 
 
-_MEASURING = _Measuring()
+_RULES = _FeatureRules()
 
 
-def measure(view: View, kernel: Kernel) -> Features:
-    rule, psf, width = _MEASURING, kernel.psf, kernels.width(kernel.psf)
-    views, psfs = [view, view.halved, view.halved.halved], [psf, half := kernels.halved(psf)]
-    psfs.append(kernels.halved(half))
+def measure(view: View, kernel: Kernel) -> KernelFeatures:
+    rule, psf, width = _RULES, kernel.psf, framing.width(kernel.psf)
+    views, psfs = [view, view.halved, view.halved.halved], [psf, half := framing.halved(psf)]
+    psfs.append(framing.halved(half))
     # A Gaussian has no spectral zeros for an error to fill, only a tail that it would hide.
     is_inexact = kernel.family != "gaussian"
     blocks = [one.gains(own, is_inexact) for one, own in zip(views, psfs, strict=True)]
@@ -103,7 +103,7 @@ def measure(view: View, kernel: Kernel) -> Features:
     tones = [(views[level], blocks[level]), (linear, linear.gains(small, is_inexact))]
     toned, local = max(tones, key=lambda tone: tone[0].mean_of(tone[1]))
     matched = toned.mean_of(local)
-    resized = max(toned.gain(kernels.zoomed(small, zoom), is_inexact) for zoom in rule.zooms)
+    resized = max(toned.gain(framing.zoomed(small, zoom), is_inexact) for zoom in rule.zooms)
     turned = toned.gain(small[::-1, ::-1], is_inexact)
     worst = np.quantile(blocks[0], rule.worst_share)
     evidence = np.arcsinh(
@@ -119,7 +119,7 @@ def measure(view: View, kernel: Kernel) -> Features:
     )
     pieces = ndimage.label(psf > rule.support * psf.max(), np.ones((3, 3)))[0]
     regularity = view.halved.regularity - rule.noise_regularity
-    return Features._make(
+    return KernelFeatures._make(
         [
             *evidence,
             math.asinh(matched * math.sqrt(len(local)) / (local.std() + rule.nats)),
@@ -150,6 +150,6 @@ def measure(view: View, kernel: Kernel) -> Features:
 def _wiener(y: Array, psf: Array, noise: float) -> Array:
     shape = tuple(fft.next_fast_len(n + m, True) for n, m in zip(y.shape, psf.shape, strict=True))
     transfer, spectrum = transfer_function(psf, shape), spectrum_of(bridge_edges(y[None], shape)[0])
-    penalty = (noise**2 + _MEASURING.least_error**2) / _MEASURING.gradient**2
+    penalty = (noise**2 + _RULES.least_error**2) / _RULES.gradient**2
     spectrum *= transfer.conj() / (np.abs(transfer) ** 2 + penalty * laplacian(shape, (1.0, 1.0)))
     return inverse_in_place(spectrum, shape)[: y.shape[0], : y.shape[1]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._threads import run_all, thread_count
-from csrecover.imaging.psf.blind import kernels, motion
+from csrecover.imaging.psf.blind import framing, motion
 from csrecover.imaging.psf.blind.candidates import Kernel
 from csrecover.imaging.psf.blind.features import measure
 from csrecover.imaging.psf.blind.gain_model import outlook
@@ -19,7 +19,7 @@ _LEAST_PART, _MOST_PARTS = 200, 3  # pixels; and parts along an axis
 
 def field_of(area: Area, psf: Array) -> Array | None:
     """A kernel for each part of the frame, where that explains the picture better."""
-    frame, across = area.frame, kernels.extent(psf)
+    frame, across = area.frame, framing.extent(psf)
     counts = [min(n // max(_LEAST_PART, 3 * across), _MOST_PARTS) or 1 for n in frame.shape]
     if math.prod(counts) < 4:
         return None

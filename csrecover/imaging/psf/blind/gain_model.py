@@ -1,4 +1,4 @@
-"""The expected gain of a kernel, by a small ensemble of neural networks over its `Features`.
+"""The expected gain of a kernel, by a small ensemble of neural networks over its `KernelFeatures`.
 
 calibration/blind.py fits the weights in gain_model.json, and scores them on data left out.
 """
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover.imaging.psf.blind.features import Features
+from csrecover.imaging.psf.blind.features import KernelFeatures
 
 WEIGHTS_FILE = Path(__file__).with_suffix(".json")
 # Edges so much softer than a kernel leaves them belong to a colour gradient, which is smooth by
@@ -41,7 +41,7 @@ class Outlook(NamedTuple):
         return self.gain >= self.needed
 
 
-def outlook(features: Features, weights: dict[str, Any] | None = None) -> Outlook:
+def outlook(features: KernelFeatures, weights: dict[str, Any] | None = None) -> Outlook:
     model = weights or stored_weights()
     x = (np.asarray(features) - model["mean"]) / model["scale"]
     votes = np.array([_network(x, **network) for network in model["networks"]])

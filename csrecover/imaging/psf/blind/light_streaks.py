@@ -13,7 +13,7 @@ from csrecover.imaging.kernels.fourier import (
     transfer_function,
 )
 from csrecover.imaging.layout import running
-from csrecover.imaging.psf.blind.kernels import centred, pruned
+from csrecover.imaging.psf.blind.framing import centred, pruned
 
 _WIDEST = 9  # pixels across a streak's line
 _BORDER = 3  # pixels around a figure

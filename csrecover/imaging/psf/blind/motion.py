@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from csrecover._checks import Array
 from csrecover.imaging.psf.blind.edges import QUICK, Pyramid, Scale
-from csrecover.imaging.psf.blind.kernels import extent, framed, point, pruned, recentred
+from csrecover.imaging.psf.blind.framing import extent, framed, point, pruned, recentred
 
 _FIRST_COST, _LAST_COST = 1e-2, 1e-3  # the L0 weight of an edge pixel
 HALF, QUARTER = 2, 4  # the levels of the picture at those sizes; each level is a factor of √2
@@ -31,7 +31,7 @@ USUAL, BOLD, FINE = (
 )
 
 
-class Search(NamedTuple):
+class ShakeSearch(NamedTuple):
     """A search for a kernel of up to `size` pixels. Its kernel is as at the scale reached."""
 
     size: int
@@ -40,7 +40,7 @@ class Search(NamedTuple):
     level: float = math.inf
 
 
-def advanced(pyramid: Pyramid, search: Search, last: int) -> Search:
+def advanced(pyramid: Pyramid, search: ShakeSearch, last: int) -> ShakeSearch:
     """The search carried on to the level `last`, which is `HALF` or coarser."""
     size, settings, psf, reached = search
     levels = range(max(math.ceil(2 * math.log2(size / 5)), HALF), HALF - 1, -1)
@@ -58,7 +58,7 @@ def advanced(pyramid: Pyramid, search: Search, last: int) -> Search:
     return search
 
 
-def finish(pyramid: Pyramid, search: Search) -> Array:
+def finish(pyramid: Pyramid, search: ShakeSearch) -> Array:
     """What a search found at half size, refined to the picture's own."""
     size, settings, psf, _ = search
     for level in (1, 0):
@@ -69,7 +69,7 @@ def finish(pyramid: Pyramid, search: Search) -> Array:
     return pruned(scale.refined(psf, _LAST_COST, _CUT, 0.003, 30, softness=_SOFTNESS), 0.01)
 
 
-def enlarge(pyramid: Pyramid, search: Search) -> Array:
+def enlarge(pyramid: Pyramid, search: ShakeSearch) -> Array:
     """As `finish`, but held to what was found: in noise, a free kernel shrinks to a spot."""
     size, settings, psf, _ = search
     for level in (1, 0):

@@ -14,7 +14,7 @@ from csrecover.imaging.defects import without_defects
 from csrecover.imaging.frames import Frame, Window
 from csrecover.imaging.layout import busiest_part, fill_missing, gradient_magnitude, intensity_range
 from csrecover.imaging.psf import shapes
-from csrecover.imaging.psf.blind import kernels
+from csrecover.imaging.psf.blind import framing
 from csrecover.imaging.psf.blind.edges import Pyramid
 from csrecover.imaging.psf.blind.evidence import Evidence
 from csrecover.imaging.psf.blind.inputs import LEAST_EDGE
@@ -149,7 +149,7 @@ class View:
             y = np.where(overlay, ndimage.gaussian_filter(y, _OVERLAY_FILL), y)
         unreliable |= blank | overlay
         gradients = (
-            gradient_magnitude(kernels.shrunk(y, 4)) * (kernels.shrunk(unreliable, 4) < 0.1)[1:, 1:]
+            gradient_magnitude(framing.shrunk(y, 4)) * (framing.shrunk(unreliable, 4) < 0.1)[1:, 1:]
         )
         return cls(
             y,

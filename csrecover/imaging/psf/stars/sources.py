@@ -30,7 +30,7 @@ class _Detection:
 _DETECTION = _Detection()
 
 
-class Source(NamedTuple):
+class PointSource(NamedTuple):
     centre: Array  # (y, x), to a fraction of a pixel
     height: float
     widths: Array  # about the FWHM along its shorter axis and its longer, after slight smoothing
@@ -67,7 +67,7 @@ class StarField:
         cubes = scaled * scaled * scaled
         return bool(cubes[cubes > 0].sum() > -_DETECTION.lopsidedness * cubes[cubes < 0].sum())
 
-    def sources(self) -> tuple[list[Source], int]:
+    def sources(self) -> tuple[list[PointSource], int]:
         """The compact, unsaturated sources from the brightest down, and how many are extended."""
         smooth = self.smooth
         noise = robust_deviation(smooth[np.isfinite(self.light)])
@@ -94,7 +94,9 @@ class StarField:
             places, weights = np.argwhere(core) + corner, excess[core]
             spread = np.cov(places.T, aweights=weights, bias=True) + np.eye(2) / 12
             widths = 5 * np.sqrt(np.linalg.eigvalsh(spread))  # as for the top half of a Gaussian
-            found.append(Source(weights @ places / weights.sum(), float(smooth[*peak]), widths))
+            found.append(
+                PointSource(weights @ places / weights.sum(), float(smooth[*peak]), widths)
+            )
         return found, extended
 
     def _are_hot(self, peaks: Array) -> Array:

@@ -12,7 +12,7 @@ from csrecover.errors import InputError
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.layout import fill_missing, robust_deviation
 from csrecover.imaging.psf.measured import prepare_psf
-from csrecover.imaging.psf.stars.sources import Source, StarField
+from csrecover.imaging.psf.stars.sources import PointSource, StarField
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ def _shift_bias(residuals: Array, centres: Array, noise: Array) -> Array:
     return weights @ phases @ np.linalg.solve(normal, centred.T * weights @ residuals)
 
 
-def _narrowest_common_kind(sources: list[Source]) -> list[Source]:
+def _narrowest_common_kind(sources: list[PointSource]) -> list[PointSource]:
     """Stars all have one shape, and galaxies and blends are wider."""
     widths = np.log([source.widths for source in sources])
     alike = np.abs(widths[:, None] - widths).max(axis=2) < _STACKING.same_width

@@ -7,7 +7,7 @@ import pooch
 import pytest
 
 from csrecover import InputError
-from csrecover.io import samples
+from csrecover.io import sample_pictures
 
 
 @pytest.fixture(autouse=True)
@@ -18,15 +18,15 @@ def nowhere(tmp_path, monkeypatch):
 
 
 def test_order_of_the_look_up(tmp_path, monkeypatch):
-    stand_in = samples.find_picture("LENA")
+    stand_in = sample_pictures.find_picture("LENA")
     assert stand_in.path.name == "camera.png" and "CSRECOVER_IMAGES" in stand_in.note
     monkeypatch.setenv("CSRECOVER_IMAGES", str(tmp_path / "own"))
     for folder in ("own", "images", "."):
         (tmp_path / folder).mkdir(exist_ok=True)
         (tmp_path / folder / "pepper.png").write_text(folder)
-        assert samples.find_picture("Peppers").path.read_text() == folder
+        assert sample_pictures.find_picture("Peppers").path.read_text() == folder
     with pytest.raises(InputError, match="nobody.png"):
-        samples.find_picture("nobody.png")
+        sample_pictures.find_picture("nobody.png")
 
 
 @pytest.mark.parametrize("served", [b"picture", b"damaged"])
@@ -37,16 +37,20 @@ def test_download_is_checked_and_cached(served, tmp_path, monkeypatch):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         url = f"http://127.0.0.1:{server.server_port}/remote.png"
         monkeypatch.setattr(
-            samples,
+            sample_pictures,
             "CLASSICS",
-            {"lena": samples.Classic(url, hashlib.sha256(b"picture").hexdigest(), "camera")},
+            {
+                "lena": sample_pictures.Classic(
+                    url, hashlib.sha256(b"picture").hexdigest(), "camera"
+                )
+            },
         )
         monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-        assert samples.find_picture("lena").note
+        assert sample_pictures.find_picture("lena").note
         with monkeypatch.context() as online:  # the only address it knows is the one above
-            online.setattr(samples, "_offline", lambda: False)
-            assert (samples.find_picture("lena").note is None) == (served == b"picture")
+            online.setattr(sample_pictures, "_offline", lambda: False)
+            assert (sample_pictures.find_picture("lena").note is None) == (served == b"picture")
         server.shutdown()
-    assert samples.find_picture("lena").path.name == (
+    assert sample_pictures.find_picture("lena").path.name == (
         "lena.png" if served == b"picture" else "camera.png"
     )
