@@ -13,7 +13,7 @@ import csrecover as cs
 from csrecover.experiments import deblurring
 from csrecover.experiments.comparison import Comparison
 from csrecover.experiments.figures import MAKERS, recovery
-from csrecover.io.samples import bundled
+from csrecover.io.sample_pictures import bundled
 from csrecover.io.stacks import read_image
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
@@ -59,7 +59,7 @@ def test_preconditioned_solvers_reach_one_minimiser(command, tmp_path):
 
 
 def test_an_odd_colour_picture_with_an_odd_name(command, tmp_path):
-    name, options = "=$a_^$ [red]ж", "--wavelet db2 --mu 0.5 --blur gaussian:1.2"
+    name, options = "=$a_^$ [red]ж", "--wavelet db2 --levels 1 --mu 0.5 --blur gaussian:1.2"
     Image.open(bundled("astronaut")).crop((80, 30, 141, 77)).save(tmp_path / f"{name}.png")
     done = command("experiment", "deblur", f"{name}.png", *options.split())
     assert done.status == 0 and name in done.out, done.err

@@ -68,6 +68,13 @@ WRITERS = {
 }
 
 
+def overwrite(path, data):
+    """Without emptying the file first, which makes some file systems wait for the disk."""
+    with path.open("r+b") as file:
+        file.write(data)
+        file.truncate()
+
+
 def outcome(name):
     """The values and the warnings; None for a refusal."""
     with warnings.catch_warnings(record=True, action="always") as said:
@@ -86,7 +93,7 @@ def test_a_cut_file_is_whole_or_says_so(name, write_dng):
     path = Path(name, "c/0/1/1") if name == "a.zarr" else Path(name)
     data, rng = path.read_bytes(), np.random.default_rng(0)
     for length in {*range(12), *rng.integers(len(data), size=80), *range(len(data))[-12:]}:
-        path.write_bytes(data[:length])
+        overwrite(path, data[:length])
         values, more = outcome(name)
         if values is not None and len(more) <= len(said):
             if name == "a.csv":  # it does not say how long it is, so can only be read as it is
@@ -111,7 +118,7 @@ def test_a_bad_byte_gives_an_array_or_a_refusal(name):
         damaged = bytearray(data)
         place = rng.integers(len(data) if trial % 2 else min(len(data), 300))
         damaged[place] = rng.choice([rng.integers(256), *b',;"\n-9 \0'])
-        Path(name).write_bytes(damaged)
+        overwrite(Path(name), damaged)
         refusals += outcome(name)[0] is None
     assert refusals > 0
 
