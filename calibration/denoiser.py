@@ -166,7 +166,7 @@ def with_numbers(schedule, numbers):
         for part in ("passes", "coarse")
     )
     shares = tuple(round(float(numbers.get(("share", k), 1)), 2) for k in range(2))
-    return schedules.Schedule(passes, coarse, shares, round(float(numbers.get("power", 0)), 2))
+    return schedules.PassSchedule(passes, coarse, shares, round(float(numbers.get("power", 0)), 2))
 
 
 def prepared(cases, most=None):

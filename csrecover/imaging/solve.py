@@ -12,17 +12,17 @@ from csrecover.imaging.data.term import DataTerm
 from csrecover.imaging.priors import Denoiser
 
 
-class Step(NamedTuple):
+class SplittingStep(NamedTuple):
     level: float  # the deviation of the noise that the denoiser removes
     coupling: float  # the penalty parameter, which ties the data step to the denoiser's result
 
 
-def as_steps(levels: Array, couplings: Array | list[float] | float) -> list[Step]:
-    return [Step(float(a), float(b)) for a, b in np.broadcast(levels, couplings)]
+def as_steps(levels: Array, couplings: Array | list[float] | float) -> list[SplittingStep]:
+    return [SplittingStep(float(a), float(b)) for a, b in np.broadcast(levels, couplings)]
 
 
 def iterates(
-    data: DataTerm, denoise: Denoiser, x: Array, steps: Iterable[Step], momentum: float
+    data: DataTerm, denoise: Denoiser, x: Array, steps: Iterable[SplittingStep], momentum: float
 ) -> Iterator[Array]:
     """Plug-and-play by half-quadratic splitting (Zhang et al., 2017).
 
@@ -43,7 +43,7 @@ def plug_and_play(
     data: DataTerm,
     denoise: Denoiser,
     x: Array,
-    steps: list[Step],
+    steps: list[SplittingStep],
     momentum: float,
     progress: Progress,
 ) -> Array:

@@ -13,7 +13,7 @@ import csrecover as cs
 from csrecover.io.stacks import read_stack
 
 HERE = Path(__file__).parent
-VERSIONS = ["0.2.0", "0.3.0"]
+VERSIONS = ["0.2.0", "0.3.0", "0.4.0"]
 
 
 @pytest.mark.parametrize("version", VERSIONS)

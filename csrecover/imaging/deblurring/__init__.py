@@ -1,6 +1,6 @@
 """Deconvolution.
 
-`options` holds what the caller asked for, and `jobs` chooses a `Solver` for one image, which is
+`options` holds what the caller asked for, and `jobs` chooses a `Deconvolver` for one image, which is
 applied tile by tile. `gaussian` and `poisson` hold the solver for each kind of noise.
 """
 

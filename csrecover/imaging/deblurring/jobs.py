@@ -21,7 +21,7 @@ from csrecover.imaging.deblurring.poisson.solver import layered
 from csrecover.imaging.deblurring.poisson.tuning import poisson_solver
 from csrecover.imaging.deblurring.regions import restore_by_parts
 from csrecover.imaging.deblurring.settings import DeblurSettings
-from csrecover.imaging.deblurring.solver import Solver
+from csrecover.imaging.deblurring.solver import Deconvolver
 from csrecover.imaging.defects import without_defects
 from csrecover.imaging.frames import Window, split_layers
 from csrecover.imaging.layout import busiest_part, fill_missing
@@ -41,7 +41,7 @@ _UNSET: dict[str, Any] = {"noise": None, "gain": None, "saturation": None, "psf_
 @dataclass(frozen=True, eq=False)
 class DeblurJob:
     blur: BlurModel
-    solver: Solver
+    solver: Deconvolver
     tiling: Tiling
     options: DeblurOptions
     may_have_defects: bool = True  # false if the whole image has been screened and found clean

@@ -11,7 +11,7 @@ from csrecover.imaging.tiles.diagnostics import Diagnostics
 
 
 @dataclass(frozen=True)
-class Solver:
+class Deconvolver:
     """The settings that must be the same for every piece of an image, and how a piece is solved."""
 
     prior: Prior

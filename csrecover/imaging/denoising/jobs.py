@@ -8,7 +8,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._progress import Progress, silent
 from csrecover._warnings import warn
-from csrecover.imaging.denoising.schedules import Schedule, schedule_for
+from csrecover.imaging.denoising.schedules import PassSchedule, schedule_for
 from csrecover.imaging.denoising.solver import restore
 from csrecover.imaging.frames import Frame, Window
 from csrecover.imaging.noise import NoiseModel, measure
@@ -48,7 +48,7 @@ class DenoiseSettings:
 class DenoiseJob:
     settings: DenoiseSettings
     tiling: Tiling
-    schedule: Schedule
+    schedule: PassSchedule
     strength: float  # the factor on the noise
     caution: str | None  # why the result may be poor
     fill: float  # for a tile with no good pixel

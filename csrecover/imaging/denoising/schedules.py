@@ -10,14 +10,14 @@ from csrecover.imaging.priors.non_local.passes import Filter, Pass
 _LEAST_NARROWING = 1.3  # cameras have 1.5 to 4; noise that was filtered alike in all channels has 1
 
 
-class Schedule(NamedTuple):
+class PassSchedule(NamedTuple):
     passes: tuple[Pass, ...]
     coarse: tuple[Pass, ...] = ()  # at half the size, for noise that is too coarse for a block
     coarse_shares: tuple[float, float] = (1, 1)  # of that result, in brightness and in colour
     likeness_power: float = 0  # of `noise_likeness`, which multiplies every threshold
 
 
-PICTURE = Schedule(
+PICTURE = PassSchedule(
     (
         Pass("low rank", Filter(8, 8, 16, 1.079), 0),
         Pass("wiener", Filter(6, 6, 32, 0.336), 1.0),
@@ -27,7 +27,7 @@ PICTURE = Schedule(
         Pass("wiener", Filter(6, 6, 32, 0.191), -0.17),
     )
 )
-COLOUR = Schedule(
+COLOUR = PassSchedule(
     (
         Pass("low rank", Filter(6, 6, 16, 1.079), 0, 1.56),
         Pass("wiener", Filter(6, 6, 32, 0.274), 1.0, 1.25),
@@ -35,7 +35,7 @@ COLOUR = Schedule(
         Pass("wiener", Filter(4, 4, 16, 0.208), -0.1, 0.78),
     )
 )
-CAMERA = Schedule(
+CAMERA = PassSchedule(
     (
         Pass("low rank", Filter(8, 7, 16, 1.146), 0, 3.82),
         Pass("low rank", Filter(4, 4, 16, 1.508), 0.3, 0.91, False),
@@ -51,7 +51,7 @@ CAMERA = Schedule(
     (0.73, 0.64),
     0.48,
 )
-CORRELATED = Schedule(
+CORRELATED = PassSchedule(
     (
         Pass("low rank", Filter(8, 7, 16, 0.984), 0, 0.53),
         Pass("wiener", Filter(6, 6, 32, 0.36), 0.17, 3.68),
@@ -61,7 +61,7 @@ CORRELATED = Schedule(
     (0.96, 0.32),
     0.0,
 )
-STACK = Schedule(
+STACK = PassSchedule(
     (
         Pass("low rank", Filter(4, 3, 16, 1.885, 4), 0),
         Pass("wiener", Filter(4, 3, 32, 0.205, 2), 1.0),
@@ -69,7 +69,7 @@ STACK = Schedule(
         Pass("wiener", Filter(4, 3, 32, 0.224, 4), 0.04),
     )
 )
-SIGNAL = Schedule(
+SIGNAL = PassSchedule(
     (
         Pass("low rank", Filter(8, 2, 32, 0.89), 0),
         Pass("wiener", Filter(4, 2, 32, 0.258), 0.83),
@@ -79,7 +79,7 @@ SIGNAL = Schedule(
 )
 
 
-def schedule_for(shape: tuple[int, ...], model: NoiseModel) -> Schedule:
+def schedule_for(shape: tuple[int, ...], model: NoiseModel) -> PassSchedule:
     """That for channels-first data of this shape."""
     if len(shape) == 2:
         return SIGNAL

@@ -13,7 +13,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._progress import Progress, part_of
-from csrecover.imaging.denoising.schedules import Schedule
+from csrecover.imaging.denoising.schedules import PassSchedule
 from csrecover.imaging.layout import fill_missing, mix_channels
 from csrecover.imaging.noise.model import NoiseModel, looked_up
 from csrecover.imaging.priors.non_local.passes import Filter, Pass
@@ -52,7 +52,7 @@ def restore(
     image: Array,
     model: NoiseModel,
     weight: float,
-    schedule: Schedule,
+    schedule: PassSchedule,
     origin: Sequence[int],
     progress: Progress,
 ) -> Array:
@@ -108,7 +108,7 @@ def _coarse_correction(
     x: Array,
     y: Array,
     spectra: Array,
-    schedule: Schedule,
+    schedule: PassSchedule,
     origin: Sequence[int],
     progress: Progress,
 ) -> Array:

@@ -9,10 +9,10 @@ import numpy as np
 
 from csrecover._checks import as_array, as_choice
 from csrecover.errors import InputError
-from csrecover.imaging.priors.base import Denoiser, Effort, Penalty, Prior, PriorChoice, Spacing
+from csrecover.imaging.priors.base import Denoiser, Effort, Prior, PriorChoice, Spacing, Strength
 from csrecover.imaging.priors.function import FunctionPrior
 
-__all__ = ["Denoiser", "Effort", "Penalty", "Prior", "PriorChoice", "Spacing"]
+__all__ = ["Denoiser", "Effort", "Strength", "Prior", "PriorChoice", "Spacing"]
 
 
 @functools.cache

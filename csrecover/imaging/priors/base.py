@@ -25,7 +25,7 @@ class Effort(NamedTuple):
     scales: int = 1  # more than one, for noise that is coarse
 
 
-class Penalty(NamedTuple):
+class Strength(NamedTuple):
     """How strongly a convex prior counts against the misfit."""
 
     weight: float  # on the l1 norm of coefficients, for an image whose range is about 1
@@ -69,7 +69,7 @@ class Prior:
         self,
         data: LeastSquares,
         x: Array,
-        penalty: Penalty,
+        strength: Strength,
         progress: Progress,
         project: Projection | None = None,
     ) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._progress import Progress
 from csrecover.imaging.data.term import LeastSquares
-from csrecover.imaging.priors.base import Denoiser, Effort, Penalty, Prior, Projection, Spacing
+from csrecover.imaging.priors.base import Denoiser, Effort, Prior, Projection, Spacing, Strength
 from csrecover.imaging.units import Units
 
 
@@ -60,14 +60,14 @@ class TotalVariation(Prior):
         self,
         data: LeastSquares,
         x: Array,
-        penalty: Penalty,
+        strength: Strength,
         progress: Progress,
         project: Projection | None = None,
     ) -> Array:
         """By primal-dual steps. A weight of 0 fits the data exactly; bounds hold in the limit."""
         rule, spacing = _PRIMAL_DUAL, self.spacing
         field, ahead = np.zeros((len(spacing), *x.shape), np.float32), x
-        primal, weight = rule.primal_step, rule.share * penalty.weight
+        primal, weight = rule.primal_step, rule.share * strength.weight
         share, excess = 1.0 if project is None else rule.gradient_share, np.zeros_like(x)
         for step in range(rule.most_steps):
             field += open_gradient(ahead / (primal * _gradient_bound(spacing) / share), spacing)

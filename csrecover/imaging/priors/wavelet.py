@@ -10,7 +10,7 @@ from csrecover._warnings import ignoring
 from csrecover.errors import ConvergenceWarning
 from csrecover.imaging.data.term import LeastSquares
 from csrecover.imaging.layout import mix_channels, principal_colours
-from csrecover.imaging.priors.base import Denoiser, Effort, Penalty, Prior, Projection
+from csrecover.imaging.priors.base import Denoiser, Effort, Prior, Projection, Strength
 from csrecover.imaging.units import Units
 from csrecover.operators import Operator, Wavelet
 
@@ -47,7 +47,7 @@ class WaveletSparsity(Prior):
         self,
         data: LeastSquares,
         x: Array,
-        penalty: Penalty,
+        strength: Strength,
         progress: Progress,
         project: Projection | None = None,
     ) -> Array:
@@ -61,10 +61,10 @@ class WaveletSparsity(Prior):
                 result = recover(
                     A,
                     data.y,
-                    max(penalty.weight, penalty.least),
+                    max(strength.weight, strength.least),
                     method=self.method,
                     tol=_GAP,
-                    max_iter=penalty.steps,
+                    max_iter=strength.steps,
                     x0=A.coefficients(x),
                     weights=_weights(A.wavelet),
                     continuation=False,

@@ -17,9 +17,9 @@ from csrecover.imaging.priors import Denoiser
 from csrecover.imaging.priors.total_variation import TotalVariation
 from csrecover.imaging.reconstruction.noise_level import noise_from_residual
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
-from csrecover.imaging.reconstruction.problem import Problem
+from csrecover.imaging.reconstruction.problem import ScaledProblem
 from csrecover.imaging.reconstruction.schedule import MOMENTUM, Schedule, coupling
-from csrecover.imaging.solve import Step, as_steps, iterates, plug_and_play
+from csrecover.imaging.solve import SplittingStep, as_steps, iterates, plug_and_play
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class InitialEstimate(NamedTuple):
 
 
 def initial_estimate(
-    problem: Problem,
+    problem: ScaledProblem,
     start: Array | None,
     held_out: Array | None,
     options: ReconstructionOptions,
@@ -95,10 +95,10 @@ def _damped_run(
     if held_out is not None:
         noise = _DAMPED.first_noise * _span(x) * data.singular_value
 
-    def steps() -> Iterator[Step]:
+    def steps() -> Iterator[SplittingStep]:
         for share in np.geomspace(_DAMPED.first_level, _DAMPED.last_level, schedule.initial_steps):
             level = float(share) * _span(x)
-            yield Step(level, _DAMPED.coupling_factor * coupling(noise, level))
+            yield SplittingStep(level, _DAMPED.coupling_factor * coupling(noise, level))
 
     for estimate in iterates(data, denoise, x, steps(), MOMENTUM):
         x = estimate

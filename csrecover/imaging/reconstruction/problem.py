@@ -16,7 +16,7 @@ _MATCH_PERIOD = 3  # denoisings that share one search for similar patches, which
 
 
 @dataclass
-class Problem:
+class ScaledProblem:
     data: Measurements
     limits: list[Array] | None  # the bounds as planes, in the caller's units
     units: Units

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from csrecover.imaging.data.measurements import Measurements
-from csrecover.imaging.solve import Step, as_steps
+from csrecover.imaging.solve import SplittingStep, as_steps
 
 LAST_LEVEL = 0.006  # the denoiser's last level, for exact data
 LEVEL_PER_NOISE = 0.35  # for noisy data, the last level over the noise that reaches the image
@@ -67,7 +67,7 @@ class Schedule:
         is_noisy = last_level > _NOISY_LEVEL
         return 1 + is_noisy * sum(edge >= least for least in self.coarser_from)
 
-    def plan(self, data: Measurements, noise: float, weight: float) -> list[Step]:
+    def plan(self, data: Measurements, noise: float, weight: float) -> list[SplittingStep]:
         last = math.sqrt(weight) * max(LAST_LEVEL, LEVEL_PER_NOISE * noise / data.singular_value)
         levels = np.geomspace(max(self.first_level, 2 * last), last, self.steps)
         couplings = coupling(noise, levels) * np.geomspace(_COUPLING.early_factor, 1, self.steps)
@@ -86,8 +86,8 @@ GENERAL = Schedule(first_level=0.15, steps=78)
 FOR_MRI = Schedule(
     first_level=0.035, steps=18, initial_steps=10, ends_on_data=True, trusts_initial_noise=True
 )
-# Neighbouring frames fill each other's gaps, so the first estimates settle sooner.
-FOR_DYNAMIC_MRI = replace(FOR_MRI, projected_steps=20, validation_steps=10)
+# Neighbouring frames fill each other's gaps, so the estimates settle sooner.
+FOR_DYNAMIC_MRI = replace(FOR_MRI, steps=13, projected_steps=20, validation_steps=10)
 FOR_SPARSE_CT = Schedule(first_level=0.04, steps=48, counts_outliers=True, coarser_from=(96, 500))
 # Close views leave no wide gaps for momentum to cross, and it would only overshoot.
 FOR_DENSE_CT = replace(FOR_SPARSE_CT, steps=15, initial_steps=8, momentum=0.5)

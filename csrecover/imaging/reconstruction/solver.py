@@ -10,12 +10,12 @@ from csrecover._progress import Progress, part_of
 from csrecover._warnings import warn
 from csrecover.imaging.data.measurements import Measurements
 from csrecover.imaging.data.term import dot, root_mean_square
-from csrecover.imaging.priors import Penalty
+from csrecover.imaging.priors import Strength
 from csrecover.imaging.priors.total_variation import TotalVariation
 from csrecover.imaging.reconstruction.initial import InitialEstimate, initial_estimate
 from csrecover.imaging.reconstruction.noise_level import cross_validate
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
-from csrecover.imaging.reconstruction.problem import Problem, planes_of_bounds
+from csrecover.imaging.reconstruction.problem import ScaledProblem, planes_of_bounds
 from csrecover.imaging.reconstruction.schedule import GENERAL, Schedule
 from csrecover.imaging.solve import plug_and_play
 from csrecover.imaging.units import Units
@@ -82,7 +82,7 @@ def solve(
     if is_constant:
         constant = np.clip(offset * data.ones(), *limits or (None, np.inf))
         return Solution(constant, options.noise or 0.0, data.y)
-    problem = Problem(data, limits, Units(offset))
+    problem = ScaledProblem(data, limits, Units(offset))
     problem.rescale(_SCALING.range_per_deviation * root_mean_square(data.y))
 
     held_out = data.validation_rows() if options.noise is None or not data.orthonormal else None
@@ -126,7 +126,7 @@ def _subtract_best_constant(data: Measurements) -> tuple[float, bool]:
 
 
 def _noise_level(
-    problem: Problem,
+    problem: ScaledProblem,
     initial: InitialEstimate,
     held_out: Array | None,
     options: ReconstructionOptions,
@@ -149,7 +149,7 @@ def _noise_level(
 
 
 def _regularised(
-    problem: Problem,
+    problem: ScaledProblem,
     x: Array,
     noise: float,
     options: ReconstructionOptions,
@@ -160,8 +160,8 @@ def _regularised(
     data, prior = problem.data, options.prior
     if prior.is_convex and (problem.limits is None or prior.minimises_within_bounds):
         weight = _PENALTIES.per_noise * _penalty_scale(data, noise, options)
-        penalty = Penalty(weight, least=_PENALTIES.least * options.weight)
-        return prior.minimise(data, x, penalty, progress, problem.projection())
+        strength = Strength(weight, least=_PENALTIES.least * options.weight)
+        return prior.minimise(data, x, strength, progress, problem.projection())
     steps = schedule.plan(data, noise, options.weight)
     denoise = problem.denoiser(prior, x.shape, schedule.scales(steps[-1].level, min(x.shape[1:])))
     x = plug_and_play(data, denoise, x, steps, schedule.momentum, progress)

@@ -22,8 +22,8 @@ from csrecover.imaging.deblurring.gaussian.admm import deconvolve
 from csrecover.imaging.deblurring.gaussian.halos import without_halos
 from csrecover.imaging.deblurring.gaussian.model_error import SATURATION_MARGIN
 from csrecover.imaging.deblurring.gaussian.regularisation import KERNEL_ERROR, NON_LOCAL, RETRY
-from csrecover.imaging.deblurring.solver import Solver
-from csrecover.imaging.priors import Effort, Penalty
+from csrecover.imaging.deblurring.solver import Deconvolver
+from csrecover.imaging.priors import Effort, Strength
 from csrecover.imaging.solve import as_steps, plug_and_play
 from csrecover.imaging.tiles.diagnostics import Diagnostics
 from csrecover.imaging.units import Units
@@ -39,7 +39,7 @@ _ROUNDING = 1e-9  # relative
 
 
 @dataclass(frozen=True)
-class GaussianSolver(Solver):
+class GaussianSolver(Deconvolver):
     units: Units
     noise: float  # in the image's units, but in linear light if the solver works in that
     saturation: float | None  # the level at which the sensor clipped, in the same units
@@ -124,8 +124,8 @@ class GaussianSolver(Solver):
         noise *= regularisation.kernel_error_factor(data)
         progress = part_of(progress, _START_SHARE, 1)
         if prior.is_convex:
-            penalty = Penalty(_CONVEX_WEIGHT * noise**2, steps=_CONVEX_STEPS)
-            x = prior.minimise(data, start, penalty, progress)
+            strength = Strength(_CONVEX_WEIGHT * noise**2, steps=_CONVEX_STEPS)
+            x = prior.minimise(data, start, strength, progress)
         else:
             x = self._plug_and_play(data, start, noise, progress, origin)
         return _suppress_ringing(x, start, data) if data.psf_error else x

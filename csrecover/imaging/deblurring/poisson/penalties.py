@@ -11,7 +11,7 @@ from csrecover.imaging.priors import Spacing
 from csrecover.imaging.priors.total_variation import divergence, gradient, open_gradient
 
 
-class Penalty(NamedTuple):
+class Roughness(NamedTuple):
     """Σ φ(s), where s² = |∇v|² + curvature·(∇²v)² over all channels, and v is about |u|."""
 
     corner: float  # φ is quadratic below this, and linear above
@@ -23,17 +23,17 @@ class Penalty(NamedTuple):
 
 
 PENALTIES = {
-    "edges": Penalty(0.1, curvature=0, lift=0.7),  # total variation
-    "smooth": Penalty(0.5),
-    "diffuse": Penalty(math.inf, lift=2),  # close to Good's roughness
-    "peaks": Penalty(0.2, knee=3),
-    "stars": Penalty(0.5, sparsity=0.3, faint=2),
-    "points": Penalty(0.5, sparsity=0.4),
+    "edges": Roughness(0.1, curvature=0, lift=0.7),  # total variation
+    "smooth": Roughness(0.5),
+    "diffuse": Roughness(math.inf, lift=2),  # close to Good's roughness
+    "peaks": Roughness(0.2, knee=3),
+    "stars": Roughness(0.5, sparsity=0.3, faint=2),
+    "points": Roughness(0.5, sparsity=0.4),
 }
 
 
 def penalised(
-    misfit: Objective, penalty: Penalty, strength: float, spacing: Spacing, periodic: bool
+    misfit: Objective, penalty: Roughness, strength: float, spacing: Spacing, periodic: bool
 ) -> Objective:
     """The misfit plus `strength` times the penalty."""
     differences = gradient if periodic else open_gradient

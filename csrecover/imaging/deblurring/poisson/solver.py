@@ -15,7 +15,7 @@ from csrecover._threads import thread_count
 from csrecover.imaging.data.counts import Counts, CountsFit
 from csrecover.imaging.data.lbfgs import Objective, minimize
 from csrecover.imaging.deblurring.poisson.penalties import PENALTIES, penalised
-from csrecover.imaging.deblurring.solver import Solver
+from csrecover.imaging.deblurring.solver import Deconvolver
 from csrecover.imaging.frames import split_layers
 from csrecover.imaging.layout import fill_missing
 from csrecover.imaging.priors import Effort
@@ -45,7 +45,7 @@ _SPLITTING = _Splitting()
 
 
 @dataclass(frozen=True)
-class PoissonSolver(Solver):
+class PoissonSolver(Deconvolver):
     gain: float  # the image's units in a photon
     offset: float  # (image + offset) / gain has Poisson's variance
     background: float | None  # None if it varies; each image then has it as a second layer
