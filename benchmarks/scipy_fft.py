@@ -8,22 +8,26 @@ from csrecover import _jit, cli
 from csrecover.imaging.kernels import planar_fft, staged_fft
 
 
-def forward(planes, out):
-    """Callers that give `out` rely on its alignment."""
+def placed(result, out):
+    """Callers that give `out` rely on the room after it."""
     if out is None:
-        return fft.rfft2(planes)
-    spectra = out.view(np.complex64).reshape(*planes.shape[:2], -1)
-    spectra[...] = fft.rfft2(planes)
-    return spectra
+        return result
+    out = out.view(result.dtype).reshape(result.shape)
+    out[...] = result
+    return out
 
 
-def inverse(spectra, columns, _=None):
-    return fft.irfft(fft.ifft(spectra, axis=1, overwrite_x=True), columns)
+def forward(planes, out):
+    return placed(fft.rfft2(planes), out)
+
+
+def inverse(spectra, columns, out):
+    return placed(fft.irfft(fft.ifft(spectra, axis=1, overwrite_x=True), columns), out)
 
 
 def either(planes, pairs, is_inverse):
     if is_inverse:
-        planes[...] = inverse(pairs.view(np.complex64), planes.shape[2])
+        inverse(pairs.view(np.complex64), planes.shape[2], planes)
     else:
         forward(planes, pairs)
 
