@@ -1,9 +1,11 @@
 """Work on an image, in parts that are solved independently: tiles, slices or one whole."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from statistics import median_high
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,7 @@ Solver = Callable[..., tuple[Array, Any]]  # its last argument is a `Progress`
 
 @dataclass(frozen=True, eq=False)
 class Part(ABC):
-    """All that a worker needs to compute the result's values at `index`, or None for all."""
+    """All that a worker needs to compute the result's values at `index`."""
 
     number: int
     index: Any
@@ -33,7 +35,7 @@ class Part(ABC):
 @dataclass(frozen=True, eq=False)
 class Call(Part):
     solver: Solver
-    arguments: tuple[Any, ...] = ()
+    arguments: tuple[Any, ...]
 
     def solve(self, progress: Progress) -> tuple[Array, Any]:
         return self.solver(*self.arguments, progress)
@@ -99,17 +101,40 @@ def _solve_alone(part: Part) -> tuple[Array, Any]:
     return part.solve_alone()
 
 
-@dataclass(frozen=True, eq=False)
-class Whole(Task):
-    """A single call for the runner, whose result's shape and type are not known before."""
+class Slice(NamedTuple):
+    image: Array
+    diagnostics: dict[str, float]  # such as the noise level
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Slices(Task):
+    """`solver(*arguments(number), progress)` gives each `Slice`, along the first `depth` axes.
+
+    Without a `shape` it is one call for the runner, whose result may be of any shape and type.
+    """
 
     solver: Solver
+    arguments: Callable[[int], tuple[Any, ...]] = lambda _: ()
+    shape: tuple[int, ...] = ()
+    depth: int = 0
+    dtype: type = float
+    is_lazy: bool = False
+    baseline: Callable[..., Array] | None = None  # of the same arguments: zero filling or FBP
 
     def __len__(self) -> int:
-        return 1
+        return math.prod(self.shape[: self.depth])
 
-    def parts(self) -> Iterator[Part]:
-        yield Call(0, None, self.solver)
+    def parts(self) -> Iterator[Call]:
+        whole = (slice(None),) * (len(self.shape) - self.depth)
+        for number, place in enumerate(np.ndindex(self.shape[: self.depth])):
+            yield Call(number, (*place, *whole), self.solver, self.arguments(number))
 
     def conclude(self, diagnostics: Sequence[Any]) -> Any:
-        return diagnostics[0]
+        """The only slice's diagnostics, or the median of each figure."""
+        if len(diagnostics) == 1:
+            return diagnostics[0]
+        keys = diagnostics[0] if diagnostics else ()
+        return {key: median_high(one[key] for one in diagnostics) for key in keys}
+
+    def name_of(self, number: int) -> str:
+        return f"slice {number}" * (len(self) > 1)

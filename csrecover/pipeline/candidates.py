@@ -16,7 +16,7 @@ from csrecover.imaging.layout import busiest_part, fill_missing
 from csrecover.imaging.psf.blind.estimate import candidates_in
 from csrecover.imaging.psf.blind.inputs import as_region
 from csrecover.imaging.psf.blind.views import window_of
-from csrecover.imaging.reconstruction.slices import Slice, Slices
+from csrecover.imaging.task import Slice, Slices
 from csrecover.pipeline.deblur import default_linear, only_picture
 from csrecover.pipeline.psfs import is_named, write_psf
 from csrecover.pipeline.request import Outcome, Plan, Request

@@ -29,8 +29,9 @@ from csrecover.io.scans.projections import (
     RawProjections,
 )
 from csrecover.io.scans.tomography import open_frames, open_projections, read_angles
-from csrecover.pipeline.reconstruction import Layout, ScanRequest
 from csrecover.pipeline.request import Plan
+from csrecover.pipeline.scans import ScanRequest
+from csrecover.pipeline.storage import Storage
 
 _GEOMETRY = ("center", "size", "fan", "pixel", "detector_pixel", "bounds", "rings")
 _SINOGRAM_ORDER = ("slice", "view", "detector")
@@ -77,9 +78,13 @@ class CtRequest(ScanRequest):
         with naming(name):
             stack = as_sinogram_stack(sinogram, degrees, flat=flat, dark=dark, view_axis=view_axis)
             task = stack.task(options, **geometry | stated)
-        layout = _layout(stated, geometry["pixel"], scan.length_unit)
+        storage = Storage()
+        if stated:  # so the size of the image's pixels is known
+            to_axis, to_detector = stated["fan"]
+            size = geometry["pixel"] or stated["detector_pixel"] * to_axis / to_detector
+            storage = Storage(steps=dict.fromkeys("YX", (size, scan.length_unit)))
         return self.plan_slices(
-            name, target, task, layout, command="ct", baseline="back-projected", views=degrees.size
+            name, target, task, storage, command="ct", baseline="back-projected", views=degrees.size
         )
 
 
@@ -182,14 +187,6 @@ def _field(
     if is_zarr(views.values) and picks is None and shape == views.values.shape:
         return field.values
     return _read(text, Frames(field.values, orders[0]), picks, is_single)
-
-
-def _layout(stated: dict[str, Any], pixel: float | None, unit: str | None) -> Layout:
-    """The image's pixel size, where the file states its geometry."""
-    if not stated:
-        return Layout()
-    size = pixel or stated["detector_pixel"] * stated["fan"][0] / stated["fan"][1]
-    return Layout(steps=dict.fromkeys("YX", (size, unit)))
 
 
 def _as_span(text: str) -> tuple[float, float] | None:

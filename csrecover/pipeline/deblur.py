@@ -164,6 +164,7 @@ class DeblurRequest(RestorationRequest):
             + ", prepared" * self.prepare_psf,
             f"noise model {options.noise_model}, boundary {options.boundary}",
             ", ".join(ranges_of(frames)),
+            *super().history(frames),
         ]
 
     def shown_beside(self, settings: Any) -> Any:

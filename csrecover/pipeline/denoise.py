@@ -53,7 +53,8 @@ class DenoiseRequest(RestorationRequest):
         return task, stack
 
     def history(self, frames: Sequence[Any]) -> list[str]:
-        return [f"Denoised by csrecover {__version__}", ", ".join(noise_ranges(frames))]
+        ranges = ", ".join(noise_ranges(frames))
+        return [f"Denoised by csrecover {__version__}", ranges, *super().history(frames)]
 
     def shown_beside(self, settings: Any) -> Any:
         return settings.model
@@ -80,32 +81,16 @@ def denoise_file(
 
     Parameters
     ----------
-    source : str or Path
-        A picture, TIFF stack, FITS file, Zarr store or array file.
-    target : str or Path
-        The file to write, whose suffix gives the format, or a folder.
+    source, target : str or Path
+        The file to read, and the file or folder to write, as in :func:`deblur_file`.
     save_noise : str or Path, optional
         A JSON file or a folder to write the noise model to.
-    mask : array_like, str or Path, optional
-        An array or file that is non-zero at the good pixels.
-    invert_mask : bool, default False
-        Whether `mask` is non-zero at the bad pixels instead.
     truth : str or Path, optional
         The clean original, against which the report gives scores.
     compare : bool, default False
         Whether to draw the image before and after, with its noise model, in a PNG beside `target`.
-    as_float : bool, default False
-        Whether to write a TIFF as unclipped float32.
-    strip_metadata : bool, default False
-        Whether to leave out EXIF, GPS, headers and descriptions.
-    axes : str, optional
-        What each axis of the file is, as in "TZYX" or "row,column,time", if it does not say so.
-    workers : int, optional
-        The number of processes of a local Dask cluster to start.
-    scheduler : str, optional
-        The address of a Dask scheduler to join instead.
-    callback : callable, optional
-        Called with the fraction of the work that is done, from 0 to 1.
+    mask, invert_mask, as_float, strip_metadata, axes, workers, scheduler, callback : optional
+        As in :func:`deblur_file`.
     **options
         ``noise``, ``weight``, ``tile`` and ``memory``, as in :func:`denoise`. Here ``noise`` may
         also name a file that `save_noise` wrote, and ``memory`` is for the whole process.

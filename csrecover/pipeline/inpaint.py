@@ -14,13 +14,14 @@ from csrecover._progress import Progress
 from csrecover.errors import InputError
 from csrecover.imaging.layout import fill_missing
 from csrecover.imaging.reconstruction import inpaint
-from csrecover.imaging.reconstruction.slices import Slice, Slices
+from csrecover.imaging.task import Slice, Slices
 from csrecover.io.metadata import Stack
 from csrecover.io.outputs import carries_position, check_writable, stripped
 from csrecover.io.registry import PICTURE_SUFFIXES
-from csrecover.io.stacks import output_type, read_mask, write_stack
-from csrecover.pipeline.request import Outcome, Plan, Request, Storage
+from csrecover.io.stacks import output_type, read_mask
+from csrecover.pipeline.request import Outcome, Plan, Request
 from csrecover.pipeline.restoration import read_input
+from csrecover.pipeline.storage import Storage
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,16 +61,21 @@ class InpaintRequest(Request):
             shape=series[0].shape,
             depth=len(apart),
         )
+        is_picture = target.suffix.lower() in PICTURE_SUFFIXES
+        storage = Storage(
+            stack,
+            output_type(target, stack) if is_picture else np.dtype(float),
+            remedy="" if stack.picture else "a .npy file",
+            arrange=lambda x: np.moveaxis(x, range(len(apart)), apart),
+        )
 
         def finish(outcome: Outcome) -> dict[str, Any]:
             note = f"Inpainted by csrecover {__version__}, prior {self.options['prior']}"
-            write_stack(target, np.moveaxis(outcome.result, range(len(apart)), apart), stack, note)
+            storage.write(target, outcome.result, note)
             gps = carries_position(target, stack)
             return {"output": target, "missing": 1 - good.mean(), "gps": gps}
 
-        is_picture = target.suffix.lower() in PICTURE_SUFFIXES
-        dtype = output_type(target, stack) if is_picture else np.dtype(float)
-        return Plan(task, finish, name, Storage(stack, dtype))
+        return Plan(task, finish, name, storage)
 
     def _fill(
         self, values: Array, good: Array, hidden: Array, axis: int | None, progress: Progress

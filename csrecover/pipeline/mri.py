@@ -21,8 +21,9 @@ from csrecover.io.scans.readouts import RawScan, across_readout
 from csrecover.io.scans.scanners import read_raw_scan
 from csrecover.io.stacks import read_mask
 from csrecover.pipeline.kspace_axes import Arrangement, arranged
-from csrecover.pipeline.reconstruction import Layout, ScanRequest
 from csrecover.pipeline.request import Plan
+from csrecover.pipeline.scans import ScanRequest
+from csrecover.pipeline.storage import Storage
 
 _KSPACE = ("kspace", "k_space", "ksp")
 
@@ -38,7 +39,7 @@ class _Scan(NamedTuple):
     trajectory: Array | None
     noise: Array | None
     density: Array | None = None
-    layout: Layout = Layout()
+    storage: Storage = Storage()
     bart_axes: tuple[int, int, int] | None = (bart.SLICES, 0, 1)  # of slices, rows and columns
 
 
@@ -71,14 +72,14 @@ class MriRequest(ScanRequest):
                 dynamic=scan.dynamic,
             )
             task = stack.task(scan.maps, options)
-        layout = scan.layout
+        storage = scan.storage
         if target.suffix.lower() == ".cfl" and scan.bart_axes is not None:
             frames, (across, *space) = stack.encoding.frames or 1, scan.bart_axes
             padded = (-1, frames, *stack.encoding.shape, *[1] * (bart.AXES - 4))
             places = [across, bart.FRAMES, *space]
-            layout = Layout(lambda x: np.moveaxis(x.reshape(padded), range(4), places))
+            storage = Storage(arrange=lambda x: np.moveaxis(x.reshape(padded), range(4), places))
         baseline = "zero-filled" if scan.trajectory is None else "gridded"
-        return self.plan_slices(name, target, task, layout, command="mri", baseline=baseline)
+        return self.plan_slices(name, target, task, storage, command="mri", baseline=baseline)
 
 
 def _from_scanner(source: str, raw: RawScan, given: MriRequest) -> _Scan:
@@ -113,8 +114,8 @@ def _from_scanner(source: str, raw: RawScan, given: MriRequest) -> _Scan:
         axes, steps = f"{axes[:-2]}YX", {"Y": steps["Z"], "X": steps["Y"]}
     points = None if raw.trajectory is None else raw.trajectory if dynamic else raw.trajectory[0]
     mask = _read_sampling_mask(given.mask, None) if given.mask else None
-    scan = _Scan(kspace, raw.shape, dynamic, mask=mask, maps=maps, trajectory=points, noise=noise)
-    return scan._replace(layout=Layout(arrange, axes, steps), bart_axes=None)
+    scan = _Scan(kspace, raw.shape, dynamic, mask, maps, points, noise)
+    return scan._replace(storage=Storage(arrange=arrange, axes=axes, steps=steps), bart_axes=None)
 
 
 def _from_arrays(source: str, given: MriRequest) -> _Scan:
@@ -146,16 +147,7 @@ def _from_arrays(source: str, given: MriRequest) -> _Scan:
             maps = maps[None]  # its sets are the same for every slice
     density = _read_density(given.density, space) if given.density else None
     noise = _read_noise_scan(given.noise_scan) if given.noise_scan else None
-    scan = _Scan(
-        kspace,
-        shape,
-        dynamic,
-        mask=mask,
-        maps=maps,
-        trajectory=points,
-        noise=noise,
-        density=density,
-    )
+    scan = _Scan(kspace, shape, dynamic, mask, maps, points, noise, density)
     if space and points is None:
         scan = scan._replace(bart_axes=(0 if is_volume else bart.SLICES, space[0], space[1]))
     with naming(source):
@@ -172,9 +164,8 @@ def _by_slices(volume: _Scan) -> _Scan:
         kspace = kspace * broadcast(mask, kspace.shape, "mask")
     kspace = np.moveaxis(across_readout(kspace), -1, 0)
     maps = None if maps is None else np.moveaxis(maps, -1, 0)
-    return volume._replace(
-        kspace=kspace, mask=None, maps=maps, layout=Layout(lambda x: np.moveaxis(x, 0, -1))
-    )
+    storage = Storage(arrange=lambda x: np.moveaxis(x, 0, -1))
+    return volume._replace(kspace=kspace, mask=None, maps=maps, storage=storage)
 
 
 def _picked(scan: _Scan, text: str | None) -> _Scan:
@@ -193,7 +184,7 @@ def _picked(scan: _Scan, text: str | None) -> _Scan:
     scan = scan._replace(
         kspace=scan.kspace[index], mask=own(scan.mask, samples + 1), maps=own(scan.maps, 4)
     )
-    return scan._replace(layout=Layout()) if len(picks) == 1 else scan
+    return scan._replace(storage=Storage()) if len(picks) == 1 else scan
 
 
 def _read_trajectory(

@@ -8,11 +8,11 @@ from csrecover._checks import Array
 from csrecover._progress import Progress
 from csrecover.errors import naming
 from csrecover.imaging.reconstruction import reconstruct
-from csrecover.imaging.task import Whole
+from csrecover.imaging.task import Slices
 from csrecover.io.arrays import read_array, read_dense
 from csrecover.operators import Blockwise
-from csrecover.pipeline.reconstruction import Layout
 from csrecover.pipeline.request import Outcome, Plan, Request
+from csrecover.pipeline.storage import Storage
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,7 +24,8 @@ class MatrixRequest(Request):
     INPUTS: ClassVar = ("matrix",)
 
     def plan(self, name: str, target: Path, progress: Progress) -> Plan:
-        Layout().check(target, self.shape)
+        storage = Storage()
+        storage.check(target, self.shape)
         read_matrix = read_dense if self.block else read_array
         A = read_matrix(self.matrix, prefer=("a", "phi", "matrix"))
         y = read_dense(name, prefer=("y", "b", "measurements"))
@@ -42,9 +43,9 @@ class MatrixRequest(Request):
             return {
                 "output": target,
                 "shape": outcome.result.shape,
-                "range": Layout().write(target, outcome.result, "reconstruct"),
+                "range": storage.write(target, outcome.result, "csrecover reconstruct"),
                 "seconds": outcome.seconds,
                 "measurements": y.size,
             }
 
-        return Plan(Whole(solve), finish, source)
+        return Plan(Slices(solver=solve), finish, source, storage)

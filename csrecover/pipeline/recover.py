@@ -10,7 +10,7 @@ from csrecover import metrics
 from csrecover._checks import Array
 from csrecover._progress import Progress
 from csrecover.errors import InputError
-from csrecover.imaging.task import Whole
+from csrecover.imaging.task import Slices
 from csrecover.io.arrays import read_array, read_dense, write_array
 from csrecover.io.axes import as_complex, has_parts
 from csrecover.io.registry import ARRAY_SUFFIXES, format_for
@@ -75,7 +75,7 @@ class RecoverRequest(Request):
                 result, residual, outcome.seconds, exact
             )
 
-        return Plan(Whole(solve), finish)
+        return Plan(Slices(solver=solve), finish)
 
 
 def _columns(

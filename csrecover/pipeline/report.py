@@ -113,26 +113,12 @@ class DenoiseReport(Report[DenoiseSettings]):
 
     Attributes
     ----------
-    input, output : str
-        The names of the files.
-    shape : tuple of int
-        The shape of the result.
     frames : tuple of DenoiseSettings or None
         The settings of each channel and volume, or None for one with no good pixel.
-    tiles : int
-        The number of tiles in all frames.
-    reused : int
-        How many of them were kept from an earlier run.
-    seconds : float
-        The time from reading to writing.
-    warnings : tuple of str
-        The warnings that were issued.
-    isnr, input_psnr, psnr : float or None
-        The gain in PSNR, and the PSNR before and after, in dB. None unless a truth was given.
-    input_ssim, ssim : float or None
-        The SSIM before and after. None unless a truth was given.
-    gps : bool
-        Whether a GPS position was carried over into the result.
+    input, output, shape, tiles, reused, seconds, warnings, gps
+        As in :class:`DeblurReport`.
+    isnr, input_psnr, psnr, input_ssim, ssim : float or None
+        Its scores too, which are None unless a truth was given.
     """
 
     def __str__(self) -> str:

@@ -7,17 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
-import numpy as np
-
-from csrecover._checks import Array
 from csrecover._progress import Progress
 from csrecover.errors import InputError
 from csrecover.imaging.task import Task
-from csrecover.io.metadata import Stack
 from csrecover.io.names import split_variable, suffix_of
 from csrecover.io.places import protect
 from csrecover.io.registry import SUFFIXES
 from csrecover.io.stacks import result_name
+from csrecover.pipeline.storage import Storage
 
 
 class Outcome(NamedTuple):
@@ -29,22 +26,13 @@ class Outcome(NamedTuple):
     reused: int  # parts that an earlier run had stored
 
 
-class Storage(NamedTuple):
-    """How a result that takes after its input is kept, part by part."""
-
-    like: Stack
-    dtype: np.dtype[Any]
-    minds_clipping: bool = False
-    before_rounding: Callable[[Array], None] | None = None  # changes a part's values in place
-
-
 class Plan(NamedTuple):
     """The work on one file. `finish` writes what the runner has not, and returns the report."""
 
     task: Task
     finish: Callable[[Outcome], Any]
     source: str = ""  # to put before the task's errors and warnings
-    storage: Storage | None = None
+    storage: Storage = Storage()
     done: float = 0  # the share of the work that planning took
 
 

@@ -27,13 +27,14 @@ from csrecover.io.metadata import Stack
 from csrecover.io.names import split_variable
 from csrecover.io.outputs import carries_position, check_writable, stripped
 from csrecover.io.registry import holds_of
-from csrecover.io.stacks import output_type, read_mask, read_stack, write_stack
+from csrecover.io.stacks import output_type, read_mask, read_stack
 from csrecover.pipeline.cluster import connect
 from csrecover.pipeline.noise_files import read_noise
 from csrecover.pipeline.report import source_name
-from csrecover.pipeline.request import Outcome, Plan, Request, Storage, targets_of
+from csrecover.pipeline.request import Outcome, Plan, Request, targets_of
 from csrecover.pipeline.runner import run_file
 from csrecover.pipeline.scores import read_truth, scores
+from csrecover.pipeline.storage import Storage
 from csrecover.plots import before_after
 
 AnyOptions = TypeVar("AnyOptions", bound=RestorationOptions)
@@ -88,9 +89,10 @@ class RestorationRequest(Request):
         `held` is the bytes that input and result take.
         """
 
-    @abstractmethod
     def history(self, frames: Sequence[Any]) -> list[str]:
-        """The lines that a FITS result records of each frame's settings."""
+        """The lines that a FITS result records. A subclass puts its frames' settings first."""
+        mask = f"mask {source_name(self.mask)}" + ", inverted" * self.invert_mask
+        return [] if self.mask is None else [mask]
 
     @abstractmethod
     def shown_beside(self, settings: Any) -> Any:
@@ -137,11 +139,18 @@ class RestorationRequest(Request):
         held += (suffix != ".zarr") * stack.values.size * dtype.itemsize
         task, stack = self.tiles(name, stack, held, progress)
         _warn_of_blank_frames(task, stack)
+        is_plain = stack.nodata is None and not any(job and job.is_linear for job in task.jobs)
+        is_adjusted = self.keeps_brightness and is_plain and stack.picture and len(task) == 1
+        adjust = partial(_compensate_clipping, stack) if is_adjusted else None
+        remedy = "--float" if self.is_photometric or not stack.picture else ""
+        storage = Storage(stack, dtype, remedy, adjust)
 
         def finish(outcome: Outcome) -> Any:
             result, frames = outcome.result, outcome.conclusion
             if suffix != ".zarr":
-                self._write(target, result, stack, frames)
+                if stack.nodata is not None and stack.tiff and Holds.TIFF_TAGS in holds_of(target):
+                    result[stack.values == stack.nodata] = stack.nodata  # as its tag still says
+                storage.write(target, result, "\n".join(self.history(frames)))
             seconds = time.perf_counter() - started
             if figure := self.figure(target):
                 shown, used = next(p for p in zip(task.frames, frames, strict=True) if p[1])
@@ -159,10 +168,6 @@ class RestorationRequest(Request):
                 **({} if truth is None else scores(truth, stack, task, result)),
             )
 
-        is_plain = stack.nodata is None and not any(job and job.is_linear for job in task.jobs)
-        is_adjusted = self.keeps_brightness and is_plain and stack.picture and len(task) == 1
-        adjust = partial(_compensate_clipping, stack) if is_adjusted else None
-        storage = Storage(stack, dtype, self.is_photometric or not stack.picture, adjust)
         return Plan(task, finish, storage=storage, done=self.planning_share)
 
     def _read(self, name: str, target: Path) -> tuple[Stack, Stack | None]:
@@ -174,14 +179,6 @@ class RestorationRequest(Request):
         check_writable(target, stack, self.as_float)
         truth_path = self.truth_of(name)
         return stack, None if truth_path is None else read_truth(truth_path, stack)
-
-    def _write(self, target: Path, result: Array, stack: Stack, frames: Sequence[Any]) -> None:
-        if stack.nodata is not None and stack.tiff and Holds.TIFF_TAGS in holds_of(target):
-            result[stack.values == stack.nodata] = stack.nodata  # as its tag still says
-        history = self.history(frames)
-        if self.mask is not None:
-            history.append(f"mask {source_name(self.mask)}" + ", inverted" * self.invert_mask)
-        write_stack(target, result, stack, "\n".join(history))
 
     def restore(
         self,

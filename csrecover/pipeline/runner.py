@@ -15,13 +15,11 @@ import numpy as np
 from csrecover import __version__
 from csrecover._checks import Array
 from csrecover._progress import Progress, part_of, silent
-from csrecover._threads import pointwise
 from csrecover._warnings import collecting, warn
 from csrecover.errors import InputError, naming
 from csrecover.imaging.task import Part
 from csrecover.imaging.tiles.diagnostics import Diagnostics
 from csrecover.imaging.tiles.task import Tile, Tiles
-from csrecover.io.levels import cast
 from csrecover.io.tile_store import TileStore
 from csrecover.pipeline.cluster import spread
 from csrecover.pipeline.request import Outcome, Plan, Request
@@ -100,22 +98,17 @@ def _attempt(
 def _into_memory(plan: Plan, client: Any, progress: Progress) -> tuple[Any, list[Any]]:
     """The result, and each part's diagnostics."""
     task, storage, clipped = plan.task, plan.storage, 0
-    result: Any = np.empty(task.shape, storage.dtype if storage else task.dtype)
+    result: Any = np.empty(task.shape, task.dtype if storage.dtype is None else storage.dtype)
     diagnostics = [None] * len(task)
     for number, (index, values, found) in _solved(plan, task.parts(), _solve, client, progress):
-        diagnostics[number] = found
-        if storage and storage.dtype.kind in "iu":
-            clipped += int(np.count_nonzero(values > storage.like.white + 0.5))
-            if storage.before_rounding:
-                storage.before_rounding(values)
-        if storage:
-            values = pointwise(partial(cast, dtype=result.dtype), result.dtype, values[None])[0]
-        if index is None:
-            result = values
-        else:
+        values, count = storage.fitted(values)
+        diagnostics[number], clipped = found, clipped + count
+        if task.shape:
             result[index] = values
-    if storage and storage.minds_clipping and clipped:
-        warn(f"{clipped} values were clipped to fit {storage.dtype}; --float keeps them")
+        else:
+            result = values
+    if clipped and storage.remedy:
+        warn(f"{clipped} values were clipped to fit {storage.dtype}; {storage.remedy} keeps them")
     return result, diagnostics
 
 
@@ -124,7 +117,7 @@ def _into_zarr(
 ) -> tuple[Any, list[Any], int]:
     """The same, and how many tiles were there already."""
     task, storage = plan.task, plan.storage
-    assert isinstance(task, Tiles) and storage
+    assert isinstance(task, Tiles) and storage.like and storage.dtype is not None
     store = TileStore(target, storage.like, task.chunks, storage.dtype)
     is_stored = not isinstance(storage.like.values, np.ndarray) and task.frames[0].mask is None
     tiles = task.parts(workers_read=is_stored)

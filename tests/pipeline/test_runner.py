@@ -16,7 +16,7 @@ import csrecover as cs
 from csrecover._progress import silent
 from csrecover._warnings import warn
 from csrecover.cli import main
-from csrecover.imaging.reconstruction.slices import Slice, Slices
+from csrecover.imaging.task import Slice, Slices
 from csrecover.io.stacks import read_stack
 from csrecover.pipeline.inpaint import InpaintRequest
 from csrecover.pipeline.psfs import read_psf
@@ -142,3 +142,12 @@ def test_a_file_has_its_colours_where_an_array_has(suffix, colours):
 def test_a_grid_of_narrow_kernels_is_no_colour_clip():
     np.save("grid.npy", np.ones((2, 2, 3, 3)))
     assert np.allclose(read_psf("grid.npy"), np.full((2, 2, 3, 3), 1 / 9))
+
+
+def test_inpaint_warns_if_a_stack_is_clipped(monkeypatch):
+    monkeypatch.setattr("csrecover.pipeline.inpaint.inpaint", lambda x, *_, **__: x + 100)
+    np.save("a.npy", np.full((8, 8), 200, np.uint8))
+    np.save("mask.npy", 1 - np.eye(8))
+    request = InpaintRequest.of(prior="tv", mask="mask.npy")
+    with pytest.warns(UserWarning, match="64 values were clipped to fit uint8; a .npy file keeps"):
+        run_file(request, "a.npy", Path("b.tif"), None, silent)

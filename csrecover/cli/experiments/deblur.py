@@ -7,15 +7,7 @@ from typer import Argument, Option
 
 from csrecover.cli import flags
 from csrecover.cli.common import as_json, progress, tell
-from csrecover.cli.experiments.common import (
-    Continuation,
-    MaxIter,
-    Methods,
-    Out,
-    Seed,
-    finish,
-    print_scores,
-)
+from csrecover.cli.experiments import common
 from csrecover.errors import InputError
 from csrecover.io.atomic import write_text
 
@@ -28,7 +20,7 @@ def deblur(
     pictures: Annotated[
         list[str] | None, Argument(help="Sharp originals; by default the four classics.")
     ] = None,
-    out: Out = Path("out"),
+    out: common.Out = Path("out"),
     blur: Annotated[
         str | None,
         Option(help="A PSF file, gaussian:2, motion:15,30, disk:4 or box:9. Default: 1/(1+i²+j²)."),
@@ -37,13 +29,13 @@ def deblur(
         float, Option(help="Standard deviation, in levels of 0 to 255.", show_default="√2")
     ] = 2**0.5,
     mu: Annotated[float, Option(help="Weight of the l1 term.")] = 0.15,
-    continuation: Continuation = False,
+    continuation: common.Continuation = False,
     precondition: flags.Precondition = False,
     wavelet: Annotated[str, Option(help="Wavelet family, such as haar, db4 or sym8.")] = "haar",
     levels: Annotated[int, Option(help="Levels of the wavelet transform.")] = 3,
-    methods: Methods = "hsg-v,hddm,sgcs,tv,nonlocal",
-    max_iter: MaxIter = None,
-    seed: Seed = 0,
+    methods: common.Methods = "hsg-v,hddm,sgcs,tv,nonlocal",
+    max_iter: common.MaxIter = None,
+    seed: common.Seed = 0,
     json: flags.Json = False,
 ) -> None:
     """Blur sharp pictures, add noise, and restore them with each method.
@@ -81,9 +73,9 @@ def deblur(
         rows += scores[1:]
         write_text(out / "results.json", as_json(rows))
         if not json:
-            print_scores(f"{name} ({' x '.join(map(str, scene.truth.shape))})", scores)
+            common.print_scores(f"{name} ({' x '.join(map(str, scene.truth.shape))})", scores)
     hint = "To restore a file that is already blurred: csrecover deblur FILE --psf PSF -o OUT"
-    finish(rows, out, json, hint)
+    common.finish(rows, out, json, hint)
 
 
 def _find_pictures(

@@ -8,20 +8,12 @@ from typer import Option
 
 from csrecover.cli import flags
 from csrecover.cli.common import as_json, progress
-from csrecover.cli.experiments.common import (
-    Continuation,
-    MaxIter,
-    Methods,
-    Out,
-    Seed,
-    finish,
-    print_scores,
-)
+from csrecover.cli.experiments import common
 from csrecover.io.atomic import write_text
 
 
 def recover_signal(
-    out: Out = Path("out"),
+    out: common.Out = Path("out"),
     n: Annotated[int, Option("--n", "-n", help="Length of the signal.")] = 4096,
     m: Annotated[int | None, Option("--m", "-m", help="Measurements; by default n/4.")] = None,
     spikes: Annotated[int | None, Option(help="Non-zero entries; by default n/32.")] = None,
@@ -29,11 +21,11 @@ def recover_signal(
     mu: Annotated[
         float | None, Option(help="Weight of the l1 term; by default 0.005 max|Aᵀy|.")
     ] = None,
-    continuation: Continuation = True,
+    continuation: common.Continuation = True,
     debias: Annotated[bool, Option(help="Refit the spikes found by least squares.")] = False,
-    methods: Methods = "hsg-v,hddm,sgcs",
-    max_iter: MaxIter = None,
-    seed: Seed = 0,
+    methods: common.Methods = "hsg-v,hddm,sgcs",
+    max_iter: common.MaxIter = None,
+    seed: common.Seed = 0,
     json: flags.Json = False,
 ) -> None:
     """Recover a sparse signal from Gaussian measurements with each method."""
@@ -55,5 +47,5 @@ def recover_signal(
     signal.draw(out / "signal.png", problem, trials)
     write_text(out / "results.json", as_json(rows))
     if not json:
-        print_scores(f"signal (n = {n}, m = {m}, mu = {problem.mu:.3g})", rows)
-    finish(rows, out, json)
+        common.print_scores(f"signal (n = {n}, m = {m}, mu = {problem.mu:.3g})", rows)
+    common.finish(rows, out, json)

@@ -80,17 +80,12 @@ def reconstruct(
     bounds : tuple or None, default (0, None)
         ``(lower, upper)`` for the image's values. Each is a number, an array of the image's shape,
         or None. ``bounds=None`` allows negative values.
-    prior : {"nonlocal", "tv", "wavelet"} or callable, default "nonlocal"
-        The image prior, as in :func:`csrecover.reconstruct`.
     noise : float, optional
         The standard deviation of the noise in a typical line integral, also where `sinogram` holds
         counts. By default it is estimated from the data. Either way, rays with fewer photons count
         for less.
-    weight : float, optional
-        A factor on the strength of the regularisation, without unit. Above 1 it smooths more. The
-        default is 1.
-    callback : callable, optional
-        Called as ``callback(fraction)`` with the fraction of the work that is done, from 0 to 1.
+    prior, weight, callback : optional
+        As in :func:`csrecover.reconstruct`.
 
     Returns
     -------
@@ -166,24 +161,10 @@ def find_center(
 
     Parameters
     ----------
-    sinogram : array_like
-        The line integrals, or raw counts if `flat` is given, as (view, detector). Several slices
-        are (slice, view, detector) or (view, slice, detector); up to 8 of them are summed.
-    angles : array_like
-        The angle of each view, in degrees.
-    flat : array_like, optional
-        The flat field, in counts: a number, a frame, or frames along a first axis. By default there
-        is no flat-field correction.
-    dark : array_like, optional
-        The dark field, in the same forms as `flat`, which it needs. The default is 0.
-    view_axis : {0, 1}, optional
-        The axis of a 3-D `sinogram` that holds the views. By default it is the one that is as long
-        as `angles`.
-    fan : tuple of float, optional
-        For a fan beam, the distances (source to axis, source to detector), in the unit of
-        `detector_pixel`. By default the beam is parallel.
-    detector_pixel : float, default 1
-        The spacing of the detector's columns. It matters only for a fan beam.
+    sinogram, angles : array_like
+        As in :func:`csrecover.ct.reconstruct`. Of several slices, up to 8 are summed.
+    flat, dark, view_axis, fan, detector_pixel : optional
+        As there too. `detector_pixel` matters only for a fan beam.
 
     Returns
     -------

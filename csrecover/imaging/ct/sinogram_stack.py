@@ -6,7 +6,6 @@ import numpy as np
 
 from csrecover._checks import Array, as_array, as_choice, as_limits, as_number, refuse_masked
 from csrecover._missing import is_lazy
-from csrecover._progress import Progress
 from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.ct.center import fitted_geometry
@@ -15,7 +14,7 @@ from csrecover.imaging.ct.sinogram import RawSlice, interpolated, line_integrals
 from csrecover.imaging.ct.solver import Limits, solve_sinogram
 from csrecover.imaging.frames import as_sliceable
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
-from csrecover.imaging.reconstruction.slices import Slice, Slices
+from csrecover.imaging.task import Slice, Slices
 
 _CENTER_SLICES = 8  # summed to find the centre of rotation, so that a large stack is not all read
 _LEAST_COLUMNS = 4  # of the detector; finding the centre works on quarters of it
@@ -80,10 +79,9 @@ class SinogramStack(NamedTuple):
         return Slices(
             solver=_solve,
             baseline=_filtered_back_projection,
-            arguments=lambda number: (*self.part(number), fitted, removes_rings, limits, options),
+            arguments=lambda number: (self.part(number), fitted, removes_rings, limits, options),
             shape=shape if self.slices is None else (self.slices, *shape),
             depth=int(self.slices is not None),
-            dtype=float,
             is_lazy=lazy,
         )
 
@@ -186,22 +184,9 @@ def _as_field(values: Any, name: str, frame: tuple[int, int], shape: tuple[int, 
     return values
 
 
-def _solve(
-    values: Any,
-    flat: Any,
-    dark: Any,
-    geometry: Geometry,
-    removes_rings: bool,
-    limits: Limits,
-    options: ReconstructionOptions,
-    progress: Progress,
-) -> Slice:
-    rays = line_integrals(values, flat, dark)
-    return solve_sinogram(rays, geometry, removes_rings, limits, options, progress)
+def _solve(raw: RawSlice, *rest: Any) -> Slice:
+    return solve_sinogram(line_integrals(*raw), *rest)
 
 
-def _filtered_back_projection(
-    values: Any, flat: Any, dark: Any, geometry: Geometry, *_: Any
-) -> Array:
-    integrals = line_integrals(values, flat, dark).integrals
-    return geometry.filtered_back_projection(interpolated(integrals))
+def _filtered_back_projection(raw: RawSlice, geometry: Geometry, *_: Any) -> Array:
+    return geometry.filtered_back_projection(interpolated(line_integrals(*raw).integrals))

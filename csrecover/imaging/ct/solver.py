@@ -25,8 +25,8 @@ from csrecover.imaging.ct.stripes import find_stripes
 from csrecover.imaging.data.term import root_mean_square
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.imaging.reconstruction.schedule import FOR_DENSE_CT, FOR_SPARSE_CT
-from csrecover.imaging.reconstruction.slices import Slice
 from csrecover.imaging.reconstruction.solver import Solution, solve, warn_of_misfit
+from csrecover.imaging.task import Slice
 
 Limits = tuple[Array, Array]  # the lower and the upper bound
 

@@ -73,16 +73,11 @@ def reconstruct(
     noise_scan : array_like of complex, optional
         Samples of noise alone, as (coil, sample), from which the coils are prewhitened. By default
         the noise is read from the edge of k-space, and only clearly uneven noise is whitened.
-    prior : {"nonlocal", "tv", "wavelet"} or callable, default "nonlocal"
-        The image prior, as in :func:`csrecover.reconstruct`.
     noise : float, optional
         The standard deviation of the noise in one complex sample, in the units of `kspace`. By
         default it is estimated from the data.
-    weight : float, optional
-        A factor on the strength of the regularisation, without unit. Above 1 it smooths more. The
-        default is 1.
-    callback : callable, optional
-        Called as ``callback(fraction)`` with the fraction of the work that is done, from 0 to 1.
+    prior, weight, callback : optional
+        As in :func:`csrecover.reconstruct`.
 
     Returns
     -------
@@ -162,21 +157,9 @@ def coil_maps(
     Parameters
     ----------
     kspace : array_like of complex
-        Centred k-space, as (coil, row, column) or (slice, coil, row, column); see
-        :func:`csrecover.mri.reconstruct`.
-    mask : array_like of bool, optional
-        True where k-space was measured. By default, the samples that are not 0 count as measured.
-    trajectory : array_like, optional
-        The positions of non-Cartesian samples, in cycles per pixel. By default the sampling is
-        Cartesian.
-    shape : tuple of int, optional
-        The image's rows and columns. It is required with a `trajectory`.
-    sets : {1, 2}, optional
-        The number of sets of maps. By default there are two where the object is larger than the
-        field of view and folds over, and otherwise one.
-    noise_scan : array_like of complex, optional
-        Samples of noise alone, as (coil, sample), from which the coils are prewhitened. By default
-        the noise is read from the edge of k-space, and only clearly uneven noise is whitened.
+        Centred k-space, as (coil, row, column) or (slice, coil, row, column).
+    mask, trajectory, shape, sets, noise_scan : optional
+        As in :func:`csrecover.mri.reconstruct`.
 
     Returns
     -------

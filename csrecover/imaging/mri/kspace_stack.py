@@ -14,7 +14,7 @@ from csrecover.imaging.mri.gridding import coil_images
 from csrecover.imaging.mri.scan import Scan, as_scan
 from csrecover.imaging.mri.solver import CoilOptions, solve_frames
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
-from csrecover.imaging.reconstruction.slices import Slice, Slices
+from csrecover.imaging.task import Slice, Slices
 from csrecover.operators.nufft import as_trajectory
 
 _USUAL_COILS = 32  # more than this, and than columns, suggest that the coils are on the last axis

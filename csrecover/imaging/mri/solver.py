@@ -17,8 +17,8 @@ from csrecover.imaging.mri.espirit import espirit_maps
 from csrecover.imaging.mri.scan import FrameByFrame, Scan, pooled
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
 from csrecover.imaging.reconstruction.schedule import FOR_DYNAMIC_MRI, FOR_MRI
-from csrecover.imaging.reconstruction.slices import Slice
 from csrecover.imaging.reconstruction.solver import Solution, solve, warn_of_misfit
+from csrecover.imaging.task import Slice
 from csrecover.operators import Operator, Sense
 
 
