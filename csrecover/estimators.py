@@ -144,10 +144,6 @@ class Lasso(_Linear):
         The weight of the penalty, in the units of X times y.
     fit_intercept : bool, default True
         Whether to fit the unpenalised constant b.
-    precompute : bool, default False
-        Accepted as in scikit-learn, and ignored.
-    copy_X : bool, default True
-        Accepted as in scikit-learn, and ignored. X is never changed.
     max_iter : int, default 1000
         The most iterations of a solve, each of which is one pass over X.
     tol : float, default 1e-4
@@ -157,10 +153,8 @@ class Lasso(_Linear):
         Whether a fit starts from the coefficients of the last one.
     positive : bool, default False
         Whether to keep the coefficients non-negative.
-    random_state : int, optional
-        Accepted as in scikit-learn, and ignored.
-    selection : str, default "cyclic"
-        Accepted as in scikit-learn, and ignored.
+    precompute, copy_X, random_state, selection : optional
+        Accepted as in scikit-learn, and ignored. X is never changed.
 
     Attributes
     ----------
@@ -214,8 +208,6 @@ class Lasso(_Linear):
             The response.
         sample_weight : array_like, shape (samples,), optional
             A non-negative weight for each sample.
-        groups : array_like, shape (samples,), optional
-            Each sample's group, for a splitter such as ``GroupKFold``.
 
         Returns
         -------
@@ -245,29 +237,12 @@ class LassoCV(_Linear):
         The length of the grid, under scikit-learn's older name. It overrides a count in `alphas`.
     alphas : int or array_like, default 100
         The length of the geometric grid, or the values to try.
-    fit_intercept : bool, default True
-        Whether to fit the unpenalised constant b.
-    precompute : str or bool, default "auto"
-        Accepted as in scikit-learn, and ignored.
-    max_iter : int, default 1000
-        The most iterations of a solve, each of which is one pass over X.
-    tol : float, default 1e-4
-        The duality gap, as a share of the objective, above which there is a warning. A solve aims
-        at this or at 1e-6, whichever is less.
-    copy_X : bool, default True
-        Accepted as in scikit-learn, and ignored. X is never changed.
     cv : int, splitter or iterable, optional
         The number of folds, by default 5, or the splits as scikit-learn takes them.
-    verbose : bool or int, default False
-        Accepted as in scikit-learn, and ignored.
-    n_jobs : int, optional
-        Accepted as in scikit-learn, and ignored.
-    positive : bool, default False
-        Whether to keep the coefficients non-negative.
-    random_state : int, optional
-        Accepted as in scikit-learn, and ignored.
-    selection : str, default "cyclic"
-        Accepted as in scikit-learn, and ignored.
+    fit_intercept, max_iter, tol, positive : optional
+        As in :class:`Lasso`.
+    precompute, copy_X, verbose, n_jobs, random_state, selection : optional
+        Accepted as in scikit-learn, and ignored. X is never changed.
 
     Attributes
     ----------
@@ -277,14 +252,8 @@ class LassoCV(_Linear):
         The grid, from the largest value down.
     mse_path_ : ndarray, shape (alphas, folds)
         The mean squared error on each fold's held-out samples.
-    coef_ : ndarray, shape (features,)
-        The coefficients at the chosen alpha.
-    intercept_ : float
-        The constant term.
-    n_iter_ : int
-        The iterations of the final solve.
-    dual_gap_ : float
-        Its duality gap, in the units of the objective.
+    coef_, intercept_, n_iter_, dual_gap_
+        Those of :class:`Lasso`, for the final fit at the chosen alpha.
 
     References
     ----------
@@ -332,12 +301,8 @@ class LassoCV(_Linear):
 
         Parameters
         ----------
-        X : array_like or sparse matrix, shape (samples, features)
-            The design matrix. Its columns are not rescaled.
-        y : array_like, shape (samples,)
-            The response.
-        sample_weight : array_like, shape (samples,), optional
-            A non-negative weight for each sample.
+        X, y, sample_weight : array_like
+            As in :meth:`Lasso.fit`, for one target. It warns in the same way.
         groups : array_like, shape (samples,), optional
             Each sample's group, for a splitter such as ``GroupKFold``.
 
@@ -345,11 +310,6 @@ class LassoCV(_Linear):
         -------
         self
             The fitted estimator.
-
-        Warns
-        -----
-        sklearn.exceptions.ConvergenceWarning
-            If a solve ends with a duality gap above ``tol``.
         """
         X, y, weights = self._checked(X, y, sample_weight)
         self.alphas_, errors = self._grid(X, y, weights), []

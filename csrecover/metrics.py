@@ -48,20 +48,13 @@ def snr(truth: ArrayLike, x: ArrayLike) -> float:
 
     Parameters
     ----------
-    truth : array_like
-        The reference signal or image.
-    x : array_like
-        The estimate, of the same shape and units.
+    truth, x : array_like
+        The reference and the estimate, as :func:`mse` takes and checks them.
 
     Returns
     -------
     float
         The ratio in dB, which is infinite for an exact estimate.
-
-    Raises
-    ------
-    InputError
-        If the shapes disagree, or a value is not finite.
 
     Examples
     --------
@@ -78,10 +71,8 @@ def psnr(truth: ArrayLike, x: ArrayLike, data_range: float | None = None) -> flo
 
     Parameters
     ----------
-    truth : array_like
-        The reference signal or image.
-    x : array_like
-        The estimate, of the same shape and units.
+    truth, x : array_like
+        The reference and the estimate, as :func:`mse` takes and checks them.
     data_range : float, optional
         The peak value, in the units of `truth`. By default it is the type's range for a uint8 or
         uint16 truth, and otherwise the truth's own range. Pass 255 or 1 to compare float images
@@ -91,11 +82,6 @@ def psnr(truth: ArrayLike, x: ArrayLike, data_range: float | None = None) -> flo
     -------
     float
         The ratio in dB, which is infinite for an exact estimate.
-
-    Raises
-    ------
-    InputError
-        If the shapes disagree, or a value is not finite.
 
     Examples
     --------
@@ -112,22 +98,15 @@ def isnr(truth: ArrayLike, degraded: ArrayLike, x: ArrayLike) -> float:
 
     Parameters
     ----------
-    truth : array_like
-        The reference signal or image.
+    truth, x : array_like
+        The reference and the restoration, as :func:`mse` takes and checks them.
     degraded : array_like
         The input of the restoration, of the same shape and units.
-    x : array_like
-        The restoration, likewise.
 
     Returns
     -------
     float
         The SNR of `x` less that of `degraded`, in dB. It is negative if the restoration did harm.
-
-    Raises
-    ------
-    InputError
-        If the shapes disagree, or a value is not finite.
 
     Examples
     --------
@@ -153,14 +132,10 @@ def ssim(
 
     Parameters
     ----------
-    truth : array_like
-        The reference signal or image.
-    x : array_like
-        The estimate, of the same shape and units.
+    truth, x : array_like
+        The reference and the estimate, as :func:`mse` takes and checks them, but real.
     data_range : float, optional
-        The peak value, in the units of `truth`. By default it is the type's range for a uint8 or
-        uint16 truth, and otherwise the truth's own range. Pass 255 or 1 to compare float images
-        with published figures.
+        The peak value, as in :func:`psnr`.
     channel_axis : int, optional
         The axis of the colour channels, which are scored apart and averaged. By default, a third
         or later last axis of up to 4 entries.
@@ -169,11 +144,6 @@ def ssim(
     -------
     float
         The index, at most 1, which it is for an exact estimate.
-
-    Raises
-    ------
-    InputError
-        If the shapes disagree, or a value is complex or not finite.
 
     References
     ----------

@@ -218,16 +218,10 @@ def fused_lasso(
         The measurements.
     bounds : (lower, upper) or None, default (-1, 1)
         Limits on x, each a number, an array or None.
-    step : float, default 0.1
-        Iteration k takes subgradient steps of ``step / k``, in the units of x.
-    tol : float, default 1e-3
-        The relative change of x at which the solve ends.
-    max_iter : int, default 20000
-        The most iterations.
     x0 : array_like, shape (n,), optional
         The starting point, by default zero.
-    callback : callable, optional
-        Called as ``callback(x)`` after each iteration. It may raise ``StopIteration`` to end.
+    step, tol, max_iter, callback : optional
+        As in :func:`fssm`. Here `step` is in the units of x.
 
     Returns
     -------

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import methodcaller
 from statistics import median_high
 from typing import Any, NamedTuple
 
@@ -84,7 +85,7 @@ class Task(ABC):
 
         blocks, diagnostics = {}, []
         for part in self.parts():
-            values, found = dask.delayed(_solve_alone, nout=2)(part)
+            values, found = dask.delayed(methodcaller("solve_alone"), nout=2)(part)
             shape = np.broadcast_to(0, self.shape)[part.index].shape
             every_axis = tuple(np.s_[:] if isinstance(i, slice) else None for i in part.index)
             corner = tuple(i.start or 0 if isinstance(i, slice) else i for i in part.index)
@@ -95,10 +96,6 @@ class Task(ABC):
             grid[place] = blocks[corner]
         counts = [len(set(starts)) for starts in zip(*blocks, strict=True)]
         return da.block(grid.reshape(counts).tolist()), diagnostics
-
-
-def _solve_alone(part: Part) -> tuple[Array, Any]:
-    return part.solve_alone()
 
 
 class Slice(NamedTuple):

@@ -92,17 +92,8 @@ class SGCS(SG):
 
     Parameters
     ----------
-    beta : float, default 0.5
-        The factor, between 0 and 1, by which the line search shrinks its step.
-    sigma : float, default 0.01
-        The line search's constant of sufficient descent.
-    r : float, default 0.01
-        The shift in y = F(x⁺) − F(x) + r·s, in units of F over x. It keeps sᵀy positive.
-
-    Raises
-    ------
-    InputError
-        If a constant is out of its range.
+    beta, sigma, r : float, optional
+        As in :class:`SG`.
 
     References
     ----------
@@ -127,19 +118,10 @@ class MSG(SG):
 
     Parameters
     ----------
-    beta : float, default 0.5
-        The factor, between 0 and 1, by which the line search shrinks its step.
-    sigma : float, default 0.01
-        The line search's constant of sufficient descent.
-    r : float, default 0.01
-        The shift in y = F(x⁺) − F(x) + r·s, in units of F over x. It keeps sᵀy positive.
+    beta, sigma, r : float, optional
+        As in :class:`SG`.
     epsilon : float, default 1e-10
         A coefficient outside (epsilon, 1/epsilon) is replaced by 1/‖F‖, kept between 1 and 1e5.
-
-    Raises
-    ------
-    InputError
-        If a constant is out of its range.
 
     References
     ----------
@@ -185,21 +167,10 @@ class MSGV(MSG):
 
     Parameters
     ----------
-    beta : float, default 0.5
-        The factor, between 0 and 1, by which the line search shrinks its step.
-    sigma : float, default 0.01
-        The line search's constant of sufficient descent.
-    r : float, default 0.01
-        The shift in y = F(x⁺) − F(x) + r·s, in units of F over x. It keeps sᵀy positive.
-    epsilon : float, default 1e-10
-        A coefficient outside (epsilon, 1/epsilon) is replaced by 1/‖F‖, kept between 1 and 1e5.
+    beta, sigma, r, epsilon : float, optional
+        As in :class:`SG` and :class:`MSG`.
     M : int, default 10
         The iterations from one projection onto the hyperplane to the next. 1 projects always.
-
-    Raises
-    ------
-    InputError
-        If a constant is out of its range.
 
     References
     ----------
@@ -229,21 +200,8 @@ class HSGV(MSGV):
 
     Parameters
     ----------
-    beta : float, default 0.5
-        The factor, between 0 and 1, by which the line search shrinks its step.
-    sigma : float, default 0.01
-        The line search's constant of sufficient descent.
-    r : float, default 0.01
-        The shift in y = F(x⁺) − F(x) + r·s, in units of F over x. It keeps sᵀy positive.
-    epsilon : float, default 1e-10
-        A coefficient outside (epsilon, 1/epsilon) is replaced by 1/‖F‖, kept between 1 and 1e5.
-    M : int, default 10
-        The iterations from one projection onto the hyperplane to the next. 1 projects always.
-
-    Raises
-    ------
-    InputError
-        If a constant is out of its range.
+    beta, sigma, r, epsilon, M : optional
+        As in :class:`SG`, :class:`MSG` and :class:`MSGV`.
 
     References
     ----------
@@ -324,15 +282,8 @@ class DDDM(HDDM):
     ----------
     t : float, default 1.0
         The correction factor of the direction.
-    rho : float, default 0.9
-        The factor, between 0 and 1, by which the line search shrinks α.
-    sigma : float, default 1e-4
-        The line search's constant of sufficient descent.
-
-    Raises
-    ------
-    InputError
-        If a constant is out of its range.
+    rho, sigma : float, optional
+        As in :class:`HDDM`.
 
     References
     ----------

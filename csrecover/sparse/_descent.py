@@ -3,7 +3,7 @@
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._jit import kernel
+from csrecover._jit import inner, kernel
 
 DEPTH = 6  # sweeps from which one Anderson extrapolation is made
 RIDGE = 1e-12  # share added to a Gram matrix's diagonal, so that a singular one can be solved
@@ -22,51 +22,19 @@ def gather(A: Array, chosen: Array, out: Array) -> None:
 
 
 @kernel
-def sweep_real(
+def solve_gram(
     G: Array,
     x: Array,
     c: Array,
     threshold: Array,
-    lower: Array,
-    upper: Array,
+    bounds: tuple[Array, Array] | None,
     max_sweeps: int,
     tol: float,
 ) -> bool:
-    """Coordinate descent with Gram matrix G, keeping c = Aᵀr. True once it is within tol."""
-    k = x.size
-    for _ in range(max_sweeps):
-        worst = 0.0
-        for j in range(k):
-            row = G[j]
-            if row[j] > 0:
-                free = x[j] * row[j] + c[j]
-                new = (free - min(max(free, -threshold[j]), threshold[j])) / row[j]
-            else:
-                new = 0.0
-            new = min(max(new, lower[j]), upper[j])
-            change = new - x[j]
-            if change != 0:
-                x[j] = new
-                worst = max(worst, abs(change) * row[j])
-                for i in range(k):
-                    c[i] -= change * row[i]
-        if worst <= tol:
-            return True
-    return False
+    """Coordinate descent, keeping c = Aᴴr. True once it is within tol.
 
-
-@kernel
-def sweep_complex(
-    G: Array,
-    x: Array,
-    c: Array,
-    threshold: Array,
-    lower: Array,
-    upper: Array,
-    max_sweeps: int,
-    tol: float,
-) -> bool:
-    """As `sweep_real`, without bounds. Row j of G holds Aᴴaⱼ."""
+    Row j of the Gram matrix G holds Aᴴaⱼ. `bounds` is None if, and only if, x is complex.
+    """
     k = x.size
     for _ in range(max_sweeps):
         worst = 0.0
@@ -74,12 +42,12 @@ def sweep_complex(
             row = G[j]
             square = row[j].real
             free = x[j] * square + c[j]
-            size = abs(free)
-            new = (
-                free * ((size - threshold[j]) / (size * square))
-                if size > threshold[j] and square > 0
-                else 0j
-            )
+            if bounds is None:
+                size = abs(free)
+                is_kept = size > threshold[j] and square > 0
+                new = free * ((size - threshold[j]) / (size * square) if is_kept else 0.0)
+            else:
+                new = _along_one(free, square, threshold[j], bounds[0][j], bounds[1][j])
             change = new - x[j]
             if change != 0:
                 x[j] = new
@@ -89,6 +57,13 @@ def sweep_complex(
         if worst <= tol:
             return True
     return False
+
+
+@inner
+def _along_one(free: float, square: float, threshold: float, lower: float, upper: float) -> float:
+    """The t within the bounds that minimises ½·square·t² − free·t + threshold·|t|."""
+    new = (free - min(max(free, -threshold), threshold)) / square if square > 0 else 0.0
+    return min(max(new, lower), upper)
 
 
 @kernel
@@ -108,7 +83,7 @@ def solve_sparse(
     max_sweeps: int,
     tol: float,
 ) -> tuple[bool, Array]:
-    """As `sweep_real`, on the chosen columns of a CSC matrix, with extrapolation. Also gives Ax.
+    """As `solve_gram`, on the chosen columns of a CSC matrix, with extrapolation. Also gives Ax.
 
     The residual r is used up. Centring would fill the columns, so its mean is taken off instead.
     """
@@ -134,10 +109,7 @@ def solve_sparse(
             for i in range(values.size):
                 correlation += values[i] * r[np.uint64(places[i])]
             free = x[j] * square + correlation
-            new = (
-                (free - min(max(free, -threshold[j]), threshold[j])) / square if square > 0 else 0.0
-            )
-            new = min(max(new, lower[j]), upper[j])
+            new = _along_one(free, square, threshold[j], lower[j], upper[j])
             change = new - x[j]
             if change != 0:
                 x[j], mean = new, mean - change * sums[j] * share

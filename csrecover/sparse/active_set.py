@@ -14,7 +14,7 @@ from csrecover.result import Reason
 from csrecover.sparse import _active_set as loops
 from csrecover.sparse.continuation import CONTINUATION, stage_or_final
 from csrecover.sparse.gram import Columns
-from csrecover.sparse.monitor import Monitor, Progress, StallRule
+from csrecover.sparse.monitor import Monitor, StallRule, StallTest
 from csrecover.sparse.problem import L1Problem, State
 from csrecover.sparse.working_set import WorkingSet
 
@@ -81,7 +81,7 @@ class ActiveSet:
     def _solve(
         self, problem: L1Problem, mu: float, state: State, monitor: Monitor, continuation: bool
     ) -> tuple[State, Reason]:
-        stage, progress = math.inf, Progress(_REFINING)
+        stage, progress = math.inf, StallTest(_REFINING)
         while True:
             objective, excess, strongest = loops.measure(
                 state.x, state.correlation, state.residual, mu

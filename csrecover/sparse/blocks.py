@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._jit import kernel
 from csrecover.result import Reason
-from csrecover.sparse._blocks import solve_blocks
+from csrecover.sparse._descent import DEPTH, anderson, mixed
 from csrecover.sparse.gram import FINEST_TOL, STAND_IN_MU, Columns
-from csrecover.sparse.monitor import Monitor, Progress
+from csrecover.sparse.monitor import Monitor, StallTest
 from csrecover.sparse.problem import L1Problem, State
 
 
@@ -46,7 +47,7 @@ class Blocks:
         state, thresholds = problem.state(x0), mu * problem.penalty.weights[self._firsts]
         unit = thresholds.max() or STAND_IN_MU * float(np.abs(problem.backprojection).max())
         fine = _TUNING.fine * unit * max(monitor.tol, FINEST_TOL)
-        progress, tol = Progress(), math.inf
+        progress, tol = StallTest(), math.inf
         while True:
             objective, gap = problem.objective(state, mu), problem.gap(state, mu)
             progress.note(objective, gap)
@@ -83,7 +84,7 @@ class Blocks:
         x = state.x.copy().reshape(-1, problem.targets)
         values = x[chosen].T.copy()
         correlation = state.correlation.reshape(x.shape)[chosen].T.copy()
-        solve_blocks(
+        _solve_blocks(
             gram, values, correlation, ends, thresholds[groups], lipschitz, _TUNING.sweeps, tol
         )
         x[chosen] = values.T
@@ -108,3 +109,58 @@ class Blocks:
             largest = np.linalg.eigvalsh(block)[-1] if len(block) > 1 else block[0, 0]
             self._lipschitz[groups[g]] = largest
         return self._lipschitz[groups]
+
+
+@kernel
+def _solve_blocks(
+    G: Array,
+    x: Array,
+    c: Array,
+    ends: Array,
+    threshold: Array,
+    curvature: Array,
+    max_sweeps: int,
+    tol: float,
+) -> None:
+    """Update x and c = Aᵀr, each (target, entry), until no group is off by more than tol.
+
+    Group g is the entries from ends[g] to ends[g + 1]. Anderson acceleration speeds the sweeps.
+    """
+    targets, k = x.shape
+    new = np.empty((targets, k))
+    past_x, past_c = np.empty((DEPTH + 1, x.size)), np.empty((DEPTH + 1, x.size))
+    for sweep in range(max_sweeps):
+        worst = 0.0
+        for g in range(threshold.size):
+            size, rate = 0.0, 1 / curvature[g] if curvature[g] > 0 else 0.0
+            for s in range(targets):
+                for j in range(ends[g], ends[g + 1]):
+                    new[s, j] = x[s, j] + rate * c[s, j]
+                    size += new[s, j] * new[s, j]
+            share = max(1 - rate * threshold[g] / np.sqrt(size), 0) if size * rate else 0.0
+            moved = 0.0
+            for j in range(ends[g], ends[g + 1]):
+                for s in range(targets):
+                    change = share * new[s, j] - x[s, j]
+                    if change != 0:
+                        x[s, j], moved = share * new[s, j], moved + change * change
+                        row, correlation = G[j], c[s]
+                        for i in range(k):
+                            correlation[i] -= change * row[i]
+            worst = max(worst, np.sqrt(moved) * curvature[g])
+        if worst <= tol:
+            return
+        past_x[sweep % (DEPTH + 1)], past_c[sweep % (DEPTH + 1)] = x.ravel(), c.ravel()
+        if sweep % (DEPTH + 1) == DEPTH:
+            mixture = anderson(past_x)
+            z = mixed(past_x, mixture).reshape(targets, k)
+            d = mixed(past_c, mixture).reshape(targets, k)
+            # The extrapolated point is kept only if it lowers the objective.
+            rise = -((z - x) * (c + d)).sum() / 2
+            for g in range(threshold.size):
+                after, before = z[:, ends[g] : ends[g + 1]], x[:, ends[g] : ends[g + 1]]
+                rise += threshold[g] * (
+                    np.sqrt((after * after).sum()) - np.sqrt((before * before).sum())
+                )
+            if rise < 0:
+                x[:], c[:] = z, d

@@ -19,7 +19,7 @@ class _Single(Operator):
     """A float32 matrix that is not copied. Sums are in double precision, so a gap is true."""
 
     def __init__(self, matrix: Array) -> None:
-        from csrecover.sparse._products import combine, dots
+        from csrecover.sparse._vectors import combine, dots
 
         super().__init__(matrix.shape[1], matrix.shape[0])
         self.matrix = matrix

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from csrecover._checks import Array
+from csrecover._jit import kernel
 from csrecover.monotone.loop import Equation, Point
 from csrecover.operators.base import resolution
 from csrecover.operators.damped import conjugate_gradients
-from csrecover.sparse import _douglas_rachford as loops
 from csrecover.sparse.problem import L1Problem, State, dot
 
 
@@ -95,10 +95,10 @@ class DouglasRachford(Equation):
         w, x, v = point.x.view(self._v.dtype), point.extra, self._v
         np.multiply(w, self._unit, out=v)
         self.problem.penalty.shrink(v, self.mu / self.rho, out=x)
-        loops.reflect(v.view(float), x.view(float))
+        _reflect(v.view(float), x.view(float))
         offset, resolved = self._data_step(v, x, self.rho)
         offset, resolved = offset.view(float), np.asarray(resolved, v.dtype).view(float)
-        point.norm = loops.residual(
+        point.norm = _residual(
             x.view(float), v.view(float), offset, resolved, 1 / self._unit, point.f
         )
 
@@ -151,3 +151,20 @@ class _IterativeStep:
     def _normal(self, z: Array) -> Array:
         self._problem.matvecs += 2
         return self._problem.A.normal(z).ravel()
+
+
+@kernel
+def _reflect(w: Array, x: Array) -> None:
+    """w becomes 2x − w."""
+    for i in range(w.size):
+        w[i] = 2 * x[i] - w[i]
+
+
+@kernel
+def _residual(x: Array, v: Array, offset: Array, resolved: Array, factor: float, f: Array) -> float:
+    """Write factor·(x − (v + offset − resolved)) to f, and return its norm."""
+    square = 0.0
+    for i in range(x.size):
+        f[i] = value = factor * ((x[i] - v[i]) - (offset[i] - resolved[i]))
+        square += value * value
+    return np.sqrt(square)

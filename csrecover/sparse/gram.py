@@ -108,9 +108,9 @@ def minimise(G: Array, x: Array, c: Array, limits: Limits, tol: float) -> None:
     about the same time, so neither can waste much.
     """
     is_complex = x.dtype.kind == "c"
-    sweep = _descent.sweep_complex if is_complex else _descent.sweep_real
+    sweeps = _TUNING.sweeps + x.size // _TUNING.columns_a_sweep
     for _ in range(_TUNING.rounds):
-        if sweep(G, x, c, *limits, _TUNING.sweeps + x.size // _TUNING.columns_a_sweep, tol):
+        if _descent.solve_gram(G, x, c, limits[0], None if is_complex else limits[1:], sweeps, tol):
             return
         if is_complex:
             _newton_complex(G, x, c, limits[0])

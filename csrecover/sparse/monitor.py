@@ -38,7 +38,7 @@ class StallRule:
     patience: int = 12  # iterations in a row that may pass without progress
 
 
-class Progress:
+class StallTest:
     """The test for stalling that the solvers for stored matrices share."""
 
     def __init__(self, rule: StallRule | None = None) -> None:

@@ -43,10 +43,10 @@ class Penalty:
             size = self.magnitudes(x)
             kept = np.maximum(size - amount * self.weights, 0) / np.where(size > 0, size, 1)
             return np.multiply(x, kept, out=out)
-        from csrecover.sparse import _shrink
+        from csrecover.sparse import _vectors
 
         out = np.empty_like(x) if out is None else out
-        loop = _shrink.pairs if x.dtype.kind == "c" else _shrink.real
+        loop = _vectors.shrink_pairs if x.dtype.kind == "c" else _vectors.shrink
         loop(x.view(float), float(amount), None if self.plain else self.weights, out.view(float))
         return np.clip(out, self.lower, self.upper, out=out) if self.bounded else out
 

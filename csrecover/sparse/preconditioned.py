@@ -16,7 +16,7 @@ from csrecover.result import Reason
 from csrecover.sparse import proximal
 from csrecover.sparse.continuation import geometric_stages
 from csrecover.sparse.douglas_rachford import DouglasRachford
-from csrecover.sparse.monitor import Monitor, Progress, StallRule
+from csrecover.sparse.monitor import Monitor, StallRule, StallTest
 from csrecover.sparse.problem import L1Problem, State
 
 
@@ -109,7 +109,7 @@ class Preconditioned:
 
     def _by_admm(self, equation: DouglasRachford, point: Point) -> Iterator[tuple[State, bool]]:
         """The state after each round. FISTA takes over where a data step's rounding stalls it."""
-        problem, mu, progress = equation.problem, equation.mu, Progress(_STALL)
+        problem, mu, progress = equation.problem, equation.mu, StallTest(_STALL)
         updates = self._updates(equation, point)
         for point in itertools.islice(updates, _SCHEDULE.round - 1, None, _SCHEDULE.round):
             yield (state := problem.state(point.extra.copy())), True

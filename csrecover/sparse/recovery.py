@@ -230,50 +230,24 @@ def recover_path(
     """Compute the Lasso's regularisation path: the solution at each of many values of mu.
 
     The values are solved from the largest down, each starting from the solution before it [1]_.
-    The objective and the options are those of ``recover``.
 
     Parameters
     ----------
-    A : array_like, sparse matrix or operator, shape (m, n)
-        The sensing or design matrix, real or complex. An operator may be one of csrecover's, or
-        one of SciPy, PyLops or SigPy. Columns are not rescaled.
-    y : array_like, shape (m,) or (m, k)
-        The measurements. Each of k columns is a problem of its own, unless `joint` is true.
+    A, y : array_like
+        The matrix or operator, and the measurements, as in :func:`recover`.
     mus : array_like, optional
         The weights of the penalty, in the units of Aᴴy and in any order. By default 50 values fall
         geometrically from where the first entry becomes non-zero to a thousandth of that.
-    method : str or Method, default "auto"
-        ``"auto"``, ``"fista"``, ``"fpc"`` or a projection method.
-    tol : float, default 1e-6
-        The relative tolerance of the stopping rule. With ``stop="objective"`` the default is 1e-5.
-    stop : {"gap", "objective"}, default "gap"
-        Whether to stop on the relative duality gap, or on the objective's relative fall.
-    max_iter : int, optional
-        The most iterations for each value of mu, by default 20,000.
     x0 : array_like, shape (n,) or (n, k), optional
         A warm start for the largest value of mu.
     continuation : bool, default True
         Whether a solve may pass through values of mu that are not listed.
-    debias : bool, default False
-        Whether to refit each solution's non-zero entries by least squares.
-    bounds : (lower, upper), optional
-        Limits on x, each a number, an array or None. They imply `real`.
-    weights : array_like, shape (n,), optional
-        The non-negative weight of each entry, or of each group, in the penalty.
     callback : callable, optional
         Called as ``callback(x)`` after each iteration. ``StopIteration`` ends the present solve.
-    intercept : bool, default False
-        Whether to fit an unpenalised constant too.
-    l2 : float, default 0
-        Adds ½·l2·‖x‖² to the objective, which gives the elastic net.
-    groups : array_like, shape (n,), optional
-        A number or name for each entry's group, which gives the group Lasso.
-    joint : bool, default False
-        Whether the k columns of x share one support.
-    precondition : bool, default False
-        Whether a projection method solves the Douglas–Rachford equation.
-    real : bool, default False
-        Whether x is real, though A or y is complex.
+    method, tol, stop, max_iter, precondition, debias : optional
+        How each value of mu is solved, as in :func:`recover`.
+    bounds, weights, intercept, l2, groups, joint, real : optional
+        The rest of the problem, as there too.
 
     Returns
     -------
@@ -289,10 +263,6 @@ def recover_path(
     -----
     ConvergenceWarning
         For each solve that did not meet the stopping rule.
-
-    See Also
-    --------
-    recover : One solution, with the options explained in full.
 
     References
     ----------

@@ -16,7 +16,7 @@ from csrecover.result import Reason
 from csrecover.sparse import _descent
 from csrecover.sparse.continuation import CONTINUATION, PathPoint, predict_signed, stage_or_final
 from csrecover.sparse.gram import FINEST_TOL, STAND_IN_MU, Columns, Limits, minimise
-from csrecover.sparse.monitor import Monitor, Progress
+from csrecover.sparse.monitor import Monitor, StallTest
 from csrecover.sparse.problem import L1Problem, State
 
 
@@ -81,7 +81,7 @@ class WorkingSet:
         self, problem: L1Problem, mu: float, x0: Array | None, monitor: Monitor, continuation: bool
     ) -> tuple[State, Reason, int]:
         state = self._warm_start(problem, mu, x0)
-        stage, progress, accuracy = math.inf, Progress(), _INNER.tightening * monitor.tol
+        stage, progress, accuracy = math.inf, StallTest(), _INNER.tightening * monitor.tol
         while True:
             objective = problem.objective(state, mu)
             gap = problem.gap(state, mu, certified=False)
