@@ -69,8 +69,14 @@ class _Flags:
     ] = True
     method: Annotated[str, option(MODEL, "The solver of the wavelet prior.")] = "auto"
     noise_model: Annotated[
-        str, option(_PHOTONS, "gaussian or poisson; with poisson, --noise is the read noise.")
-    ] = "gaussian"
+        str,
+        option(
+            _PHOTONS,
+            "gaussian or poisson; auto reads it from the data. With poisson, --noise is the read "
+            "noise.",
+        ),
+    ] = "auto"
+    bounds: flags.Bounds = None
     background: Annotated[
         Any,
         option(
@@ -123,7 +129,7 @@ def deblur(
 
     Photon counts, with a measured star and a mask of the bad pixels:
       csrecover deblur mef.fits:SCI --psf star.fits --prepare-psf \\
-        --noise-model poisson --mask mef.fits:DQ --invert-mask -o sharp.fits
+        --mask mef.fits:DQ --invert-mask -o sharp.fits
     """
     from csrecover.pipeline.deblur import DeblurRequest
     from csrecover.pipeline.warm_up import compiling_ahead

@@ -35,6 +35,25 @@ def option(panel: str, text: str, *names: str, **more: Any) -> Any:
     return Option(*names, help=text, rich_help_panel=panel, **more)
 
 
+def _limits(bounds: str | None) -> tuple[float | None, float | None] | None:
+    if bounds is None:
+        return None
+    try:
+        lower, upper = (
+            None if part.strip().lower() in ("", "none") else float(part)
+            for part in bounds.split(",")
+        )
+    except ValueError:
+        raise InputError(
+            f"--bounds must be LOWER,UPPER, such as -1,1 or 0, ; found {bounds!r}"
+        ) from None
+    return lower, upper
+
+
+Bounds = Annotated[
+    str | None,
+    option(MODEL, "LOWER,UPPER; either may be empty, so 0, means x >= 0.", callback=_limits),
+]
 Json = Annotated[bool, Option("--json", help="Print the results as JSON.")]
 Precondition = Annotated[
     bool,
@@ -74,8 +93,8 @@ class Restoration:
         str | None,
         option(
             MODEL,
-            "A standard deviation in the file's units, or a model that denoise --save-noise wrote. "
-            "By default it is measured.",
+            "A standard deviation in the file's units, an image of them, or a model that denoise "
+            "--save-noise wrote. By default it is measured.",
         ),
     ] = None
     mask: Annotated[str | None, option(MODEL, "A file that is non-zero at the good pixels.")] = None

@@ -9,7 +9,6 @@ from typer import Argument, Option
 from csrecover.cli import flags
 from csrecover.cli.common import NOT_CONVERGED, as_json, say
 from csrecover.cli.running import run_one
-from csrecover.errors import InputError
 
 
 class _Flags:
@@ -51,38 +50,20 @@ def recover(
     ],
     measurements: Annotated[str, Argument(help="y: a vector, or one column for each problem.")],
     out: Annotated[Path, Option(*flags.OUT, help="Where x goes, in its extension's format.")],
-    bounds: Annotated[
-        str | None, Option(help="LOWER,UPPER; either may be empty, so 0, means x >= 0.")
-    ] = None,
+    bounds: flags.Bounds = None,
     json: flags.Json = False,
     **options: Any,
 ) -> None:
     """Find a sparse x with Ax close to y, by the Lasso: minimise ½‖Ax − y‖² + mu·‖x‖₁."""
     from csrecover.pipeline.recover import RecoverRequest
 
-    limits = _limits(bounds)
     report = run_one(
-        RecoverRequest, measurements, out, "solving", matrix=matrix, bounds=limits, **options
+        RecoverRequest, measurements, out, "solving", matrix=matrix, bounds=bounds, **options
     )
     unknowns = report.pop("unknowns")
     say(as_json(report) if json else _describe(report, unknowns))
     if not report["success"]:
         raise typer.Exit(NOT_CONVERGED)
-
-
-def _limits(bounds: str | None) -> tuple[float | None, float | None] | None:
-    if bounds is None:
-        return None
-    try:
-        lower, upper = (
-            None if part.strip().lower() in ("", "none") else float(part)
-            for part in bounds.split(",")
-        )
-    except ValueError:
-        raise InputError(
-            f"--bounds must be LOWER,UPPER, such as -1,1 or 0, ; found {bounds!r}"
-        ) from None
-    return lower, upper
 
 
 def _describe(report: dict[str, Any], n: int) -> str:

@@ -1,8 +1,9 @@
-"""What lies under an image and is no part of its scene: a given background, the sky, or haze."""
+"""What lies under an image and is no part of its scene: the sky, or haze."""
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,6 @@ from scipy import ndimage
 
 from csrecover._checks import Array
 from csrecover._missing import is_lazy
-from csrecover.errors import InputError
 from csrecover.imaging.frames import Frame, Window
 from csrecover.imaging.layout import fill_missing, robust_deviation
 from csrecover.imaging.psf.stars.sources import is_mostly_points
@@ -30,6 +30,9 @@ class _SkyFit:
     open_sky: float = 0.9  # of the pixels around one must be empty; gaps between objects are not
     least_empty: float = 0.3  # of the frame; with less there is no sky to be seen
     curved_empty: float = 0.5  # with less, a curved fit could follow a galaxy or a nebula
+    # Noise alone leaves these shares of the pixels so many deviations under the sky, and no deeper.
+    low_shares: tuple[float, ...] = (0, 0.023, 0.16)
+    low_depths: tuple[float, ...] = (5, 2.2, 1.1)
     curved_lead: float = 0.1  # of the frame: what a curved fit must empty beyond a plane
 
 
@@ -44,33 +47,16 @@ class _Opening:
     most_edges: float = 0.3  # what rounding changes, over all that is left: real haze has under 0.2
 
 
-_SKY, _OPENING = _SkyFit(), _Opening()
+@dataclass(frozen=True)
+class _EmptyGround:
+    quantiles: tuple[float, ...] = (0.023, 0.5, 0.999)  # in pure noise, the first two are 2σ apart
+    lag: int = 3  # pixels, beyond which interpolation and stacking leave noise uncorrelated
+    spread: float = 5  # deviations between those two at most, with faint wings and a sloping sky
+    lit: float = 0.15  # of the objects' height, from which a pixel belongs to one
+    most_lit: float = 0.2  # of the frame
 
 
-def with_background(frame: Frame, background: Any, psf: Array) -> Frame:
-    """The frame over a `background` that is "auto", a number, or an array."""
-    if isinstance(background, float) and not background:
-        return frame
-    if isinstance(background, str):
-        return replace(frame, background=_estimated(frame, psf))
-    if np.shape(background) == frame.array.shape:
-        alike = replace(frame, array=background, mask=None, nodata=None)
-        return replace(frame, background=Given(alike))
-    if np.ndim(background) and np.shape(background) not in (frame.shape, frame.shape[-2:]):
-        raise InputError(
-            f"background has shape {np.shape(background)} but the image has {frame.array.shape}"
-        )
-    grey = Frame(np.broadcast_to(background, frame.shape), tuple(range(len(frame.shape))))
-    return replace(frame, background=Given(grey))
-
-
-@dataclass(frozen=True, eq=False)
-class Given:
-    values: Frame
-    kind = "given"
-
-    def under(self, frame: Frame, window: Window) -> Any:
-        return self.values.read(window)
+_SKY, _OPENING, _GROUND = _SkyFit(), _Opening(), _EmptyGround()
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +66,14 @@ class Sky:
     kind = "sky"
 
     def under(self, frame: Frame, window: Window) -> Any:
-        terms = _terms(frame.shape, window, self.degree)
+        return self.within(frame.shape, window)
+
+    def within(self, shape: tuple[int, ...], window: Window) -> Array:
+        return self.at(shape, _places(shape, window))
+
+    def at(self, shape: tuple[int, ...], places: Sequence[Array]) -> Array:
+        """Its values at these indices along each axis of a frame of this shape."""
+        terms = _terms(shape, places, self.degree)
         return np.array([sum(map(np.multiply, row, terms)) for row in self.coefficients])
 
 
@@ -123,29 +116,62 @@ def _has_solid_objects(frame: Frame, widths: tuple[int, ...]) -> bool:
     return bool(np.std(lowest - haze) > _OPENING.most_edges * np.std(smooth - haze))
 
 
-def _estimated(frame: Frame, psf: Array) -> Sky | Haze:
+def estimated_background(frame: Frame, psf: Array) -> Sky | Haze:
     """The sky if enough of the frame is empty, or if it shows stars or solid objects; else haze."""
-    step = 1
-    while math.prod(-(-size // step) for size in frame.shape) > _SKY.pixels:
-        step += 1
-    window = (slice(None, None, step),) * len(frame.shape)
-    planes = np.asarray(frame.read(window))
-    (plane, flat_empty), (curved, curved_empty) = (
-        _fit_sky(planes, _terms(frame.shape, window, degree)) for degree in (1, 2)
-    )
-    if curved_empty > max(_SKY.curved_empty, flat_empty + _SKY.curved_lead):
-        return Sky(curved, 2)
-    if flat_empty > _SKY.least_empty or (len(frame.shape) == 2 and is_mostly_points(frame)):
-        return Sky(plane, 1)
+    window = (slice(None, None, _step(frame.shape)),) * len(frame.shape)
+    sky, empty = _best_sky(frame.shape, [np.asarray(frame.read(window))], [window])
+    if empty > _SKY.least_empty or (len(frame.shape) == 2 and is_mostly_points(frame)):
+        return sky
     is_bright = psf > psf.max() / 2
     fwhm = [np.ptp(places) + 1 for places in np.nonzero(is_bright)]
     widths = tuple(max(_OPENING.least_width, int(_OPENING.psf_widths * n) | 1) for n in fwhm)
-    return Sky(plane, 1) if _has_solid_objects(frame, widths) else Haze(widths)
+    return sky if _has_solid_objects(frame, widths) else Haze(widths)
 
 
-def _terms(shape: tuple[int, ...], window: Window, degree: int) -> list[Array]:
-    """The monomials of the coordinates, which run from −1 to 1 over the frame."""
-    axes = np.ix_(*(np.linspace(-1, 1, n)[span] for n, span in zip(shape, window, strict=True)))
+def sky_under(samples: list[Array], windows: list[Window], shape: tuple[int, ...]) -> Sky | None:
+    """A sky that is nowhere above these samples of a picture, if all their detail is bright."""
+    if len(shape) != 2 or not any(is_mostly_points(Frame(one, (1, 2), 0)) for one in samples):
+        return None
+    step = _step((len(samples) * samples[0].shape[1], samples[0].shape[2]))
+    sparser = [tuple(slice(span.start, span.stop, step) for span in one) for one in windows]
+    sky, _ = _best_sky(shape, [sample[:, ::step, ::step] for sample in samples], sparser)
+    dips = np.zeros(len(samples[0]))
+    for sample, window in zip(samples, windows, strict=True):
+        light = fill_missing(sample - sky.within(shape, window))
+        for channel, plane in enumerate(light):
+            smooth = ndimage.uniform_filter(plane, _SKY.box)
+            noise = _noise(smooth, np.ones(plane.shape, bool), _SKY.box)
+            depths = -np.quantile(smooth, _SKY.low_shares) - np.multiply(_SKY.low_depths, noise)
+            dips[channel] = max(dips[channel], *depths)
+    sky.coefficients[:, 0] -= dips
+    return sky
+
+
+def _step(shape: tuple[int, ...]) -> int:
+    """The stride that leaves few enough pixels for a fit."""
+    return math.ceil((math.prod(shape) / _SKY.pixels) ** (1 / len(shape)))
+
+
+def _best_sky(
+    shape: tuple[int, ...], parts: list[Array], windows: list[Window]
+) -> tuple[Sky, float]:
+    """A plane or a curved sky through parts of a frame, and the share that it leaves empty."""
+    fits = []
+    for degree in (1, 2):
+        terms = np.concatenate([_terms(shape, _places(shape, one), degree) for one in windows], 1)
+        coefficients, empty = _fit_sky(np.concatenate(parts, 1), list(terms))
+        fits.append((Sky(coefficients, degree), empty))
+    plane, curved = fits
+    return curved if curved[1] > max(_SKY.curved_empty, plane[1] + _SKY.curved_lead) else plane
+
+
+def _places(shape: tuple[int, ...], window: Window) -> list[Array]:
+    return [np.arange(size)[span] for size, span in zip(shape, window, strict=True)]
+
+
+def _terms(shape: tuple[int, ...], places: Sequence[Array], degree: int) -> list[Array]:
+    """The monomials of the coordinates, which run from −1 to 1 over the frame. The first is 1."""
+    axes = np.ix_(*(2 * at / max(n - 1, 1) - 1 for n, at in zip(shape, places, strict=True)))
     ones = np.broadcast_to(1.0, [axis.size for axis in axes])
     factors = itertools.combinations_with_replacement((ones, *axes), degree)
     return [np.broadcast_to(math.prod(some), ones.shape) for some in factors]
@@ -182,3 +208,21 @@ def _noise(plane: Array, known: Array, lag: int) -> float:
     bends = (before - 2 * plane + after)[known][level <= np.median(level)]
     rounding = 1e-9 * np.abs(plane).max()
     return float(robust_deviation(bends) / math.sqrt(6) + rounding)
+
+
+def glows_on_empty_ground(planes: Array) -> bool:
+    """Whether half of a picture is flat but for noise, and a small part holds bright objects.
+
+    So it is with the night sky and with fluorescence, but with no scene that reflects light.
+    """
+    if planes.ndim != 3 or min(planes.shape[1:]) < _OPENING.least_width:
+        return False
+    step = _step(planes.shape[1:])
+    grey = planes[:, ::step, ::step].mean(axis=0)
+    if not (known := np.isfinite(grey)).any():
+        return False
+    low, middle, high = np.quantile(grey[known], _GROUND.quantiles)
+    spread = _GROUND.spread * _noise(fill_missing(grey[None])[0], known, -(-_GROUND.lag // step))
+    is_lit = grey[known] > middle + _GROUND.lit * (high - middle)
+    is_sparse = 0 < middle - low < spread < (high - middle) / 2 and is_lit.mean() < _GROUND.most_lit
+    return is_sparse and is_mostly_points(Frame(planes, (1, 2), 0))

@@ -1,6 +1,7 @@
 """One image inside an array that may be too large to load."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,9 +13,8 @@ from csrecover.errors import InputError
 Window = tuple[slice, ...]
 
 
-class Background(Protocol):
-    @property
-    def kind(self) -> str: ...
+class Layer(Protocol):
+    """A value for each pixel of a frame, such as its background or its noise."""
 
     def under(self, frame: "Frame", window: Window) -> Any:
         """Its values in a window, which broadcast to those of `Frame.read`."""
@@ -34,7 +34,7 @@ class Frame:
     mask: Any = None
     fixed: tuple[tuple[int, int], ...] = ()
     nodata: float | None = None
-    background: Background | None = None
+    layers: Mapping[str, Layer] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.mask is not None and self.mask.shape not in (self.array.shape, self.shape):
@@ -71,10 +71,6 @@ class Frame:
         return self.array.dtype.kind == "c"
 
     @property
-    def background_kind(self) -> str | None:
-        return self.background.kind if self.background else None
-
-    @property
     def result_type(self) -> type:
         return complex if self.is_complex else float
 
@@ -96,11 +92,13 @@ class Frame:
         return self.read((slice(None),) * len(self.axes))
 
     def read_layers(self, window: Window) -> Any:
-        """As `read`, and then any background of each channel, which `split_layers` takes apart."""
+        """As `read`, and then each layer for each channel. All are NaN if no pixel is good."""
         planes = self.read(window)
-        if self.background is None:
+        if not self.layers:
             return planes
-        return np.concatenate([planes, 0 * planes + self.background.under(self, window)])
+        base = np.zeros_like(planes) + np.where(np.isnan(planes).all(), np.nan, 0)
+        more = [base + layer.under(self, window) for layer in self.layers.values()]
+        return np.concatenate([planes, *more])
 
     def _masked(self, planes: Any, window: Window) -> Any:
         if self.mask is None:
@@ -147,12 +145,6 @@ def frames_in(
         fixed = tuple(zip(others, place, strict=True))
         frames.append(Frame(array, axes, channel_axis, own, fixed, nodata))
     return frames
-
-
-def split_layers(layers: Any, constant: float | None) -> tuple[Any, Any]:
-    """An image and its background, which is the second half of the channels unless `constant`."""
-    half = len(layers) // 2
-    return (layers[:half], layers[half:]) if constant is None else (layers, constant)
 
 
 def as_image_and_mask(image: Any, mask: Any, *, allow_complex: bool = False) -> tuple[Any, Any]:

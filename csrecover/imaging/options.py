@@ -6,7 +6,9 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
-from csrecover._checks import as_count, as_number
+import numpy as np
+
+from csrecover._checks import Array, as_array, as_choice, as_count, as_limits, as_number
 from csrecover.errors import InputError
 from csrecover.imaging.noise import NoiseModel
 
@@ -17,8 +19,29 @@ def option(default: Any, check: Callable[[Any, str], Any]) -> Any:
     return field(default=default, metadata={"check": check})
 
 
-def _as_noise(value: Any, name: str) -> float | NoiseModel:
-    return value if isinstance(value, NoiseModel) else as_number(value, name)
+def one_of(*choices: str) -> Callable[[Any, str], str]:
+    return partial(as_choice, choices=choices)
+
+
+def as_noise(value: Any, name: str) -> float | Array | NoiseModel:
+    """A model, one standard deviation, or an array of them. Infinity marks a worthless value."""
+    if isinstance(value, NoiseModel):
+        return value
+    if not np.ndim(value):
+        return as_number(value, name)
+    deviations = as_array(value, name, finite=False)
+    if not ((deviations >= 0).all() and ((deviations > 0) & (deviations < np.inf)).any()):
+        raise InputError(
+            f"{name} must hold standard deviations, none negative or NaN and not all 0 or infinite"
+        )
+    return deviations
+
+
+def as_bounds(value: Any, name: str) -> tuple[Any, ...] | None:
+    """Each limit as a number or an array; None if nothing is limited."""
+    limits = as_limits(value, name)
+    is_limited = any(np.isfinite(limit).any() for limit in limits)
+    return tuple(one if one.ndim else float(one) for one in limits) if is_limited else None
 
 
 def _as_bytes(memory: float | str, name: str) -> float:
@@ -35,7 +58,9 @@ def _as_bytes(memory: float | str, name: str) -> float:
 class RestorationOptions:
     """`denoise` describes each. They check themselves, and None stands for the default."""
 
-    noise: float | NoiseModel | None = option(None, _as_noise)
+    noise: Any = option(None, as_noise)
+    noise_model: str = option("auto", one_of("auto", "gaussian", "poisson"))
+    bounds: Any = option(None, as_bounds)
     weight: float = option(1.0, positive)
     tile: int | None = option(None, as_count)
     memory: float | None = option(None, _as_bytes)

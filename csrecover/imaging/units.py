@@ -1,6 +1,7 @@
 """Between the caller's units and those in which a solver works."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,11 @@ class Units:
 
     def to_caller(self, x: Array) -> Array:
         return from_linear(x.astype(float) * self.scale + self.offset, self.white)
+
+    def limits(self, lower: Any, upper: Any) -> tuple[Any, Any]:
+        """Bounds in the solver's units and precision, beyond which a limit is none."""
+        with np.errstate(over="ignore"):
+            return np.float32(self.to_solver(lower)), np.float32(self.to_solver(upper))
 
     def deviation(self, x: Array, level: float) -> float:
         """That of noise of this `level` in x, in the caller's units and on average over x."""

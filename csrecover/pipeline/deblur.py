@@ -75,11 +75,7 @@ class DeblurRequest(RestorationRequest):
 
     @property
     def keeps_brightness(self) -> bool:
-        return self.mask is None and not self.options.has_background
-
-    @property
-    def is_photometric(self) -> bool:
-        return self.options.noise_model == "poisson"
+        return super().keeps_brightness and not self.options.has_background
 
     def check(self, targets: Mapping[str, Path]) -> None:
         if self.psf is not None:
@@ -157,12 +153,12 @@ class DeblurRequest(RestorationRequest):
         return BlurModel.estimated_from(frame, options, progress, varying)
 
     def history(self, frames: Sequence[Any]) -> list[str]:
-        options = self.options
+        options, models = self.options, sorted({one.noise_model for one in frames if one})
         return [
             f"Deblurred by csrecover {__version__}",
             f"PSF {'found' if self.psf is None else source_name(self.psf)}"
             + ", prepared" * self.prepare_psf,
-            f"noise model {options.noise_model}, boundary {options.boundary}",
+            f"noise model {' or '.join(models)}, boundary {options.boundary}",
             ", ".join(ranges_of(frames)),
             *super().history(frames),
         ]

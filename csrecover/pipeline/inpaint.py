@@ -65,7 +65,7 @@ class InpaintRequest(Request):
         storage = Storage(
             stack,
             output_type(target, stack) if is_picture else np.dtype(float),
-            remedy="" if stack.picture else "a .npy file",
+            remedy="a .npy file",
             arrange=lambda x: np.moveaxis(x, range(len(apart)), apart),
         )
 

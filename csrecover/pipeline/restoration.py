@@ -16,9 +16,9 @@ import numpy as np
 from csrecover._checks import Array, as_array
 from csrecover._progress import Progress, silent
 from csrecover._warnings import collecting, warn
-from csrecover.errors import InputError
+from csrecover.errors import InputError, naming
 from csrecover.imaging.frames import Frame, frames_in
-from csrecover.imaging.options import RestorationOptions
+from csrecover.imaging.options import RestorationOptions, as_noise
 from csrecover.imaging.tiles.task import Tiles
 from csrecover.imaging.tiles.tiling import Tiling
 from csrecover.io.axes import with_axes
@@ -26,7 +26,7 @@ from csrecover.io.formats.base import Holds
 from csrecover.io.metadata import Stack
 from csrecover.io.names import split_variable
 from csrecover.io.outputs import carries_position, check_writable, stripped
-from csrecover.io.registry import holds_of
+from csrecover.io.registry import SUFFIXES, holds_of
 from csrecover.io.stacks import output_type, read_mask, read_stack
 from csrecover.pipeline.cluster import connect
 from csrecover.pipeline.noise_files import read_noise
@@ -51,7 +51,8 @@ class RestorationRequest(Request):
     """For a result that is restored tile by tile, and has its input's shape and metadata."""
 
     options: RestorationOptions
-    noise_file: str | None = None
+    noise_file: str | None = None  # of models
+    noise_map: str | None = None  # the file from which the options have their array of deviations
     mask: str | Array | None = None
     invert_mask: bool = False
     truth: Path | None = None
@@ -61,7 +62,7 @@ class RestorationRequest(Request):
 
     OPTIONS: ClassVar = RestorationOptions
     REPORT: ClassVar[Any]
-    INPUTS: ClassVar[tuple[str, ...]] = ("mask", "noise_file")
+    INPUTS: ClassVar[tuple[str, ...]] = ("mask", "noise_file", "noise_map")
     SAVED: ClassVar[tuple[str, str]]  # the field that names a second output; its ending in a folder
     READS_COMPLEX: ClassVar[bool] = False
 
@@ -76,9 +77,14 @@ class RestorationRequest(Request):
         for name in given.keys() & {"truth", cls.SAVED[0]}:
             given[name] = given[name] and Path(given[name])
         noise, file = number_or_file(
-            noise, "noise must be a number or a file that --save-noise wrote"
+            noise, "noise must be a number, an image of them or a file that --save-noise wrote"
         )
-        return super().of(noise=noise, noise_file=file, **given)
+        is_map = file and split_variable(file)[0].suffix.lower() in SUFFIXES
+        if file and is_map:
+            with naming(file):
+                noise = as_noise(read_stack(file, prefer=("noise", "sigma")).values[...], "noise")
+        files = {"noise_map": file} if is_map else {"noise_file": file}
+        return super().of(noise=noise, **files, **given)
 
     @abstractmethod
     def tiles(
@@ -106,12 +112,7 @@ class RestorationRequest(Request):
     @property
     def keeps_brightness(self) -> bool:
         """Whether the result should be as bright as the input."""
-        return self.mask is None
-
-    @property
-    def is_photometric(self) -> bool:
-        """Whether even a picture's values are measurements, so that clipping them matters."""
-        return False
+        return self.mask is None and self.options.bounds is None
 
     def inputs(self, name: str) -> list[str | Path | None]:
         return [*super().inputs(name), self.truth_of(name)]
@@ -142,7 +143,7 @@ class RestorationRequest(Request):
         is_plain = stack.nodata is None and not any(job and job.is_linear for job in task.jobs)
         is_adjusted = self.keeps_brightness and is_plain and stack.picture and len(task) == 1
         adjust = partial(_compensate_clipping, stack) if is_adjusted else None
-        remedy = "--float" if self.is_photometric or not stack.picture else ""
+        remedy = "--float" if Holds.FLOATS in holds_of(target) else "a .tif file with --float"
         storage = Storage(stack, dtype, remedy, adjust)
 
         def finish(outcome: Outcome) -> Any:

@@ -107,8 +107,7 @@ def _into_memory(plan: Plan, client: Any, progress: Progress) -> tuple[Any, list
             result[index] = values
         else:
             result = values
-    if clipped and storage.remedy:
-        warn(f"{clipped} values were clipped to fit {storage.dtype}; {storage.remedy} keeps them")
+    storage.warn_of_clipping(clipped, result.size if clipped else 1)
     return result, diagnostics
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover._threads import pointwise
+from csrecover._warnings import warn
 from csrecover.io.formats.base import Holds
 from csrecover.io.levels import cast
 from csrecover.io.metadata import Picture, Stack, unlabelled
@@ -18,6 +19,9 @@ from csrecover.io.registry import ARRAY_SUFFIXES, holds_of
 from csrecover.io.stacks import write_stack
 
 _DISPLAY_QUANTILES = (0.001, 0.999)  # black and white, so that a few extremes do not set them
+# Of white, and of the values: what a picture's sharpened edges may lose without a warning.
+_UNSEEN_OVERSHOOT, _UNSEEN_SHARE = 0.02, 0.002
+_NEGLIGIBLE_UNDERSHOOT = 0.01  # of the highest value; noise on a black ground dips so far below 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,7 @@ class Storage:
 
     like: Stack | None = None
     dtype: np.dtype[Any] | None = None  # by default the solver's
-    remedy: str = ""  # what would keep clipped values, if they are worth a warning
+    remedy: str = ""  # what would keep clipped values
     before_rounding: Callable[[Array], None] | None = None  # changes a part's values in place
     arrange: Callable[[Array], Array] = np.asarray  # from the task's order of axes to the file's
     axes: str = ""
@@ -40,15 +44,35 @@ class Storage:
         return values.shape
 
     def fitted(self, values: Array) -> tuple[Array, int]:
-        """A part in `dtype`, and how many of its values were beyond white."""
+        """A part in `dtype`, and how many of its values lost by it."""
         if self.like is None or self.dtype is None:
             return values, 0
         clipped = 0
         if self.dtype.kind in "iu":
-            clipped = int(np.count_nonzero(values > self.like.white + 0.5))
+            white, black = self.like.white, np.iinfo(self.dtype).min
+            slack = 0.5 + _UNSEEN_OVERSHOOT * white * self._is_for_the_eye
+            below = values < black - max(slack, _NEGLIGIBLE_UNDERSHOOT * float(np.max(values)))
+            clipped = int(np.count_nonzero(values > white + slack) + np.count_nonzero(below))
             if self.before_rounding:
                 self.before_rounding(values)
         return pointwise(partial(cast, dtype=self.dtype), self.dtype, values[None])[0], clipped
+
+    def warn_of_clipping(self, clipped: int, size: int) -> None:
+        if self.like is not None and clipped and self._is_for_the_eye:
+            # A photograph's highlights and shadows were cut off before, and lose nothing more.
+            given = np.asarray(self.like.values)
+            clipped -= int(np.count_nonzero((given == self.like.white) | (given == 0)))
+            clipped *= clipped > _UNSEEN_SHARE * size
+        if clipped > 0 and self.remedy:
+            warn(
+                f"{clipped} values ({100 * clipped / size:.2g}% of all) were clipped to fit "
+                f"{self.dtype}; {self.remedy} keeps them"
+            )
+
+    @property
+    def _is_for_the_eye(self) -> bool:
+        """Whether it is a photograph, and not a measurement whose every value counts."""
+        return bool(self.like and self.like.picture and self.dtype == np.uint8)
 
     def write(self, path: Path, result: Array, note: str) -> list[float] | None:
         """Gives the range from black to white, of a result that takes after no input."""

@@ -104,7 +104,7 @@ def test_another_scale_on_the_sky_is_noticed(tmp_path):
 def test_a_real_stack_is_restored_from_its_optics_and_keeps_its_flux(shared_data, tmp_path):
     source = shared_data / "scientific/optics/deconwolf_dapi.tif"
     optics = {"psf": "microscope:1.45,461,1.512", "spacing": (0.3, 0.13, 0.13)}
-    cs.deblur_file(source, tmp_path / "o.npy", **optics)
+    cs.deblur_file(source, tmp_path / "o.npy", noise_model="gaussian", **optics)
     before, after = tifffile.imread(source), np.load(tmp_path / "o.npy")
     assert (
         after.mean() == pytest.approx(before.mean(), rel=0.01) and after.std() > 1.3 * before.std()

@@ -149,5 +149,7 @@ def test_inpaint_warns_if_a_stack_is_clipped(monkeypatch):
     np.save("a.npy", np.full((8, 8), 200, np.uint8))
     np.save("mask.npy", 1 - np.eye(8))
     request = InpaintRequest.of(prior="tv", mask="mask.npy")
-    with pytest.warns(UserWarning, match="64 values were clipped to fit uint8; a .npy file keeps"):
+    with pytest.warns(
+        UserWarning, match="64 values \\(.*%.*\\) were clipped to fit uint8; a .npy file keeps"
+    ):
         run_file(request, "a.npy", Path("b.tif"), None, silent)

@@ -26,8 +26,9 @@ def test_every_released_name_argument_and_flag_is_still_there(version):
             new = present[name]
             assert new["positional"][: len(old["positional"])] == old["positional"], name
             for argument, default in old["defaults"].items():
-                # In 0.3.0, "auto" took HDDM's place.
-                if not (version == "0.2.0" and name.endswith(".root") and argument == "method"):
+                # "auto" took the place of HDDM in 0.3.0, and of Gaussian noise in 0.5.0.
+                is_root = version == "0.2.0" and name.endswith(".root") and argument == "method"
+                if not is_root and argument.strip("-").replace("-", "_") != "noise_model":
                     assert default in ("required", new["defaults"][argument]), (name, argument)
             required = {key for key, value in new["defaults"].items() if value == "required"}
             assert required <= set(old["defaults"]), name

@@ -1,6 +1,7 @@
 """The data term of a blurred picture, with missing pixels, saturation and kernel error."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage
@@ -39,6 +40,10 @@ class BlurredData:
     `weights`. The scene is nowhere below `floor`, if that is set.
     """
 
+    precisions: Array | None = (
+        None  # each pixel's weight, of at most 1, if the caller gave its noise
+    )
+    is_constrained = False  # by those weights or by bounds, which `nearest` leaves to `WeightedFit`
     solve_damped = None  # the pixels that were not seen leave no formula for it
 
     def __init__(
@@ -53,6 +58,7 @@ class BlurredData:
         colour: float = 1.0,
     ) -> None:
         self.noise, self.floor, self.psf_error, self.colour = noise, floor, psf_error, colour
+        self.limits: Any = None if floor is None else (np.float32(floor), np.float32(np.inf))
         shape, self.psf_shape = image.shape[1:], psf.shape
         before = [0] * len(shape)
         if boundary == "reflect" and is_mirror_symmetric(psf):
@@ -87,7 +93,25 @@ class BlurredData:
     @property
     def is_uniform(self) -> bool:
         """Whether every pixel of the canvas counts alike."""
-        return not (self.psf_error or self.is_saturated) and bool(self.state.all())
+        is_weighted = self.psf_error or self.is_saturated or self.precisions is not None
+        return not is_weighted and bool(self.state.all())
+
+    def confine(self, lower: Any, upper: Any) -> None:
+        """Bound the scene. Each limit is a number, or an array of the picture's shape."""
+        lower, upper = self._on_canvas(lower), self._on_canvas(upper)
+        if self.floor is not None:
+            lower = np.clip(np.float32(self.floor), lower, upper)
+        self.limits, self.is_constrained = (lower, upper), True
+
+    def weigh(self, precisions: Array) -> None:
+        self.precisions, self.is_constrained = self._on_canvas(precisions), True
+
+    def _on_canvas(self, values: Any) -> Any:
+        if not np.ndim(values):
+            return values
+        spans = zip(self.picture[1:], self.shape, strict=True)
+        margins = [(0, 0), *((span.start, size - span.stop) for span, size in spans)]
+        return np.pad(values.astype(np.float32), margins, "symmetric")
 
     @property
     def y(self) -> Array:
@@ -148,7 +172,7 @@ class BlurredData:
             self.outliers |= weights < _OUTLIER_WEIGHT
             residual *= weights
         share = np.ones((1, *self.shape), np.float32)
-        if limit_residual:
+        if limit_residual and self.precisions is None:
             share[0] = self.noise**2 / np.maximum(local_energy(residual), self.noise**2)
         self.filled = pointwise(lambda a, b, c: a + b * c, np.float32, blurred, residual, share)
         self._filled_spectrum = None

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage
@@ -21,6 +22,7 @@ from csrecover.imaging.layout import fill_missing
 
 _FLOOR = 1e-3  # photons added to data and model alike, which keeps the logarithm finite
 _LEAST_START = 0.1  # of the noise's deviation; at u = 0 the gradient vanishes
+_STIFFNESS = 4  # of the penalty beyond the bounds; the misfit's own curvature is at most about 1
 _FULL_MARGIN = 32  # pixels up to which the margin is the PSF's whole width
 _DETECTION = 5  # deviations of the matched filter, which noise practically never reaches
 _SKY_QUANTILES = (0.0228, 0.1587)  # 2 and 1 deviations under the sky, where no source lifts them
@@ -47,21 +49,45 @@ class Counts:
     """The likelihood of an image, on a periodic canvas that is larger unless the image wraps.
 
     `photons` holds Poisson counts whose mean is the blurred scene plus `dark`. The unknown is
-    u = 2√x, for a scene of x photons.
+    u = 2√x, for a scene of x photons. Where a pixel is `saturated`, its count is a lower bound.
     """
 
-    def __init__(self, photons: Array, psf: Array, dark: float | Array, boundary: str) -> None:
+    _limits: tuple[Any, Any] | None = None  # on u
+
+    def __init__(
+        self,
+        photons: Array,
+        psf: Array,
+        dark: float | Array,
+        boundary: str,
+        saturated: Array | None = None,
+    ) -> None:
         sizes = photons.shape[1:]
         self.periodic = boundary == "periodic"
         self.axes = tuple(range(1, photons.ndim))
         self._convolution, margins = _convolution(psf, sizes, boundary)
         self.picture = inside(sizes, margins)
-        self.seen = np.pad(np.isfinite(photons), margins)
+        self._margins, self.seen = margins, np.pad(np.isfinite(photons), margins)
+        is_clipped = saturated is not None and saturated.any()
+        self.saturated = np.pad(saturated, margins) if is_clipped else None  # type: ignore[arg-type]
         filled = np.maximum(fill_missing(photons), 0) + _FLOOR
         self.y = np.pad(filled.astype(np.float32), margins, "edge")
         self._dark = np.asarray(dark + _FLOOR, np.float32)
         if self._dark.ndim:
             self._dark = np.pad(fill_missing(self._dark), margins, "edge")
+
+    def confine(self, lower: Any, upper: Any) -> None:
+        """Penalise any u beyond these limits, which are numbers or have the picture's shape."""
+        lower, upper = (
+            np.pad(one, self._margins, "edge") if np.ndim(one) else one for one in (lower, upper)
+        )
+        self._limits = lower, upper
+
+    def observed(self, expected: Array) -> Array:
+        """The counts, with a saturated pixel as bright as is `expected`, if that is more."""
+        if self.saturated is None:
+            return self.y
+        return np.where(self.saturated, np.maximum(self.y, expected), self.y)
 
     def start(self) -> Array:
         smooth = ndimage.gaussian_filter(self.y, 1, axes=self.axes)
@@ -73,9 +99,14 @@ class Counts:
     def misfit(self, u: Array) -> tuple[float, Array]:
         """The negative log-likelihood, and its gradient."""
         expected = self.expected(u * u / 4)
-        ratio = expected / self.y
+        ratio = expected / self.observed(expected)
         deviance = np.sum(self.y * (ratio - 1 - np.log(ratio)) * self.seen, dtype=float)
-        return float(deviance), self._convolution.adjoint(self.seen * (1 - 1 / ratio)) * u / 2
+        gradient = self._convolution.adjoint(self.seen * (1 - 1 / ratio)) * u / 2
+        if self._limits is not None:
+            excess = np.abs(u) - np.abs(u).clip(*self._limits)
+            deviance += _STIFFNESS / 2 * np.sum(excess * excess, dtype=float)
+            gradient += _STIFFNESS * excess * np.sign(u)
+        return float(deviance), gradient
 
     def perturbed(self, change: Array) -> "Counts":
         """The same model of slightly different counts."""
@@ -114,18 +145,19 @@ class Counts:
                 axes=self.axes,
             )
 
-        observed = nearby(self.y)
+        y = self.observed(self.expected(x))
+        observed = nearby(y)
         for _ in range(_FLUX.steps):
             floor = _FLUX.floor * observed.mean()
             ratio = (observed + floor) / (nearby(self.expected(x)) + floor)
             x = x * np.clip(ratio, *_FLUX.ratio_limits)
-        return self._with_observed_total(x)
+        return self._with_observed_total(x, y)
 
-    def _with_observed_total(self, x: Array) -> Array:
+    def _with_observed_total(self, x: Array, y: Array) -> Array:
         """Lower x to the observed flux: in an empty sky, it could fit only the upward noise."""
         coverage = self._convolution.adjoint(self.seen.astype(np.float32))
         dark = self._dark.mean()
-        for plane, share, light in zip(x, coverage, (self.y - self._dark) * self.seen, strict=True):
+        for plane, share, light in zip(x, coverage, (y - self._dark) * self.seen, strict=True):
             allowed = _FLUX.most_cut * np.sqrt(dark)
             for _ in range(_FLUX.cut_steps):
                 excess = np.sum(plane * share, dtype=float) - light.sum(dtype=float)

@@ -1,7 +1,7 @@
 """Deconvolution.
 
-`options` holds what the caller asked for, and `jobs` chooses a `Deconvolver` for one image, which
-is applied tile by tile. `gaussian` and `poisson` hold the solver for each kind of noise.
+`options` holds what the caller asked for, `choice` picks a `Deconvolver` for one image, and `jobs`
+applies it tile by tile. `gaussian` and `poisson` hold the solver for each kind of noise.
 """
 
 from csrecover.imaging.deblurring.arrays import deblur

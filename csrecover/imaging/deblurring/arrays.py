@@ -1,6 +1,7 @@
 """`deblur`: deconvolution of a blurred signal, picture or stack."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,12 +11,13 @@ from numpy.typing import ArrayLike
 from csrecover._checks import Array
 from csrecover._progress import Progress, part_of, silent
 from csrecover.errors import InputError
-from csrecover.imaging.background import with_background
+from csrecover.imaging.background import estimated_background
 from csrecover.imaging.deblurring.blur import ESTIMATION_SHARE, BlurModel
-from csrecover.imaging.deblurring.jobs import make_job
+from csrecover.imaging.deblurring.choice import make_job
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.deblurring.tiling import plan_tiles
 from csrecover.imaging.frames import Frame, as_image_and_mask
+from csrecover.imaging.layers import Layering, with_layers
 from csrecover.imaging.noise import NoiseModel
 from csrecover.imaging.priors import PriorChoice, as_spacing
 from csrecover.imaging.psf.blind.inputs import as_picture
@@ -28,12 +30,13 @@ def deblur(
     psf: ArrayLike | None = None,
     *,
     prior: PriorChoice | None = None,
-    noise: float | NoiseModel | None = None,
+    noise: ArrayLike | NoiseModel | None = None,
     weight: float | None = None,
     boundary: str = "unknown",
     mask: Any = None,
     channel_axis: int | None = None,
-    noise_model: str = "gaussian",
+    noise_model: str = "auto",
+    bounds: Any = None,
     tile: int | None = None,
     callback: Progress | None = None,
     spacing: ArrayLike | None = None,
@@ -65,9 +68,10 @@ def deblur(
     prior : {"nonlocal", "tv", "wavelet"} or callable, optional
         The default is "nonlocal", but "tv" for signals and for stacks of photon counts. A function
         ``denoise(image, deviation)`` serves as a plug-and-play prior.
-    noise : float or NoiseModel, optional
+    noise : float, array_like or NoiseModel, optional
         The standard deviation of the noise, in the image's units; under Poisson noise, that of the
-        read noise. A model from :func:`measure_noise` serves for either. By default it is measured.
+        read noise. An array gives it for each pixel. A model from :func:`measure_noise` serves
+        under either noise model. By default it is measured.
     weight : float, default 1
         A factor on the strength of the prior. Above 1 the result is smoother.
     boundary : {"unknown", "periodic", "reflect"}, default "unknown"
@@ -77,8 +81,12 @@ def deblur(
     channel_axis : int, optional
         The axis of the colours. By default, a third or later last axis of up to 4 entries, if the
         PSF has no axis for it.
-    noise_model : {"gaussian", "poisson"}, default "gaussian"
-        With "poisson" the result is non-negative.
+    noise_model : {"auto", "gaussian", "poisson"}, default "auto"
+        With "poisson" the result is non-negative, and never below an empty sky. "auto" takes it for
+        stars, and for data whose noise grows as that of photons does. A `gain` implies it, and a
+        number or array as `noise`, `linear` or `method` imply "gaussian".
+    bounds : tuple, optional
+        ``(lower, upper)`` for the result, in its units. Each is a number, an array or None.
     tile : int, optional
         The edge of a tile, in pixels. By default it is chosen from `memory`.
     callback : callable, optional
@@ -165,6 +173,7 @@ def deblur(
         weight=weight,  # type: ignore[arg-type]
         boundary=boundary,
         noise_model=noise_model,
+        bounds=bounds,
         tile=tile,
         spacing=spacing,  # type: ignore[arg-type]
         background=background,  # type: ignore[arg-type]
@@ -207,10 +216,13 @@ def deblurring_task(
 ) -> Tiles:
     """Each frame has a blur and options of its own. `white` is full brightness."""
     widest = max((blur.psf for blur in blurs), key=np.size)
-    frames = [with_background(frame, options[0].background, widest) for frame in frames]
-    job = partial(make_job, tiling=tiling, white=white)
-    makers = [
-        partial(job, blur=blur, options=own, background_kind=frame.background_kind)
-        for frame, blur, own in zip(frames, blurs, options, strict=True)
-    ]
-    return Tiles(frames, makers, tiling, hidden)
+    layered, makers = [], []
+    for frame, blur, own in zip(frames, blurs, options, strict=True):
+        kind = "given" if own.has_background else None
+        if isinstance(own.background, str):
+            found = estimated_background(frame, widest)
+            frame, kind = replace(frame, layers={"background": found}), found.kind
+        layered.append(frame := with_layers(frame, own))
+        job = partial(make_job, blur=blur, tiling=tiling, layering=Layering.of(frame, own))
+        makers.append(partial(job, options=own, white=white, background_kind=kind))
+    return Tiles(layered, makers, tiling, hidden)

@@ -1,6 +1,5 @@
 """The options of deconvolution, as the caller gave them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,13 +8,9 @@ import numpy as np
 
 from csrecover._checks import Array, as_array, as_choice, as_count, as_number
 from csrecover.errors import InputError
-from csrecover.imaging.options import RestorationOptions, option, positive
+from csrecover.imaging.options import RestorationOptions, one_of, option, positive
 from csrecover.imaging.priors import PriorChoice, as_method, as_prior_choice
 from csrecover.imaging.psf.blind.inputs import BLURS, as_region
-
-
-def _one_of(*choices: str) -> Callable[[Any, str], str]:
-    return partial(as_choice, choices=choices)
 
 
 def _as_steps(value: Any, name: str) -> tuple[float, ...]:
@@ -37,15 +32,14 @@ class DeblurOptions(RestorationOptions):
     """`deblur` describes each. None leaves the choice to the data."""
 
     prior: PriorChoice | None = option(None, as_prior_choice)
-    boundary: str = option("unknown", _one_of("unknown", "periodic", "reflect"))
-    noise_model: str = option("gaussian", _one_of("gaussian", "poisson"))
+    boundary: str = option("unknown", one_of("unknown", "periodic", "reflect"))
     spacing: tuple[float, ...] | None = option(None, _as_steps)
     background: float | str | Array = option(0.0, _as_background)
     gain: float | None = option(None, positive)
     linear: bool | str | None = option(None, _as_linear)
     robust: bool = option(True, lambda value, _: bool(value))
     method: Any = option("auto", as_method)
-    blur: str = option("auto", _one_of(*BLURS))
+    blur: str = option("auto", one_of(*BLURS))
     psf_size: int | None = option(None, partial(as_count, least=3))
     region: tuple[int, ...] | None = option(None, as_region)
 
@@ -53,14 +47,27 @@ class DeblurOptions(RestorationOptions):
     def has_background(self) -> bool:
         return not isinstance(self.background, float) or self.background > 0
 
+    @property
+    def asks_for_counts(self) -> bool:
+        return self.noise_model == "poisson" or self.gain is not None
+
+    @property
+    def asks_for_gaussian(self) -> bool:
+        """Whether the noise model is named so, or another option has a meaning only under it."""
+        is_given = isinstance(self.noise, float | np.ndarray)
+        is_implied = is_given or self.linear is True or self.method != "auto"
+        return self.noise_model == "gaussian" or (is_implied and not self.asks_for_counts)
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.noise_model == "gaussian" and self.gain:
             raise InputError("gain needs the noise model poisson")
         if self.has_background and self.linear is True:
             raise InputError("background is for data that are linear already; leave out linear")
-        if self.noise_model == "poisson" and (self.linear is True or self.method != "auto"):
-            raise InputError("linear and method need the noise model gaussian")
+        if self.asks_for_counts and (self.linear is True or self.method != "auto"):
+            raise InputError("linear and method need the noise model gaussian, and no gain")
+        if self.asks_for_counts and self.bounds and np.min(self.bounds[1]) <= 0:
+            raise InputError("photon counts need a positive upper bound, as light is not negative")
 
     def check_for_given_psf(self) -> None:
         if self.psf_size or self.region or self.blur != "auto":

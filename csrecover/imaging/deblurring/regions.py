@@ -11,14 +11,15 @@ from csrecover._checks import Array
 from csrecover._progress import Progress
 from csrecover._threads import run_all
 from csrecover.imaging.deblurring.tiling import support_radii
+from csrecover.imaging.layers import Piece
 
 _BLEND, _HALO = 20, 12  # pixels on each side of a part's edge; and beyond them and the PSF's reach
-Solve = Callable[[Array, Array, Progress, Sequence[int]], tuple[Array, Array]]
+Solve = Callable[[Piece, Array, Progress, Sequence[int]], tuple[Array, Array]]
 
 
 def restore_by_parts(
     solve: Solve,
-    tile: Array,
+    tile: Piece,
     field: Array,
     origin: Sequence[int],
     shape: Sequence[int],
@@ -26,9 +27,9 @@ def restore_by_parts(
     threads: int,
 ) -> tuple[Array, Array]:
     """Solve each part of a tile with its own kernel, and fade each into the next."""
-    x, outliers = np.zeros(tile.shape), np.zeros(tile.shape[1:], bool)
+    x, outliers = np.zeros(tile.image.shape), np.zeros(tile.image.shape[1:], bool)
     reaches = support_radii(field.mean(axis=(0, 1)))
-    axes = zip(field.shape, shape, origin, tile.shape[1:], reaches, strict=False)
+    axes = zip(field.shape, shape, origin, tile.image.shape[1:], reaches, strict=False)
     parts = list(itertools.product(*(list(_parts(*axis)) for axis in axes)))
     caller = threading.get_ident()
     finished: list[Any] = []
@@ -41,7 +42,7 @@ def restore_by_parts(
         (row, down, _), (column, across, _) = vertical, horizontal
         corner = origin[0] + down.start, origin[1] + across.start
         psf = _trimmed(field[row, column])
-        finished.append(solved := solve(tile[:, down, across], psf, report, corner))
+        finished.append(solved := solve(tile.within((down, across)), psf, report, corner))
         return solved
 
     for ((_, down, above), (_, across, beside)), (own, own_outliers) in zip(

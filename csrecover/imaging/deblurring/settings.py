@@ -22,8 +22,7 @@ class DeblurSettings:
     weight : float
         The factor on the strength of the prior.
     saturation : float or None
-        The level at which the sensor clipped, in the units of ``noise``. None if it did not, and
-        under Poisson noise.
+        The level at which the sensor clipped, in the units of ``noise``. None if it did not.
     boundary : str
         The boundary condition.
     spacing : tuple of float
@@ -48,6 +47,8 @@ class DeblurSettings:
     seen : str or None
         What the picture looked like, if the PSF was estimated: ``"sharp"``, ``"partly blurred"``
         or ``"blurred"``.
+    noise_model : str
+        ``"gaussian"`` or ``"poisson"``, as given or as read from the data.
     """
 
     prior: PriorChoice
@@ -65,3 +66,4 @@ class DeblurSettings:
     background_kind: str | None = None
     background: float | None = None
     seen: str | None = None
+    noise_model: str = "gaussian"

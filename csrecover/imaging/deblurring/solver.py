@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from csrecover._checks import Array
 from csrecover._progress import Progress
+from csrecover.imaging.layers import Piece
 from csrecover.imaging.priors import Prior
 from csrecover.imaging.tiles.diagnostics import Diagnostics
 
@@ -28,12 +29,8 @@ class Deconvolver:
         """How fast the noise's variance grows with the brightness, in the image's units."""
         return 0.0
 
-    def prepared(self, image: Array, background: Array | float) -> Array:
-        """An image and its background as the one array that the other methods take."""
-        raise NotImplementedError
-
     def restore(
-        self, image: Array, psf: Array, progress: Progress, origin: Sequence[int]
+        self, piece: Piece, psf: Array, progress: Progress, origin: Sequence[int]
     ) -> tuple[Array, Array]:
         """The scene behind a piece that lies at `origin` in its image, and the piece's outliers."""
         raise NotImplementedError
@@ -42,7 +39,7 @@ class Deconvolver:
         """Those fields of `DeblurSettings` that this kind of noise has."""
         raise NotImplementedError
 
-    def diagnose(self, x: Array, image: Array, psf: Array) -> Diagnostics:
+    def diagnose(self, x: Array, piece: Piece, psf: Array) -> Diagnostics:
         return Diagnostics()
 
     def more_regularised(self, much: bool) -> Self:

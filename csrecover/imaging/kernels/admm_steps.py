@@ -88,22 +88,29 @@ def gradient_split_target(
 
 
 @lean_kernel
-def add_floor_target(
+def add_bounds_target(
     first: int,
     last: int,
     out: Array,
     x: Array,
     split: Array,
-    floor: np.float32,
+    lower: Array,
+    upper: Array,
     strength: np.float32,
 ) -> None:
-    """Move the copy of x that stays above `floor` towards x, and add its term to `out`."""
+    """Move the copy of x that stays within bounds towards x, and add its term to `out`.
+
+    A limit has the shape of x, or is one row that serves for all.
+    """
     for channel in range(len(out)):
         for row in range(first, last):
             total, here, part = out[channel, row], x[channel, row], split[channel, row]
+            low = lower[channel % len(lower), row % lower.shape[1]]
+            high = upper[channel % len(upper), row % upper.shape[1]]
             for k in range(len(part)):
-                part[k] += RELAXATION * (here[k] - max(part[k], floor))
-                total[k] += strength * (floor + abs(part[k] - floor))
+                value = part[k] + RELAXATION * (here[k] - min(max(part[k], low[k]), high[k]))
+                part[k] = value
+                total[k] += strength * (_TWO * min(max(value, low[k]), high[k]) - value)
 
 
 @lean_kernel
@@ -114,7 +121,7 @@ def update_data_split(
     for channel in range(len(y)):
         for row in range(first, last):
             new, part, data = blurred[channel, row], canvas[channel, row], y[channel, row]
-            kind, data_share = state[channel, row], share[row]
+            kind, data_share = state[channel, row], share[channel % len(share), row]
             for k in range(len(part)):
                 weight = data_share[k] if kind[k] != UNSEEN else _ZERO
                 most = _ZERO if kind[k] == SATURATED else np.float32(np.inf)

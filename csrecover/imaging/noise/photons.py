@@ -8,6 +8,7 @@ from csrecover.imaging.noise.model import NoiseModel
 from csrecover.imaging.noise.stopband import low_frequency_excess
 
 _GROUPS = 16  # of brightness
+_BAND = 5  # lines, of which the outer two only serve as neighbours
 _SHARP_PSF = 0.03  # a star's finest detail over its level, in power, at a FWHM of about 2 pixels
 _STEEPENING = 4  # of the variance against the level, which for photons is a straight line
 _MOST_LEAK = 0.1  # of a group's variance: what stars may add to it
@@ -106,23 +107,37 @@ def _level_and_power(image: Array) -> Array:
     return np.array([level[known], detail[known] ** 2])
 
 
-def _variance_by_level(planes: list[Array]) -> tuple[Array, Array]:
-    """Mean level and noise variance of groups of pixels that are about equally bright."""
-    level, power = np.hstack([_level_and_power(plane) for plane in planes])
-    if not level.size:
-        return np.zeros(1), np.zeros(1)
+def groups_by_level(planes: list[Array], step: int = 1) -> list[Array]:
+    """Groups of pixels that are about equally bright, each as its levels and its squared noise.
+
+    Only about one pixel in `step` is looked at.
+    """
+    pixels = np.hstack([_level_and_power(part) for one in planes for part in _bands(one, step)])
+    if not (level := pixels[0]).size:
+        return []
     # Groups hold equal shares of the light, or a dark field would leave none for the objects.
     order = np.argsort(level)
     light = np.cumsum(level[order] - level.min() + 0.1 * level.std())
     cuts = np.searchsorted(light, light[-1] * np.arange(1, _GROUPS) / _GROUPS)
     groups = [group for group in np.split(order, cuts) if group.size >= 50] or [order]
-    return (
-        np.array([level[group].mean() for group in groups]),
-        np.array([_trimmed_mean(power[group]) for group in groups]),
-    )
+    return [pixels[:, group] for group in groups]
 
 
-def _trimmed_mean(power: Array) -> float:
+def _bands(plane: Array, step: int) -> list[Array]:
+    """One in `step` of the narrow bands across the plane's longest axis."""
+    if step == 1:
+        return [plane]
+    lines = plane.swapaxes(0, int(np.argmax(plane.shape)))
+    return [lines[first : first + _BAND] for first in range(0, len(lines), step * (_BAND - 2))]
+
+
+def _variance_by_level(planes: list[Array]) -> tuple[Array, Array]:
+    """The mean level and the noise's variance in each group."""
+    groups = groups_by_level(planes) or [np.zeros((2, 1))]
+    return np.array([g[0].mean() for g in groups]), np.array([trimmed_mean(g[1]) for g in groups])
+
+
+def trimmed_mean(power: Array) -> float:
     """The mean, less what edges and hot pixels add to it."""
     mean = power.mean()
     for _ in range(3):

@@ -35,8 +35,7 @@ class ScaledProblem:
         """The projection on the bounds, in the solver's units."""
         if self.limits is None:
             return None
-        with np.errstate(over="ignore"):  # a limit beyond single precision is none
-            lower, upper = (self.units.to_solver(one).astype(np.float32) for one in self.limits)
+        lower, upper = self.units.limits(*self.limits)
         return lambda x: x.clip(lower, upper)
 
     def denoiser(self, prior: Prior, shape: tuple[int, ...], scales: int = 1) -> Denoiser:

@@ -7,7 +7,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.imaging.frames import Frame
+from csrecover.imaging.frames import Frame, Window
 from csrecover.imaging.tiles.tiling import Tiling
 
 _SAMPLE_SIZE = 2**18  # pixels in a crop, at most
@@ -29,11 +29,14 @@ def read_samples(frame: Frame, tiling: Tiling) -> list[Any]:
             most = min(most, max(shape.prod() / _PICTURE_SHARE, _SAMPLE_SIZE / 2))
         while size.prod() > most:
             size[size.argmax()] //= 2
-    starts = [((shape - size) * np.resize(place, len(shape))).astype(int) for place in places]
-    return [
-        frame.read_layers(tuple(map(slice, start.tolist(), (start + size).tolist())))
-        for start in starts
-    ]
+    return [frame.read_layers(one) for one in sample_windows(frame.shape, size, len(places))]
+
+
+def sample_windows(shape: tuple[int, ...], size: Any, count: int) -> list[Window]:
+    """Where so many samples of this size lie."""
+    spare = np.subtract(shape, size)
+    starts = [(spare * np.resize(place, len(shape))).astype(int) for place in _PLACES[:count]]
+    return [tuple(map(slice, start.tolist(), (start + size).tolist())) for start in starts]
 
 
 def find_samples(frame: Frame, tiling: Tiling) -> list[Array]:

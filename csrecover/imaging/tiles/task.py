@@ -121,7 +121,7 @@ class Tiles(Task):
         for which, (frame, job) in enumerate(zip(self.frames, self.jobs, strict=True)):
             # A worker is sent its tile only, and not the whole array or mask.
             empty = np.empty((0,) * frame.array.ndim, frame.array.dtype)
-            bare = dataclasses.replace(frame, array=empty, mask=None, background=None)
+            bare = dataclasses.replace(frame, array=empty, mask=None, layers={})
             sent = frame if workers_read else bare
             may_be_copied = job is None or (self.is_lazy and len(self.frames) > 1)
             for number, core in enumerate(cores, which * len(cores)):

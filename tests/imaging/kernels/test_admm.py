@@ -15,7 +15,7 @@ def plain_admm(data, psf, weight, spacing, steps):
     y, axes = data.guess.astype(float), range(1, data.guess.ndim)
     transfer, penalty = transfer_function(psf, data.shape), admm._GRADIENT_PENALTY * weight
     on_data = 1 if data.is_uniform else min(admm._DATA_PENALTY * penalty**0.5, 1)
-    on_floor, floor = admm._FLOOR_PENALTY * (data.floor is not None), data.floor or 0
+    on_floor, floor = admm._BOUNDS_PENALTY * (data.floor is not None), data.floor or 0
     system = on_data * abs(transfer) ** 2 + penalty * (laplacian(data.shape, spacing) + on_floor)
 
     def filtered(x, response):

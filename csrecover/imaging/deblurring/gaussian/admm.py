@@ -19,7 +19,7 @@ from csrecover.imaging.priors import Spacing
 # The penalty parameters set only how fast ADMM converges.
 _GRADIENT_PENALTY = 12.0  # on the split gradient, per unit of weight
 _DATA_PENALTY = 0.3  # on the split canvas, per root of that penalty
-_FLOOR_PENALTY = 0.5  # on the split copy of x, per unit of that penalty
+_BOUNDS_PENALTY = 0.5  # on the split copy of x, per unit of that penalty
 _REWEIGHTING_PERIOD = 3  # steps between updates of the outlier weights, which cost two transforms
 
 
@@ -58,7 +58,7 @@ def deconvolve(
 class _Admm:
     """The state, and the parts of a step, each on the rows or columns from `first` to `last`.
 
-    The gradient and the blurred canvas are split off, and so is x itself if it has a floor. Each
+    The gradient and the blurred canvas are split off, and so is x itself if it has bounds. Each
     split is kept as one array, the sum of its variable and its scaled multiplier.
     """
 
@@ -66,7 +66,7 @@ class _Admm:
         self._data, self._stages, self._is_uniform = data, data.stages, data.is_uniform
         penalty = _GRADIENT_PENALTY * weight
         data_penalty = 1.0 if self._is_uniform else min(_DATA_PENALTY * penalty**0.5, 1.0)
-        roughness = laplacian(data.shape, spacing) + (data.floor is not None) * _FLOOR_PENALTY
+        roughness = laplacian(data.shape, spacing) + (data.limits is not None) * _BOUNDS_PENALTY
         inverse = data.stages.laid_out(1 / (data_penalty * data.power + penalty * roughness))
         self._responses = data.response, inverse, np.float32(penalty), np.float32(data_penalty)
         self._ahead, self._behind = (_neighbouring_rows(data.shape, shift) for shift in (-1, 1))
@@ -74,16 +74,20 @@ class _Admm:
 
         self._y, self._state = y, _ = as_rows(data.guess), as_rows(data.state)
         self.x, self._work, self._canvas = (np.empty_like(y) for _ in range(3))
-        self._above = None if data.floor is None else np.empty_like(y)
+        self._bounded = None if data.limits is None else np.empty_like(y)
+        self._limits = [
+            as_rows(limit) if np.ndim(limit) else np.full((1, 1, y.shape[-1]), limit)
+            for limit in data.limits or ()
+        ]
         self._field = np.zeros((len(spacing), *y.shape), np.float32)
         self._share = np.zeros_like(y[0])
-        self._data_share = np.full_like(self._share, 1 / (1 + data_penalty))
+        self._weigh(np.ones_like(y[:1]))
         self._spectrum, self._target = (data.stages.room(len(y)) for _ in range(2))
         if self._is_uniform:  # the target never changes, and its blur is not needed
             self._unchanging = data.stages.spectrum(y)
 
     def start(self, first: int, last: int) -> None:
-        for own in (self.x, self._canvas, self._above):
+        for own in (self.x, self._canvas, self._bounded):
             if own is not None:
                 own[:, first:last] = self._y[:, first:last]
         if not self._is_uniform:
@@ -97,9 +101,10 @@ class _Admm:
     def transform_prior_term(self, first: int, last: int) -> None:
         gradient = self._field, self._share, self._behind, self._inverse_steps
         admm_steps.gradient_split_target(first, last, self._work, *gradient)
-        if self._above is not None:
-            floor = np.float32(self._data.floor), np.float32(_FLOOR_PENALTY)
-            admm_steps.add_floor_target(first, last, self._work, self.x, self._above, *floor)
+        if self._bounded is not None:
+            (lower, upper), strength = self._limits, np.float32(_BOUNDS_PENALTY)
+            bounds = self._bounded, lower, upper, strength
+            admm_steps.add_bounds_target(first, last, self._work, self.x, *bounds)
         self._stages.from_rows(first, last, self._work, self._spectrum)
 
     def solve(self, first: int, last: int) -> None:
@@ -122,9 +127,13 @@ class _Admm:
         self._stages.to_rows(first, last, self._target, self._work)
 
     def reweight(self) -> None:
-        weights = self._data.weights(self.x, self._work).reshape(1, *self._share.shape)
+        self._weigh(self._data.weights(self.x, self._work).reshape(1, *self._share.shape))
+
+    def _weigh(self, weights: Array) -> None:
+        if self._data.precisions is not None:
+            weights = weights * as_rows(self._data.precisions)
         penalty = self._responses[-1]
-        self._data_share = pointwise(lambda own: own / (own + penalty), np.float32, weights)[0]
+        self._data_share = pointwise(lambda own: own / (own + penalty), np.float32, weights)
 
     def split_data(self, first: int, last: int) -> None:
         data = self._canvas, self._y, self._state, self._data_share

@@ -91,7 +91,7 @@ def total_variation_steps(data: BlurredData, noise: float, is_final: bool) -> tu
     """Their number, and how many are enough unless the saturated pixels hide much light."""
     rule = TOTAL_VARIATION
     is_narrow = max(data.psf_shape) <= rule.narrow_kernel
-    if is_final or data.has_gaps:
+    if is_final or data.has_gaps or data.is_constrained:
         steps = rule.steps
     elif data.is_uniform:
         steps = rule.periodic_steps

@@ -13,9 +13,10 @@ from scipy import fft
 
 from csrecover._checks import Array
 from csrecover._progress import Progress, part_of
-from csrecover._srgb import from_linear
+from csrecover._srgb import from_linear, to_linear
 from csrecover._threads import pointwise, run_all, threads_for
 from csrecover.imaging.data.blurred import BlurredData
+from csrecover.imaging.data.weighted import WeightedFit
 from csrecover.imaging.deblurring import ringing
 from csrecover.imaging.deblurring.gaussian import regularisation
 from csrecover.imaging.deblurring.gaussian.admm import deconvolve
@@ -23,6 +24,7 @@ from csrecover.imaging.deblurring.gaussian.halos import without_halos
 from csrecover.imaging.deblurring.gaussian.model_error import SATURATION_MARGIN
 from csrecover.imaging.deblurring.gaussian.regularisation import KERNEL_ERROR, NON_LOCAL, RETRY
 from csrecover.imaging.deblurring.solver import Deconvolver
+from csrecover.imaging.layers import Piece
 from csrecover.imaging.priors import Effort, Strength
 from csrecover.imaging.solve import as_steps, plug_and_play
 from csrecover.imaging.tiles.diagnostics import Diagnostics
@@ -31,10 +33,9 @@ from csrecover.imaging.units import Units
 _LEAST_NOISE = 2e-4  # below it, single precision would limit the solve
 _MOST_NOISE = 1e4  # the result is flat long before, and more would overflow
 _START_SHARE = 0.25  # of the time: what the TV start takes
-_CONVEX_WEIGHT, _CONVEX_STEPS = (
-    25,
-    40,
-)  # for a prior's own solver; the first per unit of variance
+_CONVEX_WEIGHT, _CONVEX_STEPS = 25, 40  # per unit of variance, and steps, for a prior's own solver
+# Of a pixel's noise in its weight. The priors' strengths grow with the noise by about this power.
+_WEIGHT_POWER = 1.6
 _ROUNDING = 1e-9  # relative
 
 
@@ -54,19 +55,17 @@ class GaussianSolver(Deconvolver):
     def is_linear(self) -> bool:
         return self.units.white is not None
 
-    def prepared(self, image: Array, background: Array | float) -> Array:
-        return image - background if np.ndim(background) else image
-
     def restore(
-        self, image: Array, psf: Array, progress: Progress, origin: Sequence[int]
+        self, piece: Piece, psf: Array, progress: Progress, origin: Sequence[int]
     ) -> tuple[Array, Array]:
+        image = piece.light
         none = np.zeros(image.shape[1:], bool)
         if np.isnan(image).all():  # nothing is known near here
             return np.full(image.shape, self.units.offset), none
         if np.all(image == image[(slice(None), *[slice(1)] * psf.ndim)]):
             return image.copy(), none
         with fft.set_workers(threads_for(image.size)):
-            data = self._data_term(image, psf)
+            data = self._data_term(piece._replace(image=image), psf)
             x = self._solve(data, progress, origin)[data.picture]
         if self.has_halos and (level := self._saturated_from) is not None:
             y = np.where(np.isnan(image), np.float32(np.nan), data.guess[data.picture])
@@ -74,10 +73,15 @@ class GaussianSolver(Deconvolver):
         return pointwise(self.units.to_caller, float, x), data.outliers[data.picture[1:]]
 
     def reported(self) -> dict[str, Any]:
-        return {"noise": self.noise, "saturation": self.saturation, "psf_error": self.psf_error}
+        return {
+            "noise_model": "gaussian",
+            "noise": self.noise,
+            "saturation": self.saturation,
+            "psf_error": self.psf_error,
+        }
 
-    def diagnose(self, x: Array, image: Array, psf: Array) -> Diagnostics:
-        diagnostics = Diagnostics()
+    def diagnose(self, x: Array, piece: Piece, psf: Array) -> Diagnostics:
+        image, diagnostics = piece.light, Diagnostics()
         if measured := ringing.measure(x, image, psf, self.psf_error):
             features, detail = measured
             log_odds = ringing.log_odds(features)
@@ -102,10 +106,10 @@ class GaussianSolver(Deconvolver):
             return None
         return (self.saturation - self.units.offset) / self.units.scale - SATURATION_MARGIN
 
-    def _data_term(self, image: Array, psf: Array) -> BlurredData:
+    def _data_term(self, piece: Piece, psf: Array) -> BlurredData:
         offset, scale = self.units.offset, self.units.scale
-        return BlurredData(
-            pointwise(self.units.to_solver, np.float32, image),
+        data = BlurredData(
+            pointwise(self.units.to_solver, np.float32, piece.image),
             psf,
             self.boundary,
             noise=max(self.noise / scale, _LEAST_NOISE),
@@ -114,6 +118,12 @@ class GaussianSolver(Deconvolver):
             psf_error=self.psf_error,
             colour=self.colour,
         )
+        if piece.is_bounded:
+            data.confine(*self.units.limits(piece.lower, piece.upper))
+        if piece.noise is not None:
+            deviations = deviation_in_light(piece.noise, piece.image, self.units.white)
+            data.weigh((self.noise / np.fmax(deviations, self.noise)) ** _WEIGHT_POWER)
+        return data
 
     def _solve(self, data: BlurredData, progress: Progress, origin: Sequence[int]) -> Array:
         """Total variation first; any other prior then starts from its result."""
@@ -123,7 +133,7 @@ class GaussianSolver(Deconvolver):
         start = self._total_variation(data, noise, part_of(progress, 0, _START_SHARE))
         noise *= regularisation.kernel_error_factor(data)
         progress = part_of(progress, _START_SHARE, 1)
-        if prior.is_convex:
+        if prior.is_convex and not data.is_constrained:
             strength = Strength(_CONVEX_WEIGHT * noise**2, steps=_CONVEX_STEPS)
             x = prior.minimise(data, start, strength, progress)
         else:
@@ -152,9 +162,15 @@ class GaussianSolver(Deconvolver):
         luma_only = {*range(calls)} - {calls - 2} if self.follows_luma else ()
         effort = Effort(rule.matching_period, calls, is_rough, luma_only)
         denoise = self.prior.denoiser(x.shape, self.units, origin, effort)
-        x = plug_and_play(data, denoise, x, as_steps(levels, couplings), rule.momentum, progress)
+        fit = WeightedFit(data, x) if data.is_constrained else data
+        x = plug_and_play(fit, denoise, x, as_steps(levels, couplings), rule.momentum, progress)
         is_noiseless = noise <= 2 * _LEAST_NOISE
-        return data.nearest(x, (noise / last) ** 2) if is_noiseless else x
+        return fit.nearest(x, (noise / last) ** 2) if is_noiseless else x
+
+
+def deviation_in_light(noise: Any, level: Any, white: float | None) -> Any:
+    """Noise at a grey level, carried through the sRGB curve if `white` is set."""
+    return noise if white is None else to_linear(level + noise, white) - to_linear(level, white)
 
 
 def _suppress_ringing(x: Array, total_variation: Array, data: BlurredData) -> Array:

@@ -8,6 +8,7 @@ from scipy import ndimage
 from csrecover._checks import Array
 from csrecover._progress import silent
 from csrecover._srgb import from_linear, to_linear
+from csrecover.imaging.clipping import saturation_level
 from csrecover.imaging.data.blurred import BlurredData
 from csrecover.imaging.deblurring.effective_noise import white_equivalent
 from csrecover.imaging.deblurring.gaussian.admm import deconvolve
@@ -16,7 +17,7 @@ from csrecover.imaging.deblurring.gaussian.regularisation import (
     KERNEL_ERROR,
     total_variation_weight,
 )
-from csrecover.imaging.deblurring.gaussian.solver import GaussianSolver
+from csrecover.imaging.deblurring.gaussian.solver import GaussianSolver, deviation_in_light
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.layout import (
     busiest_part,
@@ -30,7 +31,6 @@ from csrecover.imaging.noise import NoiseModel
 from csrecover.imaging.priors import as_prior
 from csrecover.imaging.units import Units
 
-_LEAST_SATURATED, _SATURATION_PILE = 8, 3  # pixels at the top value; and over those just under it
 _NIGHT = 0.3  # of the brightest grey level; a night scene's median lies below it
 
 
@@ -65,7 +65,7 @@ def _choose(
     crops = [to_linear(sample, white) for sample in samples]
     values = np.concatenate([crop[np.isfinite(crop)] for crop in crops])
     offset, scale = intensity_range(values)
-    saturation, lowest = _saturation(values), float(values.min())
+    saturation, lowest = saturation_level(values), float(values.min())
     crops = [((crop - offset) / scale).astype(np.float32) for crop in crops]
     top = None if saturation is None else (saturation - offset) / scale
     errors = estimate_model_error(crops, psf, top, options.robust)
@@ -74,7 +74,7 @@ def _choose(
         noise = white_equivalent(noise.for_data(crops[0].shape), psf, scale)
     if noise is not None and white is not None:  # carry it through the curve at the mean level
         mean = from_linear(np.array(offset + scale / 2), white)
-        noise = float(to_linear(mean + noise, white) - to_linear(mean, white))
+        noise = float(deviation_in_light(noise, mean, white))
     return GaussianSolver(
         weight=options.weight,
         prior=as_prior(options.prior, psf.ndim, options.spacing, options.method),
@@ -137,15 +137,3 @@ def _blurred_in_linear_light(samples: list[Array], psf: Array, white: float) -> 
         misfit = to_linear(blurred, 1.0) - to_linear(y, 1.0)
         scores.append([gradient_magnitude(x).sum(), ndimage.gaussian_filter(misfit[0], 1).std()])
     return bool((np.array(scores[1]) < np.multiply(scores[0], _TRIAL.margins)).any())
-
-
-def _saturation(values: Array) -> float | None:
-    """The highest value, if far more pixels sit on it than just under it."""
-    if values.size < 2 or np.ptp(values) == 0:
-        return None
-    top = values.max()
-    count = np.count_nonzero(values == top)
-    if count < _LEAST_SATURATED:
-        return None
-    lower = values[values < top]
-    return float(top) if count > _SATURATION_PILE * np.count_nonzero(lower == lower.max()) else None

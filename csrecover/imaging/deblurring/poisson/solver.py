@@ -12,12 +12,12 @@ from scipy import fft
 from csrecover._checks import Array
 from csrecover._progress import Progress, part_of, silent
 from csrecover._threads import thread_count
+from csrecover.imaging.clipping import saturated_in
 from csrecover.imaging.data.counts import Counts, CountsFit
 from csrecover.imaging.data.lbfgs import Objective, minimize
 from csrecover.imaging.deblurring.poisson.penalties import PENALTIES, penalised
 from csrecover.imaging.deblurring.solver import Deconvolver
-from csrecover.imaging.frames import split_layers
-from csrecover.imaging.layout import fill_missing
+from csrecover.imaging.layers import Piece
 from csrecover.imaging.priors import Effort
 from csrecover.imaging.solve import as_steps, plug_and_play
 from csrecover.imaging.units import RootUnits
@@ -48,7 +48,8 @@ _SPLITTING = _Splitting()
 class PoissonSolver(Deconvolver):
     gain: float  # the image's units in a photon
     offset: float  # (image + offset) / gain has Poisson's variance
-    background: float | None  # None if it varies; each image then has it as a second layer
+    read_noise: float  # the deviation that `offset` allows for, if it was given
+    saturation: float | None  # the level at which the sensor clipped
     span: float  # of u
     penalty: str = "edges"  # all there is to the prior "tv", and the start of any other
     strength: float = 0.1  # of the penalty
@@ -63,50 +64,62 @@ class PoissonSolver(Deconvolver):
     def variance_slope(self) -> float:
         return self.gain
 
-    def counts(self, layers: Array, psf: Array) -> Counts:
-        image, background = split_layers(layers, self.background)
-        dark = np.maximum(background + self.offset, 0) / self.gain
-        return Counts((image + self.offset) / self.gain, psf, dark, self.boundary)
+    def counts(self, piece: Piece, psf: Array) -> Counts:
+        offset: Any = self.offset
+        if piece.noise is not None:  # read noise acts as further photons, in data and model alike
+            offset = offset + np.maximum(piece.noise**2 - self.read_noise**2, 0) / self.gain
+        is_known = np.isfinite(offset)
+        offset = np.where(is_known, offset, self.offset)
+        photons = np.where(is_known, piece.image + offset, np.nan) / self.gain
+        dark = np.maximum(piece.background + offset, 0) / self.gain
+        saturated = saturated_in(piece.image, self.saturation)
+        counts = Counts(photons, psf, dark, self.boundary, saturated)
+        if np.any(piece.lower > 0) or np.isfinite(piece.upper).any():
+            counts.confine(*self._units(piece).limits(piece.lower, piece.upper))
+        return counts
 
     def objective(self, counts: Counts) -> Objective:
         penalty, strength = PENALTIES[self.penalty], self.strength * self.weight
         return penalised(counts.misfit, penalty, strength, self.prior.spacing, counts.periodic)
 
-    def prepared(self, image: Array, background: Array | float) -> Array:
-        return layered(image, background, self.background)
-
     def reported(self) -> dict[str, Any]:
-        return {"gain": self.gain}
+        return {"noise_model": "poisson", "gain": self.gain, "saturation": self.saturation}
 
     def restore(
-        self, layers: Array, psf: Array, progress: Progress, origin: Sequence[int]
+        self, piece: Piece, psf: Array, progress: Progress, origin: Sequence[int]
     ) -> tuple[Array, Array]:
         """The scene is non-negative, and without the background."""
-        image, background = split_layers(layers, self.background)
+        image, background = piece.image, piece.background
         none = np.zeros(image.shape[1:], bool)
         if np.isnan(image).all():  # nothing is known near here
             return np.zeros(image.shape), none
-        background = fill_missing(background) if np.ndim(background) else background
         if np.nanmin(image) == np.nanmax(image):
             return np.maximum(np.full(image.shape, np.nanmax(image)) - background, 0), none
-        counts = self.counts(layers, psf)
+        counts = self.counts(piece, psf)
         with fft.set_workers(thread_count()):
             if self.prior.is_roughness:
                 u = self._penalised(counts, STEPS, progress)
             else:
                 steps = self.effort * STEPS // 3
                 u = self._penalised(counts, steps, part_of(progress, 0, _START_SHARE))
-                u = self.plug_and_play(counts, u, part_of(progress, _START_SHARE, 1), origin)
+                u = self.plug_and_play(
+                    counts, u, part_of(progress, _START_SHARE, 1), origin, self._units(piece)
+                )
             x = counts.restore_flux(u * u / 4)
         progress(1.0)
         return x[counts.picture].astype(float) * self.gain + self._baseline(background), none
 
     def plug_and_play(
-        self, counts: Counts, u: Array, progress: Progress = silent, origin: Sequence[int] = (0, 0)
+        self,
+        counts: Counts,
+        u: Array,
+        progress: Progress = silent,
+        origin: Sequence[int] = (0, 0),
+        units: RootUnits | None = None,
     ) -> Array:
         rule, u = _SPLITTING, np.abs(u)
         corner = [at - part.start for at, part in zip(origin, counts.picture[1:], strict=False)]
-        units = RootUnits(self._baseline(self.background or 0.0), self.gain)
+        units = units or RootUnits(scale=self.gain)
         denoise = self.prior.denoiser(u.shape, units, corner, Effort())
         last = rule.level_factor * self.span**rule.span_power
         last *= math.sqrt(self.weight / self.coupling_factor)
@@ -114,6 +127,9 @@ class PoissonSolver(Deconvolver):
         steps = as_steps(levels, rule.coupling * self.weight * self.coupling_factor / levels**2)
         data = CountsFit(counts, u, self.effort * rule.fit_steps)
         return plug_and_play(data, denoise, u, steps, rule.momentum, progress)
+
+    def _units(self, piece: Piece) -> RootUnits:
+        return RootUnits(float(self._baseline(np.nanmean(piece.background))), self.gain)
 
     def _baseline(self, background: Any) -> Any:
         """The part of the camera's offset that was not declared, which stays in the result."""
@@ -128,8 +144,3 @@ class PoissonSolver(Deconvolver):
             objective = stage.objective(counts)
             u = minimize(objective, u, steps // len(stages), lambda _: progress(next(done) / steps))
         return u
-
-
-def layered(image: Array, background: Any, constant: float | None) -> Array:
-    """Photon noise depends on the background, so one that varies goes along as a second layer."""
-    return np.concatenate([image, background]) if constant is None else image

@@ -12,16 +12,17 @@ from scipy import ndimage
 
 from csrecover._checks import Array
 from csrecover._threads import thread_count
+from csrecover.imaging.clipping import saturated_in, saturation_level
 from csrecover.imaging.data.counts import Counts
 from csrecover.imaging.data.lbfgs import minimize
 from csrecover.imaging.deblurring.options import DeblurOptions
-from csrecover.imaging.deblurring.poisson.crops import trial_counts, trial_image
+from csrecover.imaging.deblurring.poisson.crops import trial_counts, trial_piece
 from csrecover.imaging.deblurring.poisson.solver import (
     FIRST_STRENGTH,
     STEPS,
     PoissonSolver,
 )
-from csrecover.imaging.frames import split_layers
+from csrecover.imaging.layers import Piece
 from csrecover.imaging.noise.photons import estimate_detector
 from csrecover.imaging.priors import as_prior
 from csrecover.imaging.priors.total_variation import TotalVariation, open_gradient
@@ -62,23 +63,19 @@ class _Search:
 _SURE, _SEARCH = _Sure(), _Search()
 
 
-def poisson_solver(
-    samples: list[Array], psf: Array, options: DeblurOptions, background: float | None
-) -> PoissonSolver:
-    """Choose what the options leave open, by trials on a part of the samples.
-
-    `background` is as in `PoissonSolver`.
-    """
+def poisson_solver(pieces: list[Piece], psf: Array, options: DeblurOptions) -> PoissonSolver:
+    """Choose what the options leave open, by trials on a part of these samples."""
     prior, boundary = options.prior, options.boundary
-    images, grounds = zip(*(split_layers(one, background) for one in samples), strict=True)
-    planes = [plane for image in images for plane in image]
-    lowest = min(float(np.nanmin(ground)) for ground in grounds)
+    values = np.concatenate([one.image[np.isfinite(one.image)] for one in pieces])
+    saturation = saturation_level(values)
+    planes = [plane for one in pieces for plane in _unsaturated(one.image, saturation)]
+    lowest = min(float(np.nanmin(one.background)) for one in pieces)
     gain, offset = estimate_detector(planes, options.gain, options.noise, lowest, psf)
-    if boundary == "unknown" and all(np.greater_equal(psf.shape, samples[0].shape[1:])):
+    if boundary == "unknown" and all(np.greater_equal(psf.shape, pieces[0].image.shape[1:])):
         # So wide a PSF cannot tell haze within the frame from light beyond it. Mirroring keeps it.
         boundary = "reflect"
-    sample = trial_image(samples, psf)
-    image, ground = split_layers(sample, background)
+    sample = trial_piece(pieces, psf)
+    image, ground = sample.image, sample.background
     light = (image - np.maximum(ground, -offset))[np.isfinite(image)]
     roots = 2 * np.sqrt(np.maximum(light, 0) / gain)
     solver = PoissonSolver(
@@ -88,11 +85,12 @@ def poisson_solver(
         weight=1.0,
         gain=gain,
         offset=offset,
-        background=background,
+        saturation=saturation,
+        read_noise=options.noise if isinstance(options.noise, float) else 0.0,
         boundary=boundary,
         span=max(float(np.quantile(roots, _SPAN_QUANTILE)), 1.0),
     )
-    trial = solver if sample is samples[0] else replace(solver, boundary="unknown")
+    trial = solver if sample is pieces[0] else replace(solver, boundary="unknown")
     if light.size < _LEAST_TRIAL_SIZE or np.nanmin(image) == np.nanmax(image):
         return replace(solver, weight=options.weight)
     counts = trial_counts(sample, psf, trial)
@@ -102,9 +100,15 @@ def poisson_solver(
             _RiskEstimator(counts, pool),
             trial,
             may_change_prior=prior is None,
-            seen_whole=len(samples) == 1,
+            seen_whole=len(pieces) == 1,
         )
     return replace(chosen, weight=options.weight, boundary=solver.boundary)
+
+
+def _unsaturated(image: Array, level: float | None) -> Array:
+    """Clipped pixels have no noise to measure."""
+    saturated = saturated_in(image, level)
+    return image if saturated.all() else np.where(saturated, np.nan, image)
 
 
 class _Trial(NamedTuple):
@@ -129,6 +133,7 @@ class _RiskEstimator:
         brightness = 1 + ndimage.gaussian_filter(counts.y, 2, axes=counts.axes)
         self._weights = brightness**_SURE.brightness_power
         self._probe = self._sharpened(self._pair[1].y - counts.y) / _SURE.probe**2
+        self._is_exact = 1 if counts.saturated is None else ~counts.saturated
         self._noise = np.sum(self._probe**2, dtype=float) * _SURE.probe**2
 
     def trial(
@@ -139,9 +144,11 @@ class _RiskEstimator:
     ) -> _Trial:
         solutions = tuple(self._pool.map(solve, self._pair, starts))
         fit, perturbed_fit = (self.counts.expected(u * u / 4) for u in solutions)
-        errors = self._sharpened(fit - self.counts.y)
+        errors = self._sharpened(fit - self.counts.observed(fit))
         residual = np.sum(errors**2, dtype=float)
-        response = np.sum(self._probe * self._sharpened(perturbed_fit - fit), dtype=float)
+        response = np.sum(
+            self._probe * self._sharpened((perturbed_fit - fit) * self._is_exact), dtype=float
+        )
         if solver.penalty == "points":
             response *= _SURE.jump_factor
         excess = max(residual / (_SURE.most_residual * self._noise), 1)
