@@ -33,6 +33,7 @@ class _SkyFit:
     # Noise alone leaves these shares of the pixels so many deviations under the sky, and no deeper.
     low_shares: tuple[float, ...] = (0, 0.023, 0.16)
     low_depths: tuple[float, ...] = (5, 2.2, 1.1)
+    deepening: float = 3  # of the darkest spot, since blur and that margin hide most of its depth
     curved_lead: float = 0.1  # of the frame: what a curved fit must empty beyond a plane
 
 
@@ -128,10 +129,8 @@ def estimated_background(frame: Frame, psf: Array) -> Sky | Haze:
     return sky if _has_solid_objects(frame, widths) else Haze(widths)
 
 
-def sky_under(samples: list[Array], windows: list[Window], shape: tuple[int, ...]) -> Sky | None:
-    """A sky that is nowhere above these samples of a picture, if all their detail is bright."""
-    if len(shape) != 2 or not any(is_mostly_points(Frame(one, (1, 2), 0)) for one in samples):
-        return None
+def sky_under(samples: list[Array], windows: list[Window], shape: tuple[int, ...]) -> Sky:
+    """A sky that is nowhere above these samples of a picture."""
     step = _step((len(samples) * samples[0].shape[1], samples[0].shape[2]))
     sparser = [tuple(slice(span.start, span.stop, step) for span in one) for one in windows]
     sky, _ = _best_sky(shape, [sample[:, ::step, ::step] for sample in samples], sparser)
@@ -142,7 +141,7 @@ def sky_under(samples: list[Array], windows: list[Window], shape: tuple[int, ...
             smooth = ndimage.uniform_filter(plane, _SKY.box)
             noise = _noise(smooth, np.ones(plane.shape, bool), _SKY.box)
             depths = -np.quantile(smooth, _SKY.low_shares) - np.multiply(_SKY.low_depths, noise)
-            dips[channel] = max(dips[channel], *depths)
+            dips[channel] = max(dips[channel], _SKY.deepening * depths[0], *depths)
     sky.coefficients[:, 0] -= dips
     return sky
 
@@ -225,4 +224,9 @@ def glows_on_empty_ground(planes: Array) -> bool:
     spread = _GROUND.spread * _noise(fill_missing(grey[None])[0], known, -(-_GROUND.lag // step))
     is_lit = grey[known] > middle + _GROUND.lit * (high - middle)
     is_sparse = 0 < middle - low < spread < (high - middle) / 2 and is_lit.mean() < _GROUND.most_lit
-    return is_sparse and is_mostly_points(Frame(planes, (1, 2), 0))
+    return is_sparse and shows_bright_detail(planes)
+
+
+def shows_bright_detail(planes: Array) -> bool:
+    """Whether it is a picture whose detail is all brighter than its surroundings."""
+    return planes.ndim == 3 and is_mostly_points(Frame(planes, (1, 2), 0))

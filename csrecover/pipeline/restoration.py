@@ -77,7 +77,7 @@ class RestorationRequest(Request):
         for name in given.keys() & {"truth", cls.SAVED[0]}:
             given[name] = given[name] and Path(given[name])
         noise, file = number_or_file(
-            noise, "noise must be a number, an image of them or a file that --save-noise wrote"
+            noise, "noise must be a number or a file: an image of deviations, or a saved model"
         )
         is_map = file and split_variable(file)[0].suffix.lower() in SUFFIXES
         if file and is_map:

@@ -250,3 +250,25 @@ def test_help_version_and_spellings(command, photo):
     for flags in (("--invert", "--output"), ("--invert-mask", "--out")):
         for words in (("deblur", *QUICK), ("inpaint", "--prior", "tv")):
             assert command(*words, "in.png", "--mask", "bad.npy", *flags, "o.png").status == 0
+
+
+def test_a_noise_map_and_bounds_reach_the_solver(command):
+    rng = np.random.default_rng(0)
+    image, deviations = rng.random((2, 24, 30)) * [[[9]], [[1]]] + 1
+    np.save("a.npy", image)
+    tifffile.imwrite("sigma.tif", deviations)
+    words = "a.npy --psf box:3 --prior tv --noise sigma.tif --bounds 4,7 -o b.npy --json"
+    assert command("deblur", *words.split()).status == 0
+    expected = cs.deblur(image, cs.psf.box(3), prior="tv", noise=deviations, bounds=(4, 7))
+    assert np.allclose(np.load("b.npy"), expected, atol=1e-4)
+    assert "sigma.tif" in command("deblur", *words.replace("b.npy", "sigma.tif").split()).err
+
+
+@pytest.mark.parametrize(("dtype", "name"), [(np.uint8, "b.png"), (np.uint16, "b.tif")])
+def test_a_clipped_result_draws_a_warning_with_its_share(command, dtype, name):
+    white = np.iinfo(dtype).max
+    stripes = np.tile(np.repeat([0.3, 1.3, 0.3], [5, 2, 5]), (40, 4))
+    blurred = white * ndimage.convolve(stripes, cs.psf.box(3), mode="wrap")
+    tifffile.imwrite("a.tif", blurred.round().astype(dtype))
+    done = command("deblur", "a.tif", "--psf", "box:3", "--no-linear", "--noise", 0.1, "-o", name)
+    assert done.status == 0 and "(17% of all) were clipped" in done.err and "--float" in done.err

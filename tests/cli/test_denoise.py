@@ -101,7 +101,6 @@ def test_zarr_tiles_are_reused(command):
     [
         ("--noise loud", "a number or a file"),
         ("--noise -3", "noise must be"),
-        ("--noise clean.png", "not a whole noise model"),
         ("--noise later.json", "needs a later csrecover"),
         ("--noise negative.json", "not a whole noise model"),
         ("--noise grey.json", "1 channel(s) but the image has 3"),

@@ -83,15 +83,17 @@ class Counts:
         )
         self._limits = lower, upper
 
-    def observed(self, expected: Array) -> Array:
+    def _observed(self, expected: Array) -> Array:
         """The counts, with a saturated pixel as bright as is `expected`, if that is more."""
         if self.saturated is None:
             return self.y
         return np.where(self.saturated, np.maximum(self.y, expected), self.y)
 
     def start(self) -> Array:
-        smooth = ndimage.gaussian_filter(self.y, 1, axes=self.axes)
-        return 2 * np.sqrt(np.maximum(smooth - self._dark, _LEAST_START * np.sqrt(smooth)))
+        smooth, light = (
+            ndimage.gaussian_filter(one, 1, axes=self.axes) for one in (self.y, self.y - self._dark)
+        )
+        return 2 * np.sqrt(np.maximum(light, _LEAST_START * np.sqrt(smooth)))
 
     def expected(self, x: Array) -> Array:
         return np.maximum(self._convolution.forward(x), 0) + self._dark
@@ -99,7 +101,7 @@ class Counts:
     def misfit(self, u: Array) -> tuple[float, Array]:
         """The negative log-likelihood, and its gradient."""
         expected = self.expected(u * u / 4)
-        ratio = expected / self.observed(expected)
+        ratio = expected / self._observed(expected)
         deviance = np.sum(self.y * (ratio - 1 - np.log(ratio)) * self.seen, dtype=float)
         gradient = self._convolution.adjoint(self.seen * (1 - 1 / ratio)) * u / 2
         if self._limits is not None:
@@ -145,7 +147,7 @@ class Counts:
                 axes=self.axes,
             )
 
-        y = self.observed(self.expected(x))
+        y = self._observed(self.expected(x))
         observed = nearby(y)
         for _ in range(_FLUX.steps):
             floor = _FLUX.floor * observed.mean()

@@ -83,8 +83,8 @@ def deblur(
         PSF has no axis for it.
     noise_model : {"auto", "gaussian", "poisson"}, default "auto"
         With "poisson" the result is non-negative, and never below an empty sky. "auto" takes it for
-        stars, and for data whose noise grows as that of photons does. A `gain` implies it, and a
-        number or array as `noise`, `linear` or `method` imply "gaussian".
+        stars, and for data whose noise grows as that of photons does. A `gain` implies it.
+        `linear` and `method` imply "gaussian", and but for stars so do numbers as `noise`.
     bounds : tuple, optional
         ``(lower, upper)`` for the result, in its units. Each is a number, an array or None.
     tile : int, optional

@@ -7,7 +7,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
-from csrecover.imaging.background import glows_on_empty_ground, sky_under
+from csrecover.imaging.background import glows_on_empty_ground, shows_bright_detail, sky_under
 from csrecover.imaging.deblurring.blur import BlurModel
 from csrecover.imaging.deblurring.gaussian.solver import GaussianSolver
 from csrecover.imaging.deblurring.gaussian.tuning import gaussian_solver
@@ -54,14 +54,14 @@ def make_job(
         gain = options.gain or estimate_detector([p for one in pieces for p in one.image])[0]
         pieces = [given[at] for at in kept]
         pieces = [one._replace(image=without_defects(one.image, psf, gain)[0]) for one in pieces]
-    sky = None
-    if not background_kind:
+    sky, is_sky = None, any(shows_bright_detail(piece.image) for piece in pieces)
+    if is_sky and not background_kind:
         windows = sample_windows(tiling.shape, samples[0].shape[1:], len(samples))
         windows = [windows[at] for at in kept]
-        if sky := sky_under([piece.image for piece in pieces], windows, tiling.shape):
-            pairs = zip(pieces, windows, strict=True)
-            pieces = [piece.above(sky.within(tiling.shape, window)) for piece, window in pairs]
-    return job(poisson_solver(pieces, psf, options), sky=sky)
+        sky = sky_under([piece.image for piece in pieces], windows, tiling.shape)
+        pairs = zip(pieces, windows, strict=True)
+        pieces = [piece.above(sky.within(tiling.shape, window)) for piece, window in pairs]
+    return job(poisson_solver(pieces, psf, options, is_sky), sky=sky)
 
 
 def _for_each_tile(
@@ -91,15 +91,14 @@ def _gaussian_unless_counts(
         return None
     images, psf = [piece.image for piece in pieces], blur.central
     samples = [piece.light for piece in pieces]
-    is_free = not options.asks_for_gaussian
-    if is_free or options.noise is None:
-        shows_stars = blur.kind == "stars" or any(map(is_star_field, samples))
-        if shows_stars and is_free:
+    if not blur.is_absent and (blur.kind == "stars" or any(map(is_star_field, samples))):
+        if not replace(options, noise=None).asks_for_gaussian:  # the sky's noise is the read noise
             return None
-        if shows_stars:  # an empty sky shows the noise as it is
+        if options.noise is None:  # an empty sky shows the noise as it is
             options = replace(options, noise=measure(samples))
+        return replace(gaussian_solver(samples, psf, options, white), shows_stars=True)
     is_faint = (
-        is_free
+        not options.asks_for_gaussian
         and blur.kind == "given"
         and (counts_photons(images) or all(map(glows_on_empty_ground, images)))
     )

@@ -11,6 +11,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover._progress import Progress, silent
 from csrecover._threads import thread_count
+from csrecover._warnings import warn
 from csrecover.imaging.background import Sky
 from csrecover.imaging.deblurring import ringing
 from csrecover.imaging.deblurring.blur import BlurModel
@@ -82,6 +83,8 @@ class DeblurJob:
         """Warn if the whole result rings, and say what was used."""
         ringing.warn_of_ringing(diagnostics, self.discarded_odds)
         used = self._regularised_for(diagnostics.discarded_odds).solver
+        if used.caution:
+            warn(used.caution, stacklevel=5)
         return DeblurSettings(
             **(_UNSET | used.reported()),
             prior=used.prior.choice,

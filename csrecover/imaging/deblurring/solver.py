@@ -29,6 +29,11 @@ class Deconvolver:
         """How fast the noise's variance grows with the brightness, in the image's units."""
         return 0.0
 
+    @property
+    def caution(self) -> str | None:
+        """Why it may not suit the image."""
+        return None
+
     def restore(
         self, piece: Piece, psf: Array, progress: Progress, origin: Sequence[int]
     ) -> tuple[Array, Array]:

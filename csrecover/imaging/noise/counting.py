@@ -16,6 +16,8 @@ class _Signs:
 
     pixels: int = 2**16  # that are looked at
     least_groups: int = 4  # of brightness
+    group_size: int = 300  # pixels, which give a variance to a tenth; smaller groups are joined,
+    most_joined: int = 3  # up to so many
     most_tails: float = 1.25  # mean power over what its median implies; texture has heavier tails
     most_groups: float = 0.7  # the share that must pass a test
     growth: float = 1.8  # of the variance, from the darkest group to the brightest
@@ -34,6 +36,8 @@ def counts_photons(samples: list[Array]) -> bool:
     groups = groups_by_level(planes, step)
     if not groups:
         return False
+    joined = min(-(-_SIGNS.group_size // groups[len(groups) // 2].shape[1]), _SIGNS.most_joined)
+    groups = [np.hstack(groups[at : at + joined]) for at in range(0, len(groups), joined)]
     values = np.unique(np.concatenate([plane.ravel()[::step] for plane in planes]))
     values = values[np.isfinite(values)]
     levels = np.array([level.mean() for level, _ in groups])
@@ -48,7 +52,7 @@ def counts_photons(samples: list[Array]) -> bool:
 
 
 def _grows(levels: Array, variances: Array) -> bool:
-    if len(levels) < _SIGNS.least_groups or min(variances[-2:]) < _SIGNS.growth * variances[0]:
+    if len(levels) < _SIGNS.least_groups or np.mean(variances[-2:]) < _SIGNS.growth * variances[0]:
         return False
     return bool(np.corrcoef(levels, variances / variances.max())[0, 1] > _SIGNS.correlation)
 

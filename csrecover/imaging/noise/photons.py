@@ -9,7 +9,6 @@ from csrecover.imaging.noise.stopband import low_frequency_excess
 
 _GROUPS = 16  # of brightness
 _BAND = 5  # lines, of which the outer two only serve as neighbours
-_SHARP_PSF = 0.03  # a star's finest detail over its level, in power, at a FWHM of about 2 pixels
 _STEEPENING = 4  # of the variance against the level, which for photons is a straight line
 _MOST_LEAK = 0.1  # of a group's variance: what stars may add to it
 
@@ -82,7 +81,7 @@ def _effective_variances(
 
 
 def _is_beyond_points(levels: Array, variances: Array, psf: Array, usual_level: float) -> Array:
-    """The groups that undersampled stars leave alone.
+    """The groups that bright or undersampled stars leave alone.
 
     Their fine detail passes for noise, but grows as the square of their light.
     """
@@ -90,7 +89,7 @@ def _is_beyond_points(levels: Array, variances: Array, psf: Array, usual_level: 
     leak, light = power.sum() / np.sum(level**2), levels - max(usual_level, levels[0])
     is_lit = (variances > 2 * variances[0]) & (light > 0)
     slopes = (variances - variances[0])[is_lit] / light[is_lit]
-    if leak < _SHARP_PSF or not is_lit.any() or slopes[-1] < _STEEPENING * slopes.min():
+    if not is_lit.any() or slopes[-1] < _STEEPENING * slopes.min():
         return np.ones(len(levels), bool)
     return leak * light.clip(0) ** 2 <= _MOST_LEAK * variances
 

@@ -5,7 +5,7 @@ or too full of detail, to have flat blocks.
 """
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from csrecover._checks import Array
 from csrecover.imaging.kernels.fourier import rfft_frequencies, taper, transfer_function
@@ -17,6 +17,7 @@ _BANDS, _LEAST_IN_BAND = 8, 50  # of equally many frequencies
 _FINEST = 0.41  # cycles per pixel along each axis, where second differences measure the noise
 _SIGNIFICANCE = 4  # standard errors, by which the spectrum must fall
 _TAPER_LOSS = 1.25  # along each axis: neighbouring frequencies are not independent
+_HOLE_FADE = 12  # pixels
 _MOST_EXCESS = 4  # a steeper spectrum is too unsure to extrapolate, and shows in flat blocks
 
 
@@ -31,7 +32,10 @@ def low_frequency_excess(planes: list[Array], psf: Array) -> float:
         filled = fill_missing(plane[None])[0]
         # The root keeps a few bright pixels from deciding alone.
         roots = np.sqrt(filled - filled.min() + filled.std())
-        power = power + np.abs(fft.rfftn(window * (roots - roots.mean()))) ** 2
+        power = (
+            power
+            + np.abs(fft.rfftn(window * _away_from_holes(plane) * (roots - roots.mean()))) ** 2
+        )
     passed = np.abs(transfer_function(psf, shape)) ** 2
     squares = np.asarray(sum(f**2 for f in rfft_frequencies(shape)))
     flank = (_FLANK[0] < passed) & (passed < _FLANK[1])
@@ -50,3 +54,12 @@ def low_frequency_excess(planes: list[Array], psf: Array) -> float:
     if fall < _SIGNIFICANCE * error:
         return 1.0
     return float(np.exp(min(fall * len(shape) * _FINEST**2, np.log(_MOST_EXCESS))))
+
+
+def _away_from_holes(plane: Array) -> Array | float:
+    """A window that fades out where a bright core is missing, whose filling is not blurred."""
+    holes = ndimage.minimum_filter(np.isnan(plane), 2)
+    if not holes.any():
+        return 1.0
+    distances = ndimage.distance_transform_edt(~holes)
+    return np.sin(np.pi / 2 * np.clip(distances / _HOLE_FADE - 0.2, 0, 1)) ** 2

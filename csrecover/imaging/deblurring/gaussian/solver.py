@@ -50,10 +50,17 @@ class GaussianSolver(Deconvolver):
     is_uneven: bool  # whether some parts may hold more than `noise`
     follows_luma: bool  # whether the channels are a photograph's, with little detail in colour
     has_halos: bool  # whether it is a night scene under a kernel with errors
+    shows_stars: bool = False
 
     @property
     def is_linear(self) -> bool:
         return self.units.white is not None
+
+    @property
+    def caution(self) -> str | None:
+        if not self.shows_stars:
+            return None
+        return "under Gaussian noise, bright stars get rings; the noise model poisson avoids them"
 
     def restore(
         self, piece: Piece, psf: Array, progress: Progress, origin: Sequence[int]

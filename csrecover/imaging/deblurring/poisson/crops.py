@@ -39,9 +39,7 @@ def trial_counts(piece: Piece, psf: Array, solver: PoissonSolver) -> Counts:
     crop = (slice(None), *map(slice, corner, corner + sizes))
     middle, half = np.array(psf.shape) // 2, (sizes - 1) // 2
     core = psf[*map(slice, np.maximum(middle - half, 0), middle + half + 1)]
-    photons = np.where(counts.seen, counts.observed(counts.expected(x)), np.nan)[counts.picture][
-        crop
-    ]
+    photons = np.where(counts.seen, counts.y, np.nan)[counts.picture][crop]
     own = Counts(photons, core, 0.0, "periodic").expected(scene[crop])
     return Counts(photons, core, np.maximum(expected[crop] - own, 0), "periodic")
 

@@ -138,6 +138,7 @@ class PoissonSolver(Deconvolver):
     def _penalised(self, counts: Counts, steps: int, progress: Progress) -> Array:
         """The u that minimises the penalised likelihood."""
         u, done = counts.start(), itertools.count(1)
+        steps *= 1 if counts.saturated is None else _BRIGHT_EFFORT  # hidden light has far to climb
         weak = replace(self, strength=min(self.strength, FIRST_STRENGTH))
         stages = [self] if weak.strength == self.strength else [weak, self]
         for stage in stages:

@@ -1,7 +1,7 @@
 """Choosing the penalty, its strength and the prior, by Stein's unbiased risk estimate (SURE)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from operator import attrgetter
@@ -22,6 +22,7 @@ from csrecover.imaging.deblurring.poisson.solver import (
     STEPS,
     PoissonSolver,
 )
+from csrecover.imaging.deblurring.tiling import support_radii
 from csrecover.imaging.layers import Piece
 from csrecover.imaging.noise.photons import estimate_detector
 from csrecover.imaging.priors import as_prior
@@ -30,6 +31,7 @@ from csrecover.imaging.priors.total_variation import TotalVariation, open_gradie
 _LEAST_TRIAL_SIZE = 50
 _TRIAL_STEPS = 30  # of L-BFGS, from a neighbouring trial's solution
 _SPAN_QUANTILE = 0.999  # leaves out a few pixels
+_CLIPPING_REACH, _MOST_LEFT_OUT = 10, 0.7  # pixels; and the share that trials can do without
 _RISK = attrgetter("risk")
 
 
@@ -52,6 +54,11 @@ class _Search:
     mostly_points: float = 0.5  # and from this one those for stars, but no denoiser
     only_points: float = 0.85  # and from this one total variation loses its head start
     head_start: float = 0.4  # of the squared difference of two fits; the wrong penalty costs much
+    # The risk hardly sees the finest detail, where galaxies and stars have most of their error. So
+    # the sky gets the penalty for peaks, at a strength that suited simulated and real fields.
+    sky_strength: float = 0.4
+    faint_share: float = 0.3  # of the light; a cusp is far above the level under which that lies,
+    cusp: float = 2.5  # by this factor
     least_steepness: float = 0.5  # added to u's typical gradient, to scale the quadratic penalty
     most_peak_strength: float = 0.4
     sparse_strengths: tuple[tuple[str, float], ...] = (("stars", 0.025), ("points", 0.01))
@@ -63,12 +70,15 @@ class _Search:
 _SURE, _SEARCH = _Sure(), _Search()
 
 
-def poisson_solver(pieces: list[Piece], psf: Array, options: DeblurOptions) -> PoissonSolver:
+def poisson_solver(
+    pieces: list[Piece], psf: Array, options: DeblurOptions, is_sky: bool
+) -> PoissonSolver:
     """Choose what the options leave open, by trials on a part of these samples."""
     prior, boundary = options.prior, options.boundary
     values = np.concatenate([one.image[np.isfinite(one.image)] for one in pieces])
     saturation = saturation_level(values)
-    planes = [plane for one in pieces for plane in _unsaturated(one.image, saturation)]
+    pieces = [_away_from_clipping(one, saturation, psf) for one in pieces]
+    planes = [plane for one in pieces for plane in one.image]
     lowest = min(float(np.nanmin(one.background)) for one in pieces)
     gain, offset = estimate_detector(planes, options.gain, options.noise, lowest, psf)
     if boundary == "unknown" and all(np.greater_equal(psf.shape, pieces[0].image.shape[1:])):
@@ -101,14 +111,21 @@ def poisson_solver(pieces: list[Piece], psf: Array, options: DeblurOptions) -> P
             trial,
             may_change_prior=prior is None,
             seen_whole=len(pieces) == 1,
+            is_sky=is_sky,
         )
     return replace(chosen, weight=options.weight, boundary=solver.boundary)
 
 
-def _unsaturated(image: Array, level: float | None) -> Array:
-    """Clipped pixels have no noise to measure."""
-    saturated = saturated_in(image, level)
-    return image if saturated.all() else np.where(saturated, np.nan, image)
+def _away_from_clipping(piece: Piece, level: float | None, psf: Array) -> Piece:
+    """Clipped pixels have no noise, and the hidden light around them would decide every trial."""
+    saturated = saturated_in(piece.image, level)
+    if not saturated.any():
+        return piece
+    widths = [2 * min(radius, _CLIPPING_REACH) + 1 for radius in support_radii(psf)]
+    for left_out in (ndimage.maximum_filter(saturated, (1, *widths)), saturated):
+        if left_out.mean() < _MOST_LEFT_OUT:
+            return piece._replace(image=np.where(left_out, np.nan, piece.image))
+    return piece
 
 
 class _Trial(NamedTuple):
@@ -116,6 +133,9 @@ class _Trial(NamedTuple):
     solver: PoissonSolver
     errors: Array  # the residual, sharpened
     solutions: tuple[Array, ...]  # for the counts, and for the perturbed counts
+
+    def risk_beside(self, favourite: "_Trial", head_start: float) -> float:
+        return self.risk + head_start * float(np.sum((self.errors - favourite.errors) ** 2))
 
 
 class _RiskEstimator:
@@ -133,7 +153,6 @@ class _RiskEstimator:
         brightness = 1 + ndimage.gaussian_filter(counts.y, 2, axes=counts.axes)
         self._weights = brightness**_SURE.brightness_power
         self._probe = self._sharpened(self._pair[1].y - counts.y) / _SURE.probe**2
-        self._is_exact = 1 if counts.saturated is None else ~counts.saturated
         self._noise = np.sum(self._probe**2, dtype=float) * _SURE.probe**2
 
     def trial(
@@ -144,11 +163,9 @@ class _RiskEstimator:
     ) -> _Trial:
         solutions = tuple(self._pool.map(solve, self._pair, starts))
         fit, perturbed_fit = (self.counts.expected(u * u / 4) for u in solutions)
-        errors = self._sharpened(fit - self.counts.observed(fit))
+        errors = self._sharpened(fit - self.counts.y)
         residual = np.sum(errors**2, dtype=float)
-        response = np.sum(
-            self._probe * self._sharpened((perturbed_fit - fit) * self._is_exact), dtype=float
-        )
+        response = np.sum(self._probe * self._sharpened(perturbed_fit - fit), dtype=float)
         if solver.penalty == "points":
             response *= _SURE.jump_factor
         excess = max(residual / (_SURE.most_residual * self._noise), 1)
@@ -164,40 +181,58 @@ def _choose(
     *,
     may_change_prior: bool,
     seen_whole: bool,
+    is_sky: bool,
 ) -> PoissonSolver:
     edges = _best_strength(
         estimator, replace(solver, penalty="edges", strength=FIRST_STRENGTH), math.inf
     )
-    u, strength = edges.solutions[0], edges.solver.strength
-    unresolved = estimator.counts.unresolved_share(u * u / 4)
+    unresolved = estimator.counts.unresolved_share(edges.solutions[0] ** 2 / 4)
+    margin = _SEARCH.head_start if unresolved < _SEARCH.only_points else 0
+    is_sky &= _SEARCH.some_points < unresolved < _SEARCH.only_points
+    if is_sky := is_sky and _has_cusps(edges.solutions[0][estimator.counts.picture]):
+        strong = replace(solver, penalty="peaks", strength=_SEARCH.sky_strength)
+        trials = [_descend(estimator, strong, edges.solutions, STEPS)]
+    else:
+        trials = [edges, *_rivals(estimator, edges, unresolved)]
+    mostly_points = unresolved > _SEARCH.mostly_points
+    if mostly_points and seen_whole:  # these two would break up a nebula that no sample shows
+        for penalty, fixed in _SEARCH.sparse_strengths:
+            sparse = replace(solver, penalty=penalty, strength=fixed)
+            trials.append(_descend(estimator, sparse, estimator.starts, STEPS))
+    best = min(trials, key=lambda trial: trial.risk_beside(trials[0], margin))
+    if not solver.prior.is_roughness and not (may_change_prior and mostly_points):
+        tried = (_denoise(estimator, best, factor) for factor in _SEARCH.coupling_factors)
+        denoised = min(tried, key=_RISK)
+        if denoised.risk_beside(best, margin * is_sky) < best.risk or not may_change_prior:
+            return denoised.solver
+    return replace(best.solver, prior=TotalVariation(solver.prior.spacing))
+
+
+def _has_cusps(u: Array) -> bool:
+    """Whether the light rises to peaks, as a galaxy's does, and not to plateaus with edges."""
+    light = np.sort(u * u, axis=None)
+    flux = np.cumsum(light, dtype=float)
+    faint = light[np.searchsorted(flux, _SEARCH.faint_share * flux[-1])]
+    return bool(light[-1] > _SEARCH.cusp * faint)
+
+
+def _rivals(estimator: _RiskEstimator, edges: _Trial, unresolved: float) -> Iterator[_Trial]:
+    """The other penalties. Each search starts about where total variation's strength puts it."""
+    solver, strength = edges.solver, edges.solver.strength
 
     def searched(penalty: str, first: float) -> _Trial:
         return _best_strength(
             estimator, replace(solver, penalty=penalty, strength=first), edges.risk
         )
 
-    # Each search starts about where total variation's strength puts its best.
-    trials = [edges, smooth := searched("smooth", strength)]
+    yield (smooth := searched("smooth", strength))
     if unresolved > _SEARCH.some_points or smooth.risk < edges.risk:
-        slopes = np.abs(open_gradient(np.abs(u), solver.prior.spacing))
+        slopes = np.abs(open_gradient(np.abs(edges.solutions[0]), solver.prior.spacing))
         steepness = np.sum(slopes**2) / max(slopes.sum(), 1e-9)
         doublings = round(1 - math.log2(steepness + _SEARCH.least_steepness))
-        trials.append(searched("diffuse", strength * 2.0**doublings))
+        yield searched("diffuse", strength * 2.0**doublings)
     if unresolved > _SEARCH.some_points:
-        trials.append(searched("peaks", min(4 * strength, _SEARCH.most_peak_strength)))
-    mostly_points = unresolved > _SEARCH.mostly_points
-    if mostly_points and seen_whole:  # these two would break up a nebula that no sample shows
-        for penalty, fixed in _SEARCH.sparse_strengths:
-            sparse = replace(solver, penalty=penalty, strength=fixed)
-            trials.append(_descend(estimator, sparse, estimator.starts, STEPS))
-    margin = _SEARCH.head_start if unresolved < _SEARCH.only_points else 0
-    best = min(trials, key=lambda t: t.risk + margin * np.sum((t.errors - edges.errors) ** 2))
-    if not solver.prior.is_roughness and not (may_change_prior and mostly_points):
-        tried = (_denoise(estimator, best, factor) for factor in _SEARCH.coupling_factors)
-        denoised = min(tried, key=_RISK)
-        if denoised.risk < best.risk or not may_change_prior:
-            return denoised.solver
-    return replace(best.solver, prior=TotalVariation(solver.prior.spacing))
+        yield searched("peaks", min(4 * strength, _SEARCH.most_peak_strength))
 
 
 def _best_strength(estimator: _RiskEstimator, solver: PoissonSolver, to_beat: float) -> _Trial:
