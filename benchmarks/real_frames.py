@@ -59,7 +59,12 @@ def fitted_psnr(truth, x):
 
 
 def truth(data):
-    for name, baseline in (("hsc0", 0), ("tubules_bright", 1500), ("tubules_dim", 1500)):
+    for name, baseline in (
+        ("hsc0", 0),
+        ("hsc1", 0),
+        ("tubules_bright", 1500),
+        ("tubules_dim", 1500),
+    ):
         frame = load(data, name)
         y, sharp = frame["image"], frame["truth"]
         psf = frame.get("psf", cs.psf.microscope(1.49, 520, 0.06))
@@ -73,7 +78,8 @@ def truth(data):
             "input": y,
             "Richardson-Lucy": max(tried, key=lambda x, sharp=sharp: fitted_psnr(sharp, x)),
             "Poisson": cs.deblur(y, psf, **POISSON, background=baseline),
-            "Gaussian": cs.deblur(y, psf),
+            "no option": cs.deblur(y, psf),
+            "Gaussian": cs.deblur(y, psf, noise_model="gaussian"),
             "Poisson, auto": cs.deblur(y, psf, **POISSON, background="auto"),
         }
         print(name, {key: f"{fitted_psnr(sharp, x):.2f}" for key, x in results.items()}, flush=True)

@@ -32,6 +32,7 @@ from csrecover.imaging.deblurring.gaussian.tuning import gaussian_solver
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.defects import without_defects
 from csrecover.imaging.frames import Frame
+from csrecover.imaging.layers import Piece
 
 FIRST_SEED = 10_000
 CLEARLY = 0.5  # dB
@@ -51,7 +52,7 @@ def outcome(seed: int) -> Outcome:
     first = gaussian_solver([y], psf, DeblurOptions(), 255)
     with warnings.catch_warnings(action="ignore"):
         results = [
-            solver.restore(y, psf, silent, (0, 0))[0]
+            solver.restore(Piece(y), psf, silent, (0, 0))[0]
             for solver in (first, first.more_regularised(False), first.more_regularised(True))
         ]
     features, _ = ringing.measure(results[0], y, psf, first.psf_error)
