@@ -2,6 +2,8 @@ from .adjoints import dot_test as dot_test
 from .base import Operator as Operator
 from .base import as_operator as as_operator
 from .blur import Blur as Blur
+from .cameras import CodedAperture as CodedAperture
+from .cameras import Hadamard as Hadamard
 from .gaussian import Gaussian as Gaussian
 from .masks import line_mask as line_mask
 from .masks import radial_mask as radial_mask

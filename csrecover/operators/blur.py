@@ -1,4 +1,4 @@
-"""Periodic convolution by real FFTs."""
+"""Convolution by real FFTs."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csrecover._checks import Array, as_array, as_shape, channel_axis_of, spatial_axes
+from csrecover._checks import Array, as_array, as_choice, as_shape, channel_axis_of, spatial_axes
 from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.operators.base import Operator
@@ -27,10 +27,10 @@ _CHECKS = _PsfChecks()
 
 
 class Blur(Operator):
-    """Periodic convolution with a point-spread function (PSF), computed by real FFTs.
+    """Convolution with a point-spread function (PSF), computed by real FFTs.
 
-    This equals ``scipy.ndimage.convolve(x, psf / psf.sum(), mode="wrap")``. It is the forward model
-    of deconvolution with periodic boundaries.
+    This equals ``scipy.ndimage.convolve(x, psf / psf.sum(), mode="wrap")``, or with the boundary
+    "zero", the same with ``mode="constant"``.
 
     Parameters
     ----------
@@ -42,6 +42,9 @@ class Blur(Operator):
     channel_axis : int, optional
         The axis of the channels, which are blurred alike. By default, a third or later last axis
         of up to 4 entries, if the PSF has no axis for it.
+    boundary : {"periodic", "zero"}, default "periodic"
+        With "zero", nothing lies outside the image, and light that leaves it is lost, as in a
+        lensless camera. :meth:`solve_damped` is then iterative.
 
     Raises
     ------
@@ -60,7 +63,14 @@ class Blur(Operator):
     array([1., 2., 1., 0.])
     """
 
-    def __init__(self, psf: ArrayLike, shape: Any, *, channel_axis: int | None = None) -> None:
+    def __init__(
+        self,
+        psf: ArrayLike,
+        shape: Any,
+        boundary: str = "periodic",
+        *,
+        channel_axis: int | None = None,
+    ) -> None:
         from scipy import fft
 
         shape = as_shape(shape, "shape")
@@ -73,8 +83,13 @@ class Blur(Operator):
                 f"psf has shape {self.psf.shape} but the image has shape {shape}; "
                 "the PSF needs one axis for each of the image's, channel_axis apart"
             )
-        self._sizes = tuple(shape[axis] for axis in self._axes)
-        broadcast = [size if axis in self._axes else 1 for axis, size in enumerate(shape)]
+        self._wraps = as_choice(boundary, "boundary", ("periodic", "zero")) == "periodic"
+        self._sizes = tuple(
+            shape[axis] if self._wraps else fft.next_fast_len(shape[axis] + width // 2, True)
+            for axis, width in zip(self._axes, self.psf.shape, strict=True)
+        )
+        broadcast = np.ones(len(shape), int)
+        broadcast[list(self._axes)] = self._sizes
         kernel = wrap_psf(self.psf, self._sizes).reshape(broadcast)
         self._transfer = fft.rfftn(kernel, axes=self._axes)
         self._power = np.abs(self._transfer) ** 2
@@ -83,12 +98,12 @@ class Blur(Operator):
     def _filter(self, x: Array, response: Array) -> Array:
         from scipy import fft
 
-        spectrum = fft.rfftn(x, axes=self._axes)
+        spectrum = fft.rfftn(x, self._sizes, self._axes)
         spectrum *= response
         # Axis by axis, since irfftn would copy the spectrum first.
         for axis in self._axes[:-1]:
             spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)
-        return fft.irfft(spectrum, self._sizes[-1], axis=self._axes[-1])
+        return fft.irfft(spectrum, self._sizes[-1], axis=self._axes[-1])[*map(slice, x.shape)]
 
     def _forward(self, x: Array) -> Array:
         return self._filter(x, self._transfer)
@@ -97,15 +112,22 @@ class Blur(Operator):
         return self._filter(y, self._transfer.conj())
 
     def _normal(self, x: Array) -> Array:
-        return self._filter(x, self._power)
+        return self._filter(x, self._power) if self._wraps else super()._normal(x)
 
     def _norm_bound(self) -> float:
         return float(np.sqrt(self._power.max()))
 
+    def _solves_exactly(self) -> bool:
+        return self._wraps
+
     def _solve_damped(self, y: Array, damping: float) -> Array:
+        if not self._wraps:
+            return super()._solve_damped(y, damping)
         return self._filter(y, self._transfer.conj() * reciprocal(self._power, damping))
 
     def _damped_resolution(self, x: Array, damping: float) -> Array:
+        if not self._wraps:
+            return super()._damped_resolution(x, damping)
         last, response = self._last_resolution
         if damping != last:
             response = self._power * reciprocal(self._power, damping)

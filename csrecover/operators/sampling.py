@@ -124,10 +124,10 @@ class ScrambledHadamard(Operator):
 
     def _forward(self, x: Array) -> Array:
         padded = np.pad((x * self._signs).ravel(), (0, self._order - x.size))
-        return _hadamard(padded)[self._kept]
+        return walsh_hadamard(padded)[self._kept]
 
     def _adjoint(self, y: Array) -> Array:
-        padded = _hadamard(_scatter(y, self._kept, self._order))
+        padded = walsh_hadamard(_scatter(y, self._kept, self._order))
         return padded[: self.shape[1]].reshape(self.in_shape) * self._signs
 
     def _norm_bound(self) -> float:
@@ -284,7 +284,7 @@ def _scatter(values: Array, places: Array, size: int) -> Array:
     return full
 
 
-def _hadamard(x: Array) -> Array:
+def walsh_hadamard(x: Array) -> Array:
     """The orthonormal transform, as a few small matrix products: faster than butterflies."""
     remaining = x.size
     while remaining > 1:
