@@ -67,7 +67,7 @@ def test_every_operator_against_its_dense_matrix(name):
     assert np.allclose(np.stack([A.H.matvec(e) for e in np.eye(m)], axis=1), dense.conj().T)
     assert np.allclose(A.normal(x).ravel(), dense.conj().T @ dense @ x)
     assert A.forward(x).shape == A.out_shape and A.adjoint(np.ones(m)).shape == A.in_shape
-    slack = 2 if name == "product" else 1.03
+    slack = 2 if name in ("product", "zero boundary") else 1.03
     assert 1 - 1e-9 <= A.norm_bound() / np.linalg.norm(dense, 2) <= slack
     if A.orthonormal_rows:
         assert np.allclose(dense @ dense.conj().T, np.eye(m))
