@@ -25,6 +25,7 @@ from .imaging.psf.blind.estimate import psf_candidates as psf_candidates
 from .imaging.psf.measured import prepare_psf as prepare_psf
 from .imaging.reconstruction import inpaint as inpaint
 from .imaging.reconstruction import reconstruct as reconstruct
+from .imaging.reconstruction.settings import ReconstructionSettings as ReconstructionSettings
 from .monotone import DDDM as DDDM
 from .monotone import DDPM as DDPM
 from .monotone import HDDM as HDDM

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from csrecover.cli import flags
 from csrecover.cli.common import as_json, say
-from csrecover.cli.running import run_one
+from csrecover.cli.running import chosen, run_one
 from csrecover.errors import InputError
 
 
@@ -47,9 +47,13 @@ class _Flags:
     size: Annotated[
         int | None, Option(help="Crop or pad the image to this edge; --pixel resamples it.")
     ] = None
-    noise: Annotated[
-        float | None,
-        Option(help="Standard deviation of a line integral's noise. Default: estimated."),
+    noise: Annotated[str | None, flags.noise_of("a line integral's noise")] = None
+    noise_model: Annotated[
+        str, Option(help="poisson weights raw counts by their photons; gaussian; or auto.")
+    ] = "auto"
+    mask: Annotated[
+        str | None,
+        Option(help="A file that is non-zero at the good rays, or at the good detector pixels."),
     ] = None
 
 
@@ -95,13 +99,15 @@ def ct(
     except ValueError:
         raise InputError(f"--center takes a column or auto; found {center!r}") from None
     distances = flags.as_numbers(fan, "--fan takes two distances such as 410,550")
-    bounds = None if signed else (0, None)
+    if signed and options["bounds"] is not None:
+        raise InputError("--signed means no bounds; give it or --bounds, not both")
+    bounds = options.pop("bounds") or (None if signed else (0, None))
     report = run_one(
         CtRequest, sinogram, output, center=column, fan=distances, bounds=bounds, **options
     )
     line = (
         f"{output}: {' x '.join(map(str, report['shape']))} from {report['views']} views, "
-        f"axis at column {report['center']:.1f}, noise {report['noise']:.3g}, "
+        f"axis at column {report['center']:.1f}, {chosen(report)}, "
         f"in {report['seconds']:.1f} s"
     )
     say(as_json(report) if json else line)

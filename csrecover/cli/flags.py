@@ -116,6 +116,26 @@ class Reconstruction:
     weight: Annotated[float | None, Option(help="Strength of the prior; above 1 smooths more.")] = (
         None
     )
+    bounds: Bounds = None
+    robust: Annotated[
+        bool, Option(help="Leave outliers out, and take clipped values as bounds.")
+    ] = True
+
+
+class Photons:
+    noise_model: Annotated[
+        str, Option(help="gaussian, or poisson for photon counts, which also means x >= 0.")
+    ] = "gaussian"
+
+
+class Complex:
+    real: Annotated[
+        bool, Option("--real", help="The image is real, though the data are complex.")
+    ] = False
+
+
+def noise_of(what: str, default: str = "estimated") -> Any:
+    return Option(help=f"Standard deviation of {what}, or a file of them. Default: {default}.")
 
 
 class Scan:

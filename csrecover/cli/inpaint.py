@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from csrecover.cli import flags
 from csrecover.cli.common import as_json, say
-from csrecover.cli.running import run_one
+from csrecover.cli.running import chosen, run_one
 
 
 class _Flags:
@@ -17,12 +17,12 @@ class _Flags:
         False
     )
     noise: Annotated[
-        float, Option(help="Standard deviation of the good pixels' noise; 0 keeps them.")
-    ] = 0
+        str, flags.noise_of("the good pixels' noise, auto", "0, which keeps them as they are")
+    ] = 0  # type: ignore[assignment]  # as released; it arrives as text
     strip_metadata: flags.Strip = False
 
 
-@flags.taking(_Flags, flags.Reconstruction)
+@flags.taking(_Flags, flags.Reconstruction, flags.Photons)
 def inpaint(
     image: Annotated[str, Argument(help="A picture, stack or array. NaN pixels are missing.")],
     output: flags.Output,
@@ -35,4 +35,5 @@ def inpaint(
 
     report = run_one(InpaintRequest, image, output, "inpainting", **options)
     line = f"{output}: filled in {report['missing']:.1%} of the pixels"
+    line += f", {chosen(report)}" * bool(report["noise"] or report["outliers"])
     say(as_json(report) if json else line + f"\n  {GPS_NOTICE}" * report["gps"])

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from csrecover.cli import flags
 from csrecover.cli.common import as_json, say
-from csrecover.cli.running import run_one
+from csrecover.cli.running import chosen, run_one
 
 
 class _Flags:
@@ -41,13 +41,10 @@ class _Flags:
             "and complex. Default: the only order that fits."
         ),
     ] = None
-    noise: Annotated[
-        float | None,
-        Option(help="Standard deviation of a complex sample's noise. Default: estimated."),
-    ] = None
+    noise: Annotated[str | None, flags.noise_of("a complex sample's noise")] = None
 
 
-@flags.taking(_Flags, flags.Scan, flags.Reconstruction, flags.Cluster)
+@flags.taking(_Flags, flags.Scan, flags.Reconstruction, flags.Complex, flags.Cluster)
 def mri(
     kspace: Annotated[
         str,
@@ -77,5 +74,5 @@ def mri(
     report = run_one(MriRequest, kspace, output, shape=sizes, **options)
     size = " x ".join(map(str, report["shape"]))
     folded = ", two sets of maps" * (report["sets"] > 1)
-    line = f"{output}: {size}, noise {report['noise']:.3g}{folded}, in {report['seconds']:.1f} s"
+    line = f"{output}: {size}, {chosen(report)}{folded}, in {report['seconds']:.1f} s"
     say(as_json(report) if json else line)

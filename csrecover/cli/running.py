@@ -32,6 +32,14 @@ def run_one(
         return run_file(request, name, target, client, lambda done: show(f"{doing}: {done:.0%}"))
 
 
+def chosen(report: dict[str, Any]) -> str:
+    """What a reconstruction's report says of the data."""
+    words = ["photon counts"] * (report["noise_model"] == "poisson")
+    words.append(f"noise {report['noise']:.3g}")
+    words += [f"{100 * report[key]:.2g}% {key}" for key in ("outliers", "clipped") if report[key]]
+    return ", ".join(words)
+
+
 def run_and_print(
     kind: type["Request"],
     inputs: list[str],

@@ -29,11 +29,13 @@ from csrecover.io.scans.projections import (
     RawProjections,
 )
 from csrecover.io.scans.tomography import open_frames, open_projections, read_angles
+from csrecover.io.stacks import read_mask
+from csrecover.pipeline.noise_files import noise_from
 from csrecover.pipeline.request import Plan
 from csrecover.pipeline.scans import ScanRequest
 from csrecover.pipeline.storage import Storage
 
-_GEOMETRY = ("center", "size", "fan", "pixel", "detector_pixel", "bounds", "rings")
+_GEOMETRY = ("center", "size", "fan", "pixel", "detector_pixel", "rings")
 _SINOGRAM_ORDER = ("slice", "view", "detector")
 
 
@@ -47,11 +49,10 @@ class CtRequest(ScanRequest):
     dark: str | None
     views_first: bool
 
-    INPUTS: ClassVar = ("angles", "flat", "dark")
+    INPUTS: ClassVar = ("angles", "flat", "dark", "mask", "noise")
 
     def plan(self, name: str, target: Path, progress: Progress) -> Plan:
         geometry = {key: self.options[key] for key in _GEOMETRY}
-        options = as_options(**{k: v for k, v in self.options.items() if k not in geometry})
         span = _as_span(self.angles) if self.angles else None
         prefer = ("counts", "projections") if self.flat else ("sinogram", "sino", "sino*")
         scan = open_projections(name, prefer)
@@ -64,6 +65,11 @@ class CtRequest(ScanRequest):
             views = Frames(scan.views.values, axes := _axes(scan.views, angles, self, is_hdf5))
             picks = picked(self.slices, _length(views, "slice"))
         sinogram, flat, dark = _rays(name, scan._replace(views=views), self, picks)
+        noise = noise_from(self.noise)
+        mask = read_mask(self.mask, False) if self.mask else None
+        noise, mask = (_per_ray(name, one, views, picks, sinogram) for one in (noise, mask))
+        given = {key: value for key, value in self.options.items() if key not in geometry}
+        options = as_options(noise=noise, reads_noise_model=True, **given)
         view_axis = axes.index("view") if is_zarr(sinogram) else 0
         if angles is None:
             assert span
@@ -76,7 +82,9 @@ class CtRequest(ScanRequest):
         if geometry["fan"] is not None or geometry["detector_pixel"] != 1:
             stated = {}  # the user's lengths may be in another unit
         with naming(name):
-            stack = as_sinogram_stack(sinogram, degrees, flat=flat, dark=dark, view_axis=view_axis)
+            stack = as_sinogram_stack(
+                sinogram, degrees, flat=flat, dark=dark, view_axis=view_axis, mask=mask
+            )
             task = stack.task(options, **geometry | stated)
         storage = Storage()
         if stated:  # so the size of the image's pixels is known
@@ -187,6 +195,18 @@ def _field(
     if is_zarr(views.values) and picks is None and shape == views.values.shape:
         return field.values
     return _read(text, Frames(field.values, orders[0]), picks, is_single)
+
+
+def _per_ray(name: str, values: Any, views: Frames, picks: list[int] | None, sinogram: Any) -> Any:
+    """An array in the shape of the scan or of one view, laid out as the sinogram that was read."""
+    if not np.ndim(values) or views.axes is None:
+        return values
+    whole, place = views.values.shape, views.axes.index("view")
+    if values.shape == whole[:place] + whole[place + 1 :]:
+        values = np.broadcast_to(np.expand_dims(values, place), whole)
+    if values.shape != whole or is_zarr(sinogram):
+        return values
+    return _read(name, Frames(values, views.axes), picks, len(picks or ()) == 1)
 
 
 def _as_span(text: str) -> tuple[float, float] | None:

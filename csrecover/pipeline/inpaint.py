@@ -14,11 +14,14 @@ from csrecover._progress import Progress
 from csrecover.errors import InputError
 from csrecover.imaging.layout import fill_missing
 from csrecover.imaging.reconstruction import inpaint
-from csrecover.imaging.task import Slice, Slices
+from csrecover.imaging.reconstruction.options import as_options
+from csrecover.imaging.reconstruction.settings import Reconstructions
+from csrecover.imaging.task import Slice
 from csrecover.io.metadata import Stack
 from csrecover.io.outputs import carries_position, check_writable, stripped
 from csrecover.io.registry import PICTURE_SUFFIXES
 from csrecover.io.stacks import output_type, read_mask
+from csrecover.pipeline.noise_files import noise_from
 from csrecover.pipeline.request import Outcome, Plan, Request
 from csrecover.pipeline.restoration import read_input
 from csrecover.pipeline.storage import Storage
@@ -28,9 +31,10 @@ from csrecover.pipeline.storage import Storage
 class InpaintRequest(Request):
     mask: str | None = None  # without one, transparent pixels are holes too
     invert_mask: bool = False
+    noise: str = "0"
     strip_metadata: bool = False
 
-    INPUTS: ClassVar = ("mask",)
+    INPUTS: ClassVar = ("mask", "noise")
 
     def plan(self, name: str, target: Path, progress: Progress) -> Plan:
         stack = stripped(read_input(name)) if self.strip_metadata else read_input(name)
@@ -54,10 +58,20 @@ class InpaintRequest(Request):
         ]
         channel_axis = None if colour < 0 else colour - sum(place < colour for place in apart)
         series = [np.moveaxis(one, apart, range(len(apart))) for one in (values, good, hidden)]
+        noise = noise_from(self.noise)
+        if np.ndim(noise):
+            noise = np.broadcast_to(_broadcast_mask(noise, stack, self.noise), values.shape)
+            noise = np.moveaxis(noise, apart, range(len(apart)))
         places = list(np.ndindex(series[0].shape[: len(apart)]))
-        task = Slices(
+
+        def arguments(number: int) -> tuple[Any, ...]:
+            own = noise[places[number]] if np.ndim(noise) else noise
+            return *(one[places[number]] for one in series), own, channel_axis
+
+        task = Reconstructions(
+            options=as_options(**self.options),
             solver=self._fill,
-            arguments=lambda number: (*(one[places[number]] for one in series), channel_axis),
+            arguments=arguments,
             shape=series[0].shape,
             depth=len(apart),
         )
@@ -73,16 +87,23 @@ class InpaintRequest(Request):
             note = f"Inpainted by csrecover {__version__}, prior {self.options['prior']}"
             storage.write(target, outcome.result, note)
             gps = carries_position(target, stack)
-            return {"output": target, "missing": 1 - good.mean(), "gps": gps}
+            return {"output": target, "missing": 1 - good.mean(), "gps": gps, **outcome.conclusion}
 
         return Plan(task, finish, name, storage)
 
     def _fill(
-        self, values: Array, good: Array, hidden: Array, axis: int | None, progress: Progress
+        self,
+        values: Array,
+        good: Array,
+        hidden: Array,
+        noise: Any,
+        axis: int | None,
+        progress: Progress,
     ) -> Slice:
         # The colour under a transparent pixel must not run into the holes beside it.
-        x = inpaint(values, good & ~hidden, channel_axis=axis, callback=progress, **self.options)
-        return Slice(np.where(good & hidden, values, x), {})
+        given = {"noise": noise, "channel_axis": axis, **self.options}
+        x, settings = inpaint(values, good & ~hidden, callback=progress, full_output=True, **given)
+        return Slice(np.where(good & hidden, values, x), vars(settings))
 
 
 def _broadcast_mask(plane: Array, stack: Stack, name: str) -> Array:

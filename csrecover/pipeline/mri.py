@@ -21,6 +21,7 @@ from csrecover.io.scans.readouts import RawScan, across_readout
 from csrecover.io.scans.scanners import read_raw_scan
 from csrecover.io.stacks import read_mask
 from csrecover.pipeline.kspace_axes import Arrangement, arranged
+from csrecover.pipeline.noise_files import noise_from
 from csrecover.pipeline.request import Plan
 from csrecover.pipeline.scans import ScanRequest
 from csrecover.pipeline.storage import Storage
@@ -39,13 +40,13 @@ class _Scan(NamedTuple):
     trajectory: Array | None
     noise: Array | None
     density: Array | None = None
+    deviations: Array | None = None
     storage: Storage = Storage()
     bart_axes: tuple[int, int, int] | None = (bart.SLICES, 0, 1)  # of slices, rows and columns
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MriRequest(ScanRequest):
-    mask: str | None
     maps: str | None
     trajectory: str | None
     density: str | None
@@ -54,12 +55,15 @@ class MriRequest(ScanRequest):
     sets: int | None
     dynamic: bool
 
-    INPUTS: ClassVar = ("mask", "maps", "trajectory", "density", "noise_scan")
+    INPUTS: ClassVar = ("mask", "maps", "trajectory", "density", "noise_scan", "noise")
 
     def plan(self, name: str, target: Path, progress: Progress) -> Plan:
-        options = as_options(**self.options)
+        noise = noise_from(self.noise)
         raw = read_raw_scan(name, self.slices)
-        scan = _from_arrays(name, self) if raw is None else _from_scanner(name, raw, self)
+        scan = _from_arrays(name, self, noise) if raw is None else _from_scanner(name, raw, self)
+        options = as_options(
+            noise=noise if scan.deviations is None else scan.deviations, **self.options
+        )
         with naming(name):
             stack = as_kspace_stack(
                 scan.kspace,
@@ -72,14 +76,19 @@ class MriRequest(ScanRequest):
                 dynamic=scan.dynamic,
             )
             task = stack.task(scan.maps, options)
-        storage = scan.storage
+        storage, facts = scan.storage, {}
         if target.suffix.lower() == ".cfl" and scan.bart_axes is not None:
             frames, (across, *space) = stack.encoding.frames or 1, scan.bart_axes
             padded = (-1, frames, *stack.encoding.shape, *[1] * (bart.AXES - 4))
+            facts["shape"] = storage.arrange(
+                np.broadcast_to(0, task.shape)
+            ).shape  # less the padding
             places = [across, bart.FRAMES, *space]
             storage = Storage(arrange=lambda x: np.moveaxis(x.reshape(padded), range(4), places))
         baseline = "zero-filled" if scan.trajectory is None else "gridded"
-        return self.plan_slices(name, target, task, storage, command="mri", baseline=baseline)
+        return self.plan_slices(
+            name, target, task, storage, command="mri", baseline=baseline, **facts
+        )
 
 
 def _from_scanner(source: str, raw: RawScan, given: MriRequest) -> _Scan:
@@ -118,7 +127,7 @@ def _from_scanner(source: str, raw: RawScan, given: MriRequest) -> _Scan:
     return scan._replace(storage=Storage(arrange=arrange, axes=axes, steps=steps), bart_axes=None)
 
 
-def _from_arrays(source: str, given: MriRequest) -> _Scan:
+def _from_arrays(source: str, given: MriRequest, deviations: Any) -> _Scan:
     path = split_variable(source)[0]
     if suffix_of(path) in SUFFIXES and not array_format(path):
         raise InputError(
@@ -148,6 +157,15 @@ def _from_arrays(source: str, given: MriRequest) -> _Scan:
     density = _read_density(given.density, space) if given.density else None
     noise = _read_noise_scan(given.noise_scan) if given.noise_scan else None
     scan = _Scan(kspace, shape, dynamic, mask, maps, points, noise, density)
+    if np.ndim(deviations) > 1:
+        if is_volume:
+            raise InputError(
+                f"{given.noise}: a volume is transformed along its readout, which mixes its "
+                "samples; give one deviation, or one for each coil"
+            )
+        scan = scan._replace(
+            deviations=how(deviations) if how and how.fits(deviations) else deviations
+        )
     if space and points is None:
         scan = scan._replace(bart_axes=(0 if is_volume else bart.SLICES, space[0], space[1]))
     with naming(source):
@@ -161,7 +179,7 @@ def _by_slices(volume: _Scan) -> _Scan:
     kspace, maps = volume.kspace, volume.maps
     if (mask := volume.mask) is not None:
         mask = mask[..., None] if mask.shape == kspace.shape[-3:-1] else mask
-        kspace = kspace * broadcast(mask, kspace.shape, "mask")
+        kspace = np.where(broadcast(mask, kspace.shape, "mask"), kspace, 0)
     kspace = np.moveaxis(across_readout(kspace), -1, 0)
     maps = None if maps is None else np.moveaxis(maps, -1, 0)
     storage = Storage(arrange=lambda x: np.moveaxis(x, 0, -1))
@@ -182,7 +200,10 @@ def _picked(scan: _Scan, text: str | None) -> _Scan:
         return values[index] if has_slices else values  # type: ignore[index]
 
     scan = scan._replace(
-        kspace=scan.kspace[index], mask=own(scan.mask, samples + 1), maps=own(scan.maps, 4)
+        kspace=scan.kspace[index],
+        mask=own(scan.mask, samples + 1),
+        maps=own(scan.maps, 4),
+        deviations=own(scan.deviations, samples + 2),
     )
     return scan._replace(storage=Storage()) if len(picks) == 1 else scan
 

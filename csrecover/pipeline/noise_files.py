@@ -10,8 +10,11 @@ import numpy as np
 from csrecover._checks import as_array, as_number
 from csrecover.errors import InputError, naming
 from csrecover.imaging.noise import NoiseModel
+from csrecover.io.arrays import array_format, read_dense
 from csrecover.io.atomic import write_text
 from csrecover.io.guards import reading
+from csrecover.io.names import split_variable
+from csrecover.io.stacks import read_stack
 
 FORMAT = 1
 _KIND, _ARRAYS = "csrecover noise", ("levels", "variances", "basis", "spectra")
@@ -30,6 +33,26 @@ def write_noise(path: Path, models: Sequence[NoiseModel]) -> None:
         for model in models
     ]
     write_text(path, json.dumps({"kind": _KIND, "format": FORMAT, "models": entries}))
+
+
+def noise_from(text: str | None) -> Any:
+    """What a reconstruction's --noise gives: a number, an array of them, a model, or None."""
+    if text is None or text.lower() == "auto":
+        return None
+    if not (path := split_variable(text)[0]).exists():
+        try:
+            return float(text)
+        except ValueError:
+            raise InputError(f"--noise takes a number, auto or a file; found {text!r}") from None
+    if path.suffix.lower() != ".json":
+        prefer = ("noise", "sigma", "errors")
+        if array_format(path):
+            return read_dense(text, prefer=prefer)
+        return np.asarray(read_stack(text, prefer=prefer).values)
+    first, *others = read_noise(text)
+    if others:
+        raise InputError(f"{text}: it holds a model for each of several channels; give one")
+    return first
 
 
 def read_noise(name: str) -> list[NoiseModel]:

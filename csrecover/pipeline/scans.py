@@ -18,6 +18,8 @@ class ScanRequest(Request):
 
     axes: str | None
     slices: str | None
+    noise: str | None
+    mask: str | None
 
     def plan_slices(
         self,

@@ -5,7 +5,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from csrecover._checks import Array
 from csrecover._progress import silent
 from csrecover.imaging.ct.center import measured_center
 from csrecover.imaging.ct.geometry import as_geometry
@@ -31,10 +30,14 @@ def reconstruct(
     detector_pixel: float = 1.0,
     bounds: Any = (0, None),
     prior: PriorChoice = "nonlocal",
-    noise: float | None = None,
+    noise: Any = None,
     weight: float | None = None,
+    mask: ArrayLike | None = None,
+    noise_model: str = "auto",
+    robust: bool = True,
     callback: Callable[[float], None] | None = None,
-) -> Array:
+    full_output: bool = False,
+) -> Any:
     """Reconstruct a CT slice from sparse-view, limited-angle or noisy projections.
 
     This is model-based iterative reconstruction for a parallel or a fan beam [1]_. The default
@@ -80,19 +83,29 @@ def reconstruct(
     bounds : tuple or None, default (0, None)
         ``(lower, upper)`` for the image's values. Each is a number, an array of the image's shape,
         or None. ``bounds=None`` allows negative values.
-    noise : float, optional
+    noise : float or array_like, optional
         The standard deviation of the noise in a typical line integral, also where `sinogram` holds
         counts. By default it is estimated from the data. Either way, rays with fewer photons count
-        for less.
-    prior, weight, callback : optional
+        for less. An array gives each ray's own instead, in the shapes that `mask` may have.
+    mask : array_like of bool, optional
+        True where a ray is good, in the shape of `sinogram`, of one slice's, or of the detector.
+        The rest are not read, and may be NaN. By default all are good but those that a masked
+        array hides.
+    noise_model : {"auto", "gaussian", "poisson"}, default "auto"
+        ``"poisson"`` weights each ray by its photons, and needs raw counts with `flat`.
+        ``"gaussian"`` measures the noise of the line integrals instead. ``"auto"`` takes the
+        first if there is a `flat`.
+    prior, weight, robust, callback, full_output : optional
         As in :func:`csrecover.reconstruct`.
 
     Returns
     -------
-    ndarray
+    image : ndarray
         The image, as (row, column) or (slice, row, column). By default it has the axes, size and
         units of scikit-image's ``iradon(sinogram.T, angles)``. It is 0 outside the disk that the
         detector sweeps. A Dask array gives a lazy Dask array, with one task for each slice.
+    settings : ReconstructionSettings
+        Only with `full_output`. For a Dask array it is a ``dask.delayed``.
 
     Raises
     ------
@@ -127,8 +140,18 @@ def reconstruct(
     >>> image[[16, 4], 16].round(1)
     array([1., 0.])
     """
-    options = as_options(prior=prior, noise=noise, weight=weight)
-    stack = as_sinogram_stack(sinogram, angles, flat=flat, dark=dark, view_axis=view_axis)
+    options = as_options(
+        prior=prior,
+        weight=weight,
+        noise=noise,
+        noise_model=noise_model,
+        bounds=bounds,
+        robust=robust,
+        reads_noise_model=True,
+    )
+    stack = as_sinogram_stack(
+        sinogram, angles, flat=flat, dark=dark, view_axis=view_axis, mask=mask
+    )
     task = stack.task(
         options,
         center=center,
@@ -136,10 +159,9 @@ def reconstruct(
         fan=fan,
         pixel=pixel,
         detector_pixel=detector_pixel,
-        bounds=bounds,
         rings=rings,
     )
-    return task.compute(callback or silent)[0]
+    return task.result(callback or silent, full_output)
 
 
 def find_center(

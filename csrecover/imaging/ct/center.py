@@ -159,7 +159,7 @@ def _estimate(sinogram: Array, geometry: Geometry) -> tuple[CenterEstimate, bool
 
 def _summed(slices: list[RawSlice]) -> Array:
     """The sum of slices' sinograms is a sinogram about the same axis."""
-    return np.sum([interpolated(line_integrals(*raw).integrals) for raw in slices], axis=0)
+    return np.sum([interpolated(line_integrals(raw).integrals) for raw in slices], axis=0)
 
 
 def _by_centre_of_mass(sinogram: Array, angles: Array) -> CenterEstimate | None:

@@ -14,6 +14,7 @@ from csrecover.imaging.ct.ray_noise import noise_in_air
 from csrecover.imaging.ct.sinogram import interpolated
 from csrecover.imaging.ct.stripes import stripes_in
 from csrecover.imaging.data.measurements import Measurements
+from csrecover.imaging.data.readings import Readings
 from csrecover.operators import Operator
 
 
@@ -26,15 +27,7 @@ class _Projector:
     fourier_size: int = 300
 
 
-@dataclass(frozen=True)
-class _Weights:
-    """The preconditioner knows nothing of the weights, so uneven ones need a longer data step."""
-
-    uneven: float = 3  # the largest over the smallest
-    least_decrease: float = 0.03
-
-
-_PROJECTOR, _WEIGHTS = _Projector(), _Weights()
+_PROJECTOR = _Projector()
 
 
 class Sinogram(NamedTuple):
@@ -43,6 +36,7 @@ class Sinogram(NamedTuple):
     integrals: Array  # NaN for a ray that is left out
     variances: Array  # of each ray
     stripes: Array  # the variance of each column's offset
+    sides: Array | None = None  # of the rays that were clipped, as in `Readings`
 
 
 class Projections(Measurements):
@@ -56,18 +50,25 @@ class Projections(Measurements):
     def __init__(self, sinogram: Sinogram, geometry: Geometry, grid: int) -> None:
         rays_per_pixel = int(geometry.pixel / geometry.ray_spacing + _PROJECTOR.slack)
         factor = min(max(rays_per_pixel, 1), geometry.detectors // _PROJECTOR.least_columns)
-        integrals, variances, stripes = (binned_columns(part, factor) for part in sinogram)
+        integrals, variances, stripes = (binned_columns(part, factor) for part in sinogram[:3])
         self._stripes = stripes / factor
         self._geometry, good = geometry.binned(factor), ~np.isnan(integrals)
         weights = np.sqrt(factor * np.median(variances) / variances)
         self.least_noise = noise_in_air(interpolated(integrals), weights)
-        if weights.max() > _WEIGHTS.uneven * weights.min():
-            self.least_decrease = _WEIGHTS.least_decrease
-        self._weights = weights[good].astype(np.float32)
-        self._columns = np.nonzero(good)[1]
-        self.rays, self._factor = math.sqrt(factor) * integrals[good], factor
-        A = _WeightedRays(good, self._weights) @ _projector(self._geometry, grid)
-        super().__init__(A, (self._weights * integrals[good])[None], (grid, grid), None)
+        self._factor = factor
+        rays = np.where(good, integrals, 0).reshape(1, -1)
+        readings = Readings(rays, np.where(good, weights, 0).astype(np.float32).reshape(1, -1))
+        if sinogram.sides is not None:
+            sides = np.sign(binned_columns(sinogram.sides, factor))
+            readings = readings._replace(sides=sides.reshape(1, -1))
+        super().__init__(_projector(self._geometry, grid), readings, (grid, grid), None)
+
+    def read(self, readings: Readings) -> None:
+        super().read(readings)
+        assert readings.weights is not None
+        self._weights = self.among_rows(readings.weights)[0].astype(np.float32)
+        self._columns = np.flatnonzero(readings.weights) % self._geometry.detectors
+        self.rays = math.sqrt(self._factor) * self.among_rows(readings.values)[0]
         self._unit = self.gain  # of y
         self.offsets = np.zeros(self._geometry.detectors)  # of the columns, as line integrals
 
@@ -84,7 +85,7 @@ class Projections(Measurements):
         if self._stripes.any():
             removed = self._refit_stripes(residual[0])
             self.y, residual = self.y - removed, residual - removed
-        return z + self._correction(residual, coupling)
+        return z + self._step(residual, coupling)
 
     def _refit_stripes(self, residual: Array) -> Array:
         """Update the offsets, and give the change in the rays, in y's units."""
@@ -98,24 +99,6 @@ class Projections(Measurements):
         self.offsets = stripes_in(profile, self._stripes, self._geometry.center)
         change = ((self.offsets - before) / self._unit).astype(residual.dtype)
         return self._weights * change[self._columns]
-
-
-class _WeightedRays(Operator):
-    """The good rays of a sinogram, each times its weight."""
-
-    keeps_single = True
-
-    def __init__(self, good: Array, weights: Array) -> None:
-        super().__init__(good.shape, len(weights))
-        self._places, self._weights = slice(None) if good.all() else np.flatnonzero(good), weights
-
-    def _forward(self, x: Array) -> Array:
-        return x.ravel()[self._places] * self._weights
-
-    def _adjoint(self, y: Array) -> Array:
-        sinogram = np.zeros(self.shape[1], y.dtype)
-        sinogram[self._places] = y * self._weights
-        return sinogram.reshape(self.in_shape)
 
 
 def _projector(geometry: Geometry, grid: int) -> Operator:

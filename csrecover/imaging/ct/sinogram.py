@@ -6,12 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from csrecover._checks import Array, as_array
+from csrecover._checks import Array, as_array, check_finite
 from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.ct.ray_noise import expected_counts, photon_size
+from csrecover.imaging.data.readings import clipped_sides
 
-RawSlice = tuple[Any, Any, Any]  # a slice's values, flat field and dark field
+
+class RawSlice(NamedTuple):
+    """One slice as the caller gave it."""
+
+    values: Any
+    flat: Any
+    dark: Any
+    mask: Any = None
+    deviations: Any = None  # of the line integrals
 
 
 class Rays(NamedTuple):
@@ -19,6 +28,8 @@ class Rays(NamedTuple):
 
     integrals: Array  # NaN for a ray that is left out
     photons: Array | None  # expected in each ray, if the sinogram held counts
+    given: Array  # true where the caller let a ray be read
+    sides: Array | None  # of the rays that were clipped, as in `Readings`
 
 
 @dataclass(frozen=True)
@@ -63,14 +74,27 @@ _PEAK_QUANTILE = 0.99  # the sinogram's peak, short of any outliers
 _LISTED_VIEWS = 10  # that a warning names, to keep it to a line
 
 
-def line_integrals(values: Any, flat: Any, dark: Any) -> Rays:
+def line_integrals(raw: RawSlice, robust: bool = True) -> Rays:
     """−log((counts − dark) / (flat − dark)) if there is a flat field; NaN for the unusable."""
-    values = as_array(values, "sinogram")
-    rays = Rays(values, None) if flat is None else _flat_field_corrected(values, flat, dark)
-    return rays._replace(integrals=_without_outliers(rays.integrals))
+    values = as_array(raw.values, "sinogram", finite=False)
+    given = np.ones(values.shape, bool) if raw.mask is None else np.asarray(raw.mask)
+    if raw.deviations is not None:
+        given = given & (raw.deviations < np.inf)
+    if not given.any():
+        raise InputError("no ray is good: each is masked, or has infinite noise")
+    check_finite(np.where(given, values, 0), "sinogram")
+    values = np.where(given, values, np.nan)
+    integrals, photons = values, None
+    sides = clipped_sides(values, given) if robust else None
+    if raw.flat is not None:
+        integrals, photons = _flat_field_corrected(values, raw.flat, raw.dark)
+        if sides is not None:  # counts that reach the flat field's own have only met air
+            sides = -sides * (values < _field(raw.flat, "flat", values.shape))
+    return Rays(_without_outliers(integrals, given) if robust else integrals, photons, given, sides)
 
 
-def _flat_field_corrected(values: Array, flat: Any, dark: Any) -> Rays:
+def _flat_field_corrected(values: Array, flat: Any, dark: Any) -> tuple[Array, Array | None]:
+    given = ~np.isnan(values)
     dark = 0 if dark is None else _field(dark, "dark", values.shape)
     light, beam = values - dark, _field(flat, "flat", values.shape) - dark
     least_beam = _FLAT_FIELD.dead_share * np.quantile(beam, _FLAT_FIELD.beam_quantile)
@@ -79,24 +103,25 @@ def _flat_field_corrected(values: Array, flat: Any, dark: Any) -> Rays:
     counts = beam * interpolated(np.where(is_live, light.clip(0) / beam, np.nan))
     photon = photon_size(counts)
     is_dim = ndimage.uniform_filter(counts, _FLAT_FIELD.around) < _FLAT_FIELD.few_photons * photon
-    is_good = is_live & ((light > 0) | is_dim)
-    if is_good.mean() < _FLAT_FIELD.least_usable:
+    is_good = is_live & ((light > 0) | is_dim) & given
+    if (share := is_good[given].mean()) < _FLAT_FIELD.least_usable:
         raise InputError(
-            f"counts and flat must lie above dark, but {1 - is_good.mean():.0%} do not; "
+            f"counts and flat must lie above dark, but {1 - share:.0%} do not; "
             "with flat and dark, the sinogram must hold raw counts"
         )
     # Half a photon takes the bias out of the logarithm of a Poisson count (Anscombe, 1956).
     integrals = np.log(beam / np.where(is_good, counts + photon / 2, np.nan))
     photons = expected_counts(counts, beam, photon) / photon + 0.5 if photon else None
-    return Rays(integrals, photons)
+    return integrals, photons
 
 
-def _without_outliers(sinogram: Array) -> Array:
+def _without_outliers(sinogram: Array, given: Array) -> Array:
     """With NaN for the views and the single rays that are outliers."""
-    if len(sinogram) < _OUTLIERS.least_views:
+    is_seen = np.asarray(given.any(axis=1))
+    if is_seen.sum() < _OUTLIERS.least_views:
         return sinogram
-    filled = interpolated(sinogram)
-    is_bad_view = _outlier_views(filled, np.isnan(sinogram))
+    filled, is_bad_view = interpolated(sinogram), ~is_seen
+    is_bad_view[is_seen] = _outlier_views(filled[is_seen], (np.isnan(sinogram) & given)[is_seen])
     is_faulty = _faulty_columns(filled[~is_bad_view])
     filled = interpolated(np.where(is_faulty, np.nan, filled))
     is_outlier = _zingers(filled, is_bad_view) | is_bad_view[:, None] | is_faulty
@@ -155,7 +180,7 @@ def _field(frames: Any, name: str, shape: tuple[int, ...]) -> Array:
 
 
 def interpolated(sinogram: Array) -> Array:
-    """With the unknown values interpolated along the detector."""
+    """With the unknown values interpolated along the detector, and blank views as 0."""
     result, columns = sinogram.copy(), np.arange(sinogram.shape[1])
     for view in result:
         good = ~np.isnan(view)
@@ -190,8 +215,8 @@ def is_transmission(sinogram: Array) -> bool:
     return bool(air > sinogram.mean() + margin and sinogram.mean() > 0)
 
 
-def warn_of_flaws(sinogram: Array, missing: Array, is_truncated: bool) -> None:
-    is_lost = missing.all(axis=1)
+def warn_of_flaws(sinogram: Array, missing: Array, given: Array, is_truncated: bool) -> None:
+    is_lost = (missing | ~given).all(axis=1)
     if is_lost.any():
         numbers = ", ".join(map(str, np.flatnonzero(is_lost)[:_LISTED_VIEWS]))
         warn(

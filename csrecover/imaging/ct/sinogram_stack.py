@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csrecover._checks import Array, as_array, as_choice, as_limits, as_number, refuse_masked
+from csrecover._checks import Array, as_array, as_choice, as_number
 from csrecover._missing import is_lazy
 from csrecover._warnings import warn
 from csrecover.errors import InputError
@@ -13,8 +13,8 @@ from csrecover.imaging.ct.geometry import Geometry, as_geometry
 from csrecover.imaging.ct.sinogram import RawSlice, interpolated, line_integrals
 from csrecover.imaging.ct.solver import Limits, solve_sinogram
 from csrecover.imaging.frames import as_sliceable
-from csrecover.imaging.reconstruction.options import ReconstructionOptions
-from csrecover.imaging.task import Slice, Slices
+from csrecover.imaging.reconstruction.options import ReconstructionOptions, as_good
+from csrecover.imaging.reconstruction.settings import Reconstructions
 
 _CENTER_SLICES = 8  # summed to find the centre of rotation, so that a large stack is not all read
 _LEAST_COLUMNS = 4  # of the detector; finding the centre works on quarters of it
@@ -28,25 +28,44 @@ class SinogramStack(NamedTuple):
     fields: tuple[Any, Any]  # flat and dark, as (frame, slice, detector) or ray by ray
     angles: Array
     slice_axis: int | None
+    mask: Array | None = None
+    deviations: Array | None = None
+    views: Array | None = None  # true for those that `angles` has, if the mask hides some wholly
 
     @property
     def slices(self) -> int | None:
         return None if self.slice_axis is None else self.sinogram.shape[self.slice_axis]
 
     def part(self, number: int) -> RawSlice:
-        index = ... if self.slice_axis is None else (*[slice(None)] * self.slice_axis, number)
+        index: Any = ... if self.slice_axis is None else (*[slice(None)] * self.slice_axis, number)
         whole = self.sinogram.shape
         flat, dark = (
             None if field is None else field[index if field.shape == whole else np.s_[:, number]]
             for field in self.fields
         )
-        return self.sinogram[index], flat, dark
+        known = (None if one is None else one[index] for one in (self.mask, self.deviations))
+        raw = RawSlice(self.sinogram[index], flat, dark, *known)
+        if self.views is None:
+            return raw
+        shape = raw.values.shape
+        return RawSlice(*(one[self.views] if np.shape(one) == shape else one for one in raw))
 
     def sample_slices(self) -> list[RawSlice]:
         """A few slices, spread evenly through the stack."""
         count = self.slices or 1
         numbers = (np.arange(_CENTER_SLICES) + 0.5) * count / _CENTER_SLICES
         return [self.part(number) for number in np.unique(numbers.astype(int)).tolist()]
+
+    def _per_ray(self, values: Array, name: str) -> Array:
+        """From the shape of the sinogram, of one slice's, or of the detector."""
+        shape, axis = self.sinogram.shape, self.slice_axis
+        if axis is not None and values.ndim == 2:
+            values = np.expand_dims(values, axis)
+        try:
+            return np.broadcast_to(values, shape)
+        except ValueError:
+            found = values.shape
+            raise InputError(f"{name} has shape {found} but the sinogram has {shape}") from None
 
     def task(
         self,
@@ -57,10 +76,22 @@ class SinogramStack(NamedTuple):
         fan: Any,
         pixel: Any,
         detector_pixel: Any,
-        bounds: Any,
         rings: Any,
-    ) -> Slices:
+    ) -> Reconstructions:
         """Check the geometry, find the centre of rotation, and lay out the slices."""
+        options.refuse_brightness("a line integral")
+        if options.counts_photons and self.fields[0] is None:
+            raise InputError(
+                'noise_model="poisson" is for raw counts, which need flat: the counts with the '
+                "beam on and no object"
+            )
+        if options.deviations is not None:
+            self = self._replace(deviations=self._per_ray(options.deviations, "noise"))
+            options = options._replace(deviations=None)
+        if options.noise_model == "auto":
+            options = options._replace(
+                noise_model="gaussian" if self.fields[0] is None else "poisson"
+            )
         detectors, lazy = self.sinogram.shape[-1], is_lazy(self.sinogram)
         center = _as_center(center, detectors)
         geometry = as_geometry(self.angles, detectors, size, fan, pixel, detector_pixel)
@@ -75,9 +106,10 @@ class SinogramStack(NamedTuple):
         else:
             geometry = fitted = fitted_geometry(*fitting)
         shape = (geometry.size, geometry.size)
-        limits = _as_bounds(bounds, shape)
-        return Slices(
-            solver=_solve,
+        limits = _as_bounds(options.bounds, shape)
+        return Reconstructions(
+            options=options,
+            solver=solve_sinogram,
             baseline=_filtered_back_projection,
             arguments=lambda number: (self.part(number), fitted, removes_rings, limits, options),
             shape=shape if self.slices is None else (self.slices, *shape),
@@ -87,9 +119,10 @@ class SinogramStack(NamedTuple):
 
 
 def as_sinogram_stack(
-    sinogram: Any, angles: Any, *, flat: Any, dark: Any, view_axis: int | None
+    sinogram: Any, angles: Any, *, flat: Any, dark: Any, view_axis: int | None, mask: Any = None
 ) -> SinogramStack:
-    refuse_masked(sinogram, "sinogram")
+    hidden = np.ma.getmaskarray(sinogram) if np.ma.is_masked(sinogram) else None
+    sinogram = sinogram if hidden is None else sinogram.data
     sinogram, angles = as_sliceable(sinogram, "sinogram"), as_array(angles, "angles")
     shape = sinogram.shape
     _check_views(shape, angles)
@@ -99,7 +132,18 @@ def as_sinogram_stack(
     frame = (1 if slice_axis is None else shape[slice_axis], shape[-1])
     flat = _as_field(flat, "flat", frame, shape)
     dark = _as_field(dark, "dark", frame, shape)
-    return SinogramStack(sinogram, (flat, dark), angles.ravel(), slice_axis)
+    stack = SinogramStack(sinogram, (flat, dark), angles.ravel(), slice_axis)
+    good = None if mask is None else stack._per_ray(as_good(mask), "mask")
+    if hidden is not None:
+        good = ~hidden if good is None else good & ~hidden
+    if good is None:
+        return stack
+    views = np.asarray(good.any(axis=(-1,) if slice_axis is None else (slice_axis, -1)))
+    if not views.any():
+        raise InputError("mask is all false; it must be true where a ray is good")
+    return stack._replace(
+        mask=good, angles=stack.angles[views], views=None if views.all() else views
+    )
 
 
 def _check_views(shape: tuple[int, ...], angles: Array) -> None:
@@ -155,10 +199,10 @@ def _as_rings(rings: Any) -> bool:
 
 
 def _as_bounds(bounds: Any, shape: tuple[int, int]) -> Limits:
-    limits = as_limits((None, None) if bounds is None else bounds, "bounds")
-    if any(limit.shape not in ((), shape) for limit in limits):
+    lower, upper = map(np.asarray, bounds or (-np.inf, np.inf))
+    if not {lower.shape, upper.shape} <= {(), shape}:
         raise InputError(f"bounds must be numbers, or have the image's shape {shape}")
-    return limits
+    return lower, upper
 
 
 def _as_field(values: Any, name: str, frame: tuple[int, int], shape: tuple[int, ...]) -> Any:
@@ -184,9 +228,5 @@ def _as_field(values: Any, name: str, frame: tuple[int, int], shape: tuple[int, 
     return values
 
 
-def _solve(raw: RawSlice, *rest: Any) -> Slice:
-    return solve_sinogram(line_integrals(*raw), *rest)
-
-
 def _filtered_back_projection(raw: RawSlice, geometry: Geometry, *_: Any) -> Array:
-    return geometry.filtered_back_projection(interpolated(line_integrals(*raw).integrals))
+    return geometry.filtered_back_projection(interpolated(line_integrals(raw).integrals))

@@ -14,18 +14,25 @@ from csrecover.imaging.ct.geometry import Geometry
 from csrecover.imaging.ct.projections import Projections, Sinogram
 from csrecover.imaging.ct.ray_noise import ray_variances
 from csrecover.imaging.ct.sinogram import (
-    Rays,
+    RawSlice,
     interpolated,
     is_transmission,
+    line_integrals,
     noise_level,
     truncated_ends,
     warn_of_flaws,
 )
 from csrecover.imaging.ct.stripes import find_stripes
+from csrecover.imaging.data.readings import weights_of
 from csrecover.imaging.data.term import root_mean_square
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
+from csrecover.imaging.reconstruction.outliers import warn_of_outliers
 from csrecover.imaging.reconstruction.schedule import FOR_DENSE_CT, FOR_SPARSE_CT
-from csrecover.imaging.reconstruction.solver import Solution, solve, warn_of_misfit
+from csrecover.imaging.reconstruction.solver import (
+    Solution,
+    solve,
+    warn_of_misfit,
+)
 from csrecover.imaging.task import Slice
 
 Limits = tuple[Array, Array]  # the lower and the upper bound
@@ -73,7 +80,7 @@ _MISFIT_PER_NOISE = 4  # times the sinogram's noise level; a larger residual sug
 
 
 def solve_sinogram(
-    rays: Rays,
+    raw: RawSlice,
     geometry: Geometry,
     removes_rings: bool,
     limits: Limits,
@@ -81,8 +88,14 @@ def solve_sinogram(
     progress: Progress,
 ) -> Slice:
     """The image of one slice."""
+    rays = line_integrals(raw, options.robust)
     filled = interpolated(rays.integrals)
-    variances = ray_variances(filled, rays.photons)
+    if raw.deviations is None:
+        variances = ray_variances(filled, rays.photons if options.counts_photons else None)
+    else:
+        weights, noise = weights_of(np.where(rays.given, raw.deviations, np.inf))
+        variances = ((noise or 1) / np.where(rays.given, weights, 1)) ** 2
+        options = options._replace(noise=noise, deviations=raw.deviations)
     stripes = np.zeros(geometry.detectors)
     if removes_rings:
         stripes = find_stripes(filled, variances, geometry)
@@ -92,11 +105,20 @@ def solve_sinogram(
             "detail that is round about the axis may go with them; to keep both, turn rings off",
             stacklevel=2,
         )
-    sinogram = Sinogram(rays.integrals, variances, stripes)
+    sinogram = Sinogram(rays.integrals, variances, stripes, rays.sides)
+    unusable = np.isnan(rays.integrals) & rays.given
+    warn_of_flaws(filled, unusable, rays.given, _is_truncated(filled, geometry))
     is_coarse = geometry.pixel >= _GRID.coarse_pixel * geometry.ray_spacing
     solve_slice = _solve_oversampled if is_coarse else _solve
     image, diagnostics = solve_slice(sinogram, geometry, limits, options, progress)
+    diagnostics["outliers"] += float(unusable[rays.given].mean())
     return Slice(image, diagnostics | {"stripes": math.sqrt(stripes.mean())})
+
+
+def _is_truncated(sinogram: Array, geometry: Geometry) -> bool:
+    """Beyond the short end of a half acquisition, the opposite views take over."""
+    ends = enumerate(truncated_ends(sinogram))
+    return any(is_cut and end != geometry.overlapping_end for end, is_cut in ends)
 
 
 def _solve_oversampled(
@@ -125,19 +147,16 @@ def _solve(
     progress: Progress,
 ) -> Slice:
     filled = interpolated(sinogram.integrals)
-    # Beyond the short end of a half acquisition, the opposite views take over.
-    truncated = any(
-        is_cut and end != geometry.overlapping_end
-        for end, is_cut in enumerate(truncated_ends(filled))
-    )
-    warn_of_flaws(filled, np.isnan(sinogram.integrals), truncated)
+    truncated = _is_truncated(filled, geometry)
     values, solution, y = _fit(sinogram, geometry, limits, truncated, options, progress)
+    count = round(y.size / (1 - solution.outliers))
+    warn_of_outliers(count - y.size, count, "rays")
     if not is_transmission(filled):
         causes = "check which axis holds the views, and the angles, center, geometry and bounds"
         warn_of_misfit(solution, y, _MISFIT_PER_NOISE * noise_level(filled), options, causes)
     image = _pixel_means(values, solution, root_mean_square(filled) or 1)
     image = _field_of_view(_centred(image, geometry.size, "constant"), geometry, limits)
-    return Slice(image, {"noise": solution.noise, "center": geometry.center})
+    return Slice(image, solution.findings | {"center": geometry.center})
 
 
 def _fit(
@@ -157,13 +176,13 @@ def _fit(
         image, *_ = _fit(sinogram, coarse, loosest, truncated, options, part_of(progress, 0, share))
         start, progress = _upsampled(image, grid)[None], part_of(progress, share, 1)
 
-    bounds = _bounds_on_grid(limits, geometry, grid, radius)
+    options = options._replace(bounds=tuple(_bounds_on_grid(limits, geometry, grid, radius)))
     data = Projections(sinogram, geometry, grid)
     is_dense = geometry.usual_gap <= min(
         _DENSE_DEGREES, math.degrees(_DENSE_PIXELS / geometry.radius)
     )
     schedule = FOR_DENSE_CT if is_dense else FOR_SPARSE_CT
-    solution = solve(data, options, progress, start=start, bounds=bounds, schedule=schedule)
+    solution = solve(data, options, progress, start=start, schedule=schedule)
     solution = solution._replace(residual=data.unweighted(solution.residual))
     return data.image(solution.x), solution, data.rays
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from csrecover._checks import Array
-from csrecover.imaging.data.term import LeastSquares, dot
+from csrecover.imaging.data.term import LeastSquares, by_parts, dot
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class _Search:
 
     def masked(self, rows: Array) -> Array:
         """With 0 in the rows that are held out."""
-        return rows if self._used is None else rows * self._used
+        return rows if self._used is None else by_parts(rows, self._used)
 
     def advance(self, image: Array, mapped: Array) -> float:
         """Minimise along a direction, once it is made conjugate. Returns the objective's decrease.

@@ -1,17 +1,21 @@
 """The data term of an image measured by any operator."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.data.conjugate_directions import ConjugateDirections
-from csrecover.imaging.data.term import dot
+from csrecover.imaging.data.readings import Readings, binding
+from csrecover.imaging.data.term import by_parts, dot
+from csrecover.imaging.data.weighted_rows import weighted_rows
 from csrecover.operators import Blockwise, Operator
-from csrecover.operators.base import solves_exactly
+from csrecover.operators.base import on_real_input, solves_exactly
 
 
 @dataclass(frozen=True)
@@ -21,10 +25,15 @@ class _Numerics:
     least_damping: float = 1e-6  # keeps the data step finite when rows depend on each other
     # Of a typical eigenvalue. With less, exact steps would amplify noise too faint to be measured.
     least_exact_damping: float = 3e-5
+    least_bounded_damping: float = 1e-3  # likewise; keeps the set of binding rows from flapping
     uncentred_rows: int = 8  # a probe this short keeps its mean, or little of it might be left
     orthonormal_error: float = 1e-4  # in AAᴴ·probe, of entries ±1; allows for single precision
     # Single precision is enough beside a denoiser, but not for the squares of extreme units.
     single_gains: tuple[float, float] = (1e-6, 1e6)
+    # The share of a data step's objective below which a step is the last. The preconditioner knows
+    # nothing of weights, so uneven ones need the second.
+    least_decreases: tuple[float, float] = (0.1, 0.03)
+    uneven_weights: float = 3  # the largest over the smallest
 
 
 @dataclass(frozen=True)
@@ -41,18 +50,46 @@ _NUMERICS, _HOLD_OUT = _Numerics(), _HoldOut()
 
 
 class Measurements:
-    """y = Ax, scaled so that A's rows have length 1 on average.
+    """y = Ax in the readings that are good, each times its weight.
 
-    `y` has a row for each channel that A measured on its own. The planes of x are the image's
+    Both sides are scaled so that A's rows have length 1 on average. `y` has a row for each channel
+    that A measured on its own, or one for all if there are weights. The planes of x are the image's
     channels, followed by their imaginary parts if it is complex.
     """
 
-    least_decrease = 0.1  # share of a data step's objective; a step that removes less is the last
     least_noise = 0.0  # that an estimate may give, in the caller's units of y
+    follows_weights = True  # whether uneven weights are worth a longer data step
     last_residual: Array  # y − Ax after the last iterative data step, in the held-out rows too
 
-    def __init__(self, A: Operator, y: Array, shape: tuple[int, ...], channel_axis: int | None):
-        self._A, self.shape, self._channel_axis = A, shape, channel_axis
+    def __init__(
+        self,
+        A: Operator,
+        readings: Readings,
+        shape: tuple[int, ...],
+        channel_axis: int | None,
+        real: bool = False,
+    ) -> None:
+        if real and A.dtype.kind == "c":
+            A = on_real_input(A)
+        elif real:
+            readings = readings._replace(values=readings.values.real)
+        self._model, self.shape, self._channel_axis = A, shape, channel_axis
+        self.read(readings)
+
+    def read(self, readings: Readings) -> None:
+        """Start afresh, from these readings."""
+        self.readings, A, (y, weights, _) = readings, self._model, readings
+        self._kept = None if weights is None else weights > 0
+        is_uneven = False
+        if weights is not None:
+            if not weights.any():
+                raise InputError("no measurement is good: each is masked, or has infinite noise")
+            A, own = weighted_rows(A, weights), self.among_rows(weights)
+            y = self.among_rows(y) * own
+            is_uneven = self.follows_weights and own.max() > _NUMERICS.uneven_weights * own.min()
+        self._A = A
+        self._left: Array | None = None  # y − Ax after the last step, which tells what binds
+        self._sides = None if readings.sides is None else self.among_rows(readings.sides)
         is_complex = A.dtype.kind == "c" or y.dtype.kind == "c"
         self.is_complex = is_complex and not A.real_input
         probe, back = _probe(A)
@@ -70,10 +107,35 @@ class Measurements:
         self._iterative = None
         if not orthonormal:
             probe = np.tile(probe, (len(y), 1)).astype(self._real)
+            least_decrease = _NUMERICS.least_decreases[bool(is_uneven)]
             self._iterative = ConjugateDirections(
-                self, self.ones(), probe + 0j if is_complex else probe, self.least_decrease
+                self, self.ones(), probe + 0j if is_complex else probe, least_decrease
             )
         self.hold_out(None)
+
+    def among_rows(self, values: Array) -> Array:
+        """From the layout of the readings to that of `y`."""
+        return values if self._kept is None else values[self._kept][None]
+
+    def among_readings(self, rows: Array) -> Array:
+        """The reverse of `among_rows`, with 0 for the readings that are left out."""
+        if self._kept is None:
+            return rows
+        values = np.zeros(self._kept.shape, rows.dtype)
+        values[self._kept] = rows[0]
+        return values
+
+    def expected(self, x: Array) -> Array:
+        """All the readings, as planes in the caller's units would give them."""
+        parts = self.image(x).reshape(-1, len(self.readings.values)).T
+        return np.stack([self._model.matvec(part) for part in parts])
+
+    def residual(self, x: Array) -> Array:
+        """y − Ax, in which a clipped value is only a bound."""
+        residual = self.y - self.forward(x)
+        return (
+            residual if self._sides is None else by_parts(residual, binding(residual, self._sides))
+        )
 
     @property
     def orthonormal(self) -> bool:
@@ -104,16 +166,29 @@ class Measurements:
         if rows < _HOLD_OUT.least_rows:
             return None
         # Errors of a block camera's pattern repeat in every block, so hold it out of them all.
-        by_pattern = (
-            isinstance(self._A, Blockwise) and self._A.out_shape[1] >= _HOLD_OUT.least_patterns
-        )
-        period = self._A.out_shape[1] if by_pattern else rows
+        A = self._model
+        by_pattern = isinstance(A, Blockwise) and A.out_shape[1] >= _HOLD_OUT.least_patterns
+        period = A.out_shape[1] if by_pattern else rows
         share = np.clip(_HOLD_OUT.wanted_rows / rows, *_HOLD_OUT.shares)
-        return np.resize(np.random.default_rng(0).permutation(period) < share * period, rows)
+        chosen = np.random.default_rng(0).permutation(period) < share * period
+        if by_pattern:
+            return self.among_rows(np.resize(chosen, self.readings.values.shape))[0]
+        return chosen
 
     def hold_out(self, rows: Array | None) -> None:
         """Leave the rows where this is true out of the data step, to judge its results by."""
         self._used = None if rows is None else ~rows
+
+    def with_all_rows(self) -> Self:
+        """A copy in which none is held out, and whose steps leave this one's warm start alone."""
+        other = copy.copy(self)
+        other._iterative, other._used = copy.copy(self._iterative), None
+        return other
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        """The shape in which one channel's readings lie."""
+        return self._model.out_shape
 
     def image(self, x: Array) -> Array:
         """Planes in the caller's layout."""
@@ -130,7 +205,20 @@ class Measurements:
 
     def nearest(self, z: Array, coupling: float) -> Array:
         """The data step: the x that minimises ‖Ax − y‖² + coupling·‖x − z‖²."""
-        return z + self._correction(self.y - self.forward(z), coupling)
+        return z + self._step(self.y - self.forward(z), coupling)
+
+    def _step(self, residual: Array, coupling: float) -> Array:
+        """Clipped rows count while they bind: one step of an active-set method in each call."""
+        if self._sides is None:
+            return self._correction(residual, coupling)
+        if self._iterative is None:  # the rows are independent, so this is exact
+            return self._correction(by_parts(residual, binding(residual, self._sides)), coupling)
+        active = binding(residual if self._left is None else self._left, self._sides)
+        damping = max(coupling, _NUMERICS.least_bounded_damping * self.singular_value**2)
+        used = active if self._used is None else active * self._used
+        change, self._left = self._iterative.solve(residual, damping, used)
+        self.last_residual = by_parts(self._left, binding(self._left, self._sides))
+        return change.astype(np.float32)
 
     def _correction(self, residual: Array, coupling: float) -> Array:
         damping = max(coupling, _NUMERICS.least_damping)
@@ -156,6 +244,12 @@ class Measurements:
             noise *= rng.choice([1, 1j], noise.shape)
         change = self._correction(noise, coupling)
         return math.sqrt(dot(change, change) / change.size)
+
+    def amplification(self) -> float:
+        """The noise that an exact fit puts in the image, over what orthogonal rows would."""
+        unknowns = self.ones().size / (1 + self.is_complex)
+        even = math.sqrt(min(self.y.size / unknowns, 1) / (1 + self.is_complex))
+        return self.noise_gain(0) * self.singular_value / even
 
     def _gather(self, parts: list[Array]) -> Array:
         return self.planes(np.stack(parts, axis=-1).reshape(self.shape))

@@ -37,5 +37,12 @@ def dot(a: Array, b: Array) -> float:
     return float((a.conj() * b).real.sum()) if np.iscomplexobj(a) else float((a * b).sum())
 
 
+def by_parts(values: Array, factors: Array) -> Array:
+    """The product; but of complex factors, each part multiplies only its like."""
+    if np.iscomplexobj(factors):
+        return values.real * factors.real + 1j * (values.imag * factors.imag)
+    return values * factors
+
+
 def root_mean_square(values: Array) -> float:
     return float(np.sqrt(np.mean(np.abs(values) ** 2)))

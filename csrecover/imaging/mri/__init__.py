@@ -29,10 +29,15 @@ def reconstruct(
     dynamic: bool = False,
     noise_scan: ArrayLike | None = None,
     prior: PriorChoice = "nonlocal",
-    noise: float | None = None,
+    noise: Any = None,
     weight: float | None = None,
+    noise_model: str = "gaussian",
+    bounds: Any = None,
+    real: bool = False,
+    robust: bool = True,
     callback: Callable[[float], None] | None = None,
-) -> Array:
+    full_output: bool = False,
+) -> Any:
     """Reconstruct an MR image from undersampled k-space, with one coil or many.
 
     This combines parallel imaging by SENSE [1]_ with compressed sensing [2]_, for Cartesian and
@@ -73,19 +78,29 @@ def reconstruct(
     noise_scan : array_like of complex, optional
         Samples of noise alone, as (coil, sample), from which the coils are prewhitened. By default
         the noise is read from the edge of k-space, and only clearly uneven noise is whitened.
-    noise : float, optional
-        The standard deviation of the noise in one complex sample, in the units of `kspace`. By
-        default it is estimated from the data.
-    prior, weight, callback : optional
+    noise : float or array_like, optional
+        The standard deviation of the noise in one complex sample, in the units of `kspace`. An
+        array has one for each coil, or broadcasts to `kspace`. By default it is estimated.
+    noise_model : {"gaussian"}, default "gaussian"
+        A receiver's noise is Gaussian, so no other is accepted.
+    bounds : tuple, optional
+        ``(lower, upper)`` for the image. Each is a number, an array of one slice's shape, or None.
+        They imply `real`.
+    real : bool, default False
+        Whether the image is real under the given `maps`. Estimated maps take in its smooth phase,
+        which fills in a partial Fourier scan.
+    prior, weight, robust, callback, full_output : optional
         As in :func:`csrecover.reconstruct`.
 
     Returns
     -------
-    ndarray of complex
+    image : ndarray of complex, or of float with `real` or `bounds`
         The image, as (row, column) or (slice, row, column), in the units of ``ifft2(kspace)``. A
         dynamic series has an axis of frames before the rows. With estimated maps, the magnitude is
         the root sum of squares of the coils' images. A Dask array gives a lazy Dask array, with one
         task for each slice.
+    settings : ReconstructionSettings
+        Only with `full_output`. For a Dask array it is a ``dask.delayed``.
 
     Raises
     ------
@@ -97,8 +112,8 @@ def reconstruct(
     -----
     UserWarning
         If `kspace` is real or is not centred, if `mask` covers samples that are exactly 0, if the
-        centre calibrates the coils poorly, or if no image fits the data under these maps and this
-        trajectory.
+        centre calibrates the coils poorly, if spikes are left out, or if no image fits the data
+        under these maps and this trajectory.
 
     References
     ----------
@@ -126,7 +141,15 @@ def reconstruct(
     >>> np.allclose(abs(image), square, atol=0.05)
     True
     """
-    options = as_options(prior=prior, noise=noise, weight=weight)
+    options = as_options(
+        prior=prior,
+        weight=weight,
+        noise=noise,
+        noise_model=noise_model,
+        bounds=bounds,
+        real=real,
+        robust=robust,
+    )
     stack = as_kspace_stack(
         kspace,
         mask,
@@ -137,7 +160,7 @@ def reconstruct(
         noise_scan=noise_scan,
         dynamic=bool(dynamic),
     )
-    return stack.task(maps, options).compute(callback or silent)[0]
+    return stack.task(maps, options).result(callback or silent, full_output)
 
 
 def coil_maps(

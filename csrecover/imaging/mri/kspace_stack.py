@@ -11,10 +11,12 @@ from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.frames import as_sliceable
 from csrecover.imaging.mri.gridding import coil_images
-from csrecover.imaging.mri.scan import Scan, as_scan
+from csrecover.imaging.mri.scan import Scan, as_scan, check_centring
 from csrecover.imaging.mri.solver import CoilOptions, solve_frames
+from csrecover.imaging.mri.spikes import spikes_in
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
-from csrecover.imaging.task import Slice, Slices
+from csrecover.imaging.reconstruction.settings import Reconstructions
+from csrecover.imaging.task import Slice
 from csrecover.operators.nufft import as_trajectory
 
 _USUAL_COILS = 32  # more than this, and than columns, suggest that the coils are on the last axis
@@ -38,27 +40,38 @@ class Encoding(NamedTuple):
     def image_shape(self) -> tuple[int, ...]:
         return self.shape if self.frames is None else (self.frames, *self.shape)
 
-    def scans(self, kspace: Any, mask: Any) -> list[Scan]:
+    def scans(
+        self, kspace: Any, mask: Any, deviations: Any = None, robust: bool = True
+    ) -> list[Scan]:
         """A slice's frames; there is one unless it is dynamic."""
         if self.frames is None:
-            kspace, mask = kspace[None], None if mask is None else mask[None]
+            kspace, mask, deviations = (
+                None if one is None else one[None] for one in (kspace, mask, deviations)
+            )
         scans = []
         for at in range(self.frames or 1):
             points, density = _frame(self.trajectory, at), _frame(self.density, at)
-            scans.append(as_scan(kspace[at], _frame(mask, at), points, density, self.shape))
+            scan = as_scan(
+                kspace[at], _frame(mask, at), points, density, self.shape, _frame(deviations, at)
+            )
+            if robust and (spikes := spikes_in(scan)).any():
+                scan = scan._replace(samples=scan.samples * ~spikes, spikes=spikes)
+            check_centring(scan)
+            scans.append(scan)
         return scans
 
     def solve(
         self, kspace: Any, mask: Any, maps: Any, options: ReconstructionOptions, progress: Progress
     ) -> Slice:
-        solved = solve_frames(self.scans(kspace, mask), maps, self.known, options, progress)
+        scans = self.scans(kspace, mask, options.deviations, options.robust)
+        solved = solve_frames(scans, maps, self.known, options, progress)
         return solved._replace(image=solved.image.reshape(self.image_shape))
 
     def zero_filled(self, kspace: Any, mask: Any, *_: Any) -> Array:
         """The root sum of squares of the coils' zero-filled or gridded images."""
         images = [
             np.linalg.norm(coil_images(scan), axis=0) if scan.samples.size else np.zeros(self.shape)
-            for scan in self.scans(kspace, mask)
+            for scan in self.scans(kspace, mask, robust=False)
         ]
         return np.reshape(images, self.image_shape)
 
@@ -81,24 +94,57 @@ class KSpaceStack(NamedTuple):
         index = ... if self.slices is None else number
         return self.kspace[index], None if self.mask is None else self.mask[index]
 
-    def task(self, maps: Any, options: ReconstructionOptions) -> Slices:
+    def task(self, maps: Any, options: ReconstructionOptions) -> Reconstructions:
         """Check the coil maps, if given, and lay out the slices."""
         if maps is not None:
             maps = self._as_maps(maps)
+        deviations = self._checked_deviations(options)
+        self._check_reality(options, maps)
 
         def arguments(number: int) -> tuple[Any, ...]:
-            return *self.part(number), _frame(maps, number), options
+            own = deviations if deviations is None or self.slices is None else deviations[number]
+            return *self.part(number), _frame(maps, number), options._replace(deviations=own)
 
         shape = self.encoding.image_shape
-        return Slices(
+        return Reconstructions(
+            options=options,
             solver=self.encoding.solve,
             baseline=self.encoding.zero_filled,
             arguments=arguments,
             shape=shape if self.slices is None else (self.slices, *shape),
             depth=int(self.slices is not None),
-            dtype=complex,
+            dtype=float if options.real else complex,
             is_lazy=is_lazy(self.kspace),
         )
+
+    def _checked_deviations(self, options: ReconstructionOptions) -> Array | None:
+        """In the shape of k-space, if the noise is given sample by sample."""
+        if options.counts_photons:
+            raise InputError(
+                "k-space holds complex voltages with Gaussian noise, not photon counts; "
+                'noise_model must be "gaussian"'
+            )
+        options.refuse_brightness("k-space")
+        if (given := options.deviations) is None:
+            return None
+        samples = self.encoding.sample_shape
+        if given.shape == (self.coils,) != samples[-1:]:
+            given = given.reshape(-1, *[1] * len(samples))
+        elif self.encoding.frames and given.shape == (self.encoding.frames, *samples):
+            given = given[:, None]
+        return broadcast(given, self.kspace.shape, "noise")
+
+    def _check_reality(self, options: ReconstructionOptions, maps: Any) -> None:
+        if options.real and (
+            self.encoding.known.sets == 2 or maps is not None and maps.shape[1:-3] > (1,)
+        ):
+            raise InputError(
+                "real and bounds need one set of maps: the parts of a folded image have phases "
+                "of their own"
+            )
+        shape = self.encoding.image_shape
+        if any(np.shape(limit) not in ((), shape, shape[-2:]) for limit in options.bounds or ()):
+            raise InputError(f"bounds must be numbers, or have the image's shape {shape}")
 
     def _as_maps(self, maps: Any) -> Any:
         """With a first axis of slices, which may have length 1."""

@@ -38,6 +38,8 @@ class Scan(NamedTuple):
     mask: Array | None = None
     points: Array | None = None
     density: Array | None = None  # the caller's density compensation weights
+    deviations: Array | None = None  # of the noise, as (coil, sample), if the caller gave them
+    spikes: Array | None = None  # true for each sample that is left out; it is then 0
 
     def sampling(self) -> Fourier | NUFFT:
         if self.mask is not None:
@@ -55,11 +57,18 @@ class Scan(NamedTuple):
 
 
 def as_scan(
-    kspace: Any, mask: Any, trajectory: Array | None, density: Array | None, shape: tuple[int, ...]
+    kspace: Any,
+    mask: Any,
+    trajectory: Array | None,
+    density: Array | None,
+    shape: tuple[int, ...],
+    deviations: Array | None = None,
 ) -> Scan:
     """From (coil, ...) or one coil's samples, whose shape the caller has checked."""
     layout = shape if trajectory is None else trajectory.shape[:-1]
     kspace = as_array(kspace, "kspace", allow_complex=True, finite=False).reshape(-1, *layout)
+    if deviations is not None:
+        deviations = deviations.reshape(kspace.shape)
     if mask is not None:
         mask = np.broadcast_to(as_array(mask, "mask") != 0, kspace.shape)
         if (mask != mask[0]).any():
@@ -79,19 +88,21 @@ def as_scan(
             )
         else:
             measured = mask[0]
+    if deviations is not None:
+        measured = measured & (deviations < np.inf).any(axis=0)
     samples = kspace[:, measured].astype(complex)
     if trajectory is None:
         scan = Scan(samples, shape, measured)
     else:
         weights = None if density is None else density[measured]
         scan = Scan(samples, shape, None, trajectory[measured], weights)
-    if samples.size:
-        _check_centring(scan)
-    return scan
+    return scan if deviations is None else scan._replace(deviations=deviations[:, measured])
 
 
-def _check_centring(scan: Scan) -> None:
+def check_centring(scan: Scan) -> None:
     """An image's spectrum falls away from the centre, along each axis."""
+    if not scan.samples.any():
+        return
     power = np.square(np.abs(scan.samples) / np.abs(scan.samples).max()).sum(axis=0)
     falls = [
         power[~is_far].mean() / (power[is_far].mean() + _TINY)

@@ -7,16 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csrecover._checks import Array, as_array, as_shape, channel_axis_of, spatial_axes
-from csrecover._progress import silent
+from csrecover._checks import Array, as_array, as_shape, channel_axis_of, check_finite, spatial_axes
+from csrecover._progress import Progress, silent
 from csrecover._warnings import warn
 from csrecover.errors import InputError
 from csrecover.imaging.data.measurements import Measurements
+from csrecover.imaging.data.readings import Readings
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.layout import fill_missing
 from csrecover.imaging.priors import PriorChoice
-from csrecover.imaging.reconstruction.options import as_options
-from csrecover.imaging.reconstruction.solver import solve
+from csrecover.imaging.reconstruction.noise_weights import solve_by_brightness
+from csrecover.imaging.reconstruction.options import ReconstructionOptions, as_good, as_options
+from csrecover.imaging.reconstruction.outliers import impulses, warn_of_outliers
+from csrecover.imaging.reconstruction.settings import ReconstructionSettings
+from csrecover.imaging.reconstruction.solver import Solution
 from csrecover.operators import Mask, Operator, as_operator
 from csrecover.operators.adjoints import check_adjoint
 
@@ -27,14 +31,19 @@ def reconstruct(
     *,
     shape: Any = None,
     prior: PriorChoice = "nonlocal",
-    noise: float | None = None,
+    noise: Any = None,
     weight: float | None = None,
+    mask: ArrayLike | None = None,
+    noise_model: str = "gaussian",
     bounds: Any = None,
+    real: bool = False,
+    robust: bool = True,
     channel_axis: int | None = None,
     spacing: Any = None,
     method: Any = "auto",
     callback: Callable[[float], None] | None = None,
-) -> Array:
+    full_output: bool = False,
+) -> Any:
     """Reconstruct an image from linear measurements, which may be far fewer than its pixels.
 
     This is compressed sensing for images: it finds x from ``y = A x + noise`` under an image
@@ -58,16 +67,25 @@ def reconstruct(
         The image prior: non-local self-similarity, total variation, wavelet sparsity, or your own
         denoiser, called as ``denoise(image, deviation)``. Signals get ``"tv"`` in place
         of ``"nonlocal"``.
-    noise : float, optional
-        The standard deviation of the noise in `y`, in the units of `y`; 0 for exact data. By
-        default it is estimated by cross-validation, or taken as 0 if there are fewer than 200
-        measurements.
+    noise : float, array_like or NoiseModel, optional
+        The standard deviation of the noise in `y`, in the units of `y`; 0 for exact data. An array
+        has one for each measurement, and a model one for each brightness. By default it is
+        estimated by cross-validation, or taken as 0 if there are fewer than 200 measurements.
     weight : float, optional
         A factor on the strength of the regularisation, without unit. Above 1 it smooths more. The
         default is 1.
+    mask : array_like of bool, optional
+        True where a measurement is good, in the shape of `y` or of one channel. The rest are not
+        read, and may be NaN. By default all are good but those that a masked array hides.
+    noise_model : {"gaussian", "poisson"}, default "gaussian"
+        With ``"poisson"``, `y` holds photon counts, which set their own noise, and x >= 0.
     bounds : tuple, optional
-        ``(lower, upper)`` for a real image, in its units. Each is a number, an array or None. By
-        default there are no bounds.
+        ``(lower, upper)`` for the image, in its units. Each is a number, an array or None. They
+        imply `real`. By default there are no bounds.
+    real : bool, default False
+        Whether the image is real, even if `A` or `y` is complex.
+    robust : bool, default True
+        Whether outliers are left out, and clipped values are taken as bounds.
     channel_axis : int, optional
         The image's axis of channels. By default, a third or later last axis of up to 4 entries.
     spacing : sequence of float, optional
@@ -77,23 +95,28 @@ def reconstruct(
         The l1 solver of the wavelet prior, as in :func:`csrecover.recover`.
     callback : callable, optional
         Called as ``callback(fraction)`` with the fraction of the work that is done, from 0 to 1.
+    full_output : bool, default False
+        Whether to return the settings too.
 
     Returns
     -------
-    ndarray
-        The image, in the units that `A` and `y` imply. It is complex if `A` or `y` is, unless `A`
-        is an operator for real images.
+    image : ndarray
+        In the units that `A` and `y` imply. It is complex if `A` or `y` is, unless `real` or
+        `bounds` is given or `A` is an operator for real images.
+    settings : ReconstructionSettings
+        What was given or chosen, with the error on held-out measurements. Only with `full_output`.
 
     Raises
     ------
     InputError
-        If the shapes disagree, `y` is not finite, `A` is zero, or `bounds` are given for a complex
-        image.
+        If the shapes disagree, a good measurement is not finite, `A` is zero, or photon counts are
+        negative, complex or given with `noise`.
 
     Warns
     -----
     UserWarning
-        If `y` looks transposed, or `noise` is well below the level that the data show.
+        If `y` looks transposed, outliers are left out, or `noise` is well below the level that the
+        data show.
 
     See Also
     --------
@@ -125,15 +148,39 @@ def reconstruct(
     True
     """
     A = as_operator(A)
-    y = as_array(y, "y", allow_complex=True)
+    good = ~np.ma.getmaskarray(y) if np.ma.isMaskedArray(y) else True
+    y = as_array(y, "y", allow_complex=True, finite=False)
     channels = _count_channels(A, y)
     shape = _image_shape(A, shape, channels)
     channel_axis = channel_axis_of(shape, -1 if channels > 1 else channel_axis)
     ndim = len(spatial_axes(shape, channel_axis))
-    options = as_options(prior, noise, weight, spacing, ndim, method)
+    if mask is not None:
+        good = good & _like_y(as_good(mask), y, channels, "mask")
+    good = np.broadcast_to(good, y.shape)
+    check_finite(y := np.where(good, y, 0), "y")
+    if np.ndim(noise):
+        noise = _like_y(as_array(noise, "noise", finite=False), y, channels, "noise")
+        noise = np.where(good, noise, np.inf).reshape(-1, channels).T
+    options = as_options(
+        prior=prior,
+        weight=weight,
+        noise=noise,
+        noise_model=noise_model,
+        bounds=bounds,
+        real=real,
+        robust=robust,
+        spacing=spacing,
+        ndim=ndim,
+        method=method,
+    )
     check_adjoint(A)
-    data = Measurements(A, y.reshape(-1, channels).T, shape, channel_axis)
-    return data.image(solve(data, options, callback or silent, bounds=bounds).x)
+    values = y.astype(np.result_type(y, A.dtype)).reshape(-1, channels).T
+    readings, options = _weighed(Readings(values).times(good.reshape(-1, channels).T), options)
+    data = Measurements(A, readings, shape, channel_axis, options.real)
+    solution = solve_by_brightness(data, options, callback or silent, validates=bool(full_output))
+    count = np.count_nonzero(readings.good)
+    warn_of_outliers(round(solution.outliers * count), count, "measurements")
+    return _result(data.image(solution.x), solution, options, full_output)
 
 
 def inpaint(
@@ -141,13 +188,17 @@ def inpaint(
     mask: ArrayLike | None = None,
     *,
     prior: PriorChoice = "nonlocal",
-    noise: float | None = 0,
+    noise: Any = 0,
     weight: float | None = None,
+    noise_model: str = "gaussian",
+    bounds: Any = None,
+    robust: bool = True,
     channel_axis: int | None = None,
     spacing: Any = None,
     method: Any = "auto",
     callback: Callable[[float], None] | None = None,
-) -> Array:
+    full_output: bool = False,
+) -> Any:
     """Fill in the missing pixels of an image (inpainting).
 
     This is :func:`csrecover.reconstruct` with an operator that keeps the good pixels. By default
@@ -164,26 +215,29 @@ def inpaint(
     prior : {"nonlocal", "tv", "wavelet"} or callable, default "nonlocal"
         The image prior, as in :func:`csrecover.reconstruct`. Signals get ``"tv"`` in
         place of ``"nonlocal"``.
-    noise : float or None, default 0
+    noise : float, array_like, NoiseModel or None, default 0
         The standard deviation of the noise in the good pixels, in the units of `image`. With 0
-        they are kept exactly; otherwise they are denoised too. None estimates it from the data.
+        they are kept exactly; otherwise they are denoised too. An array has one for each pixel, and
+        a model one for each brightness. None estimates it from the data.
     weight : float, optional
         A factor on the strength of the regularisation, without unit. Above 1 it smooths more. The
         default is 1.
-    channel_axis : int, optional
-        The image's axis of channels. By default, a third or later last axis of up to 4 entries.
-    spacing : sequence of float, optional
-        The voxel's size along each spatial axis, in any one unit. Total variation uses the ratios.
-        By default the sizes are equal.
-    method : str or method object, default "auto"
-        The l1 solver of the wavelet prior, as in :func:`csrecover.recover`.
-    callback : callable, optional
-        Called as ``callback(fraction)`` with the fraction of the work that is done, from 0 to 1.
+    noise_model : {"gaussian", "poisson"}, default "gaussian"
+        With ``"poisson"`` the pixels are photon counts, which are denoised too, and x >= 0.
+    bounds : tuple, optional
+        ``(lower, upper)`` for the result. Each is a number, an array or None.
+    robust : bool, default True
+        Whether impulses are filled in too, and clipped pixels are taken as bounds. It has no
+        effect where the good pixels are kept exactly.
+    channel_axis, spacing, method, callback, full_output : optional
+        As in :func:`csrecover.reconstruct`.
 
     Returns
     -------
-    ndarray
+    image : ndarray
         The filled image, as floats in the shape and units of `image`.
+    settings : ReconstructionSettings
+        What was given or chosen. Only with `full_output`.
 
     Raises
     ------
@@ -205,15 +259,90 @@ def inpaint(
     mask = None if mask is None else as_array(mask, "mask", finite=False)
     frame = Frame.of(as_array(image, "image", finite=False), None, channel_axis, mask)
     planes = frame.read_all()
-    options = as_options(prior, noise, weight, spacing, planes.ndim - 1, method)
     good = ~np.isnan(planes)
     if not good.any():
         raise InputError("image has no good pixel: each is NaN or false in the mask")
-    if noise == 0 and good.all():
-        return frame.laid_out(planes.copy())
-    data = Measurements(Mask(good), planes[good][None], planes.shape, 0)
-    x = solve(data, options, callback or silent, start=fill_missing(planes)).x
-    return frame.laid_out(np.where(good, planes, x) if noise == 0 else x)
+    if np.ndim(noise):
+        noise = _like_planes(noise, frame, "noise")[good][None]
+    elif noise == 0 and str(noise_model).lower() == "poisson":
+        noise = None
+    options = as_options(
+        prior=prior,
+        weight=weight,
+        noise=noise,
+        noise_model=noise_model,
+        bounds=bounds,
+        robust=robust,
+        spacing=spacing,
+        ndim=planes.ndim - 1,
+        method=method,
+    )
+    limits = tuple(_like_planes(one, frame, "a bound") for one in options.bounds or ()) or None
+    is_exact = options.noise == 0
+    options = options._replace(bounds=limits, robust=options.robust and not is_exact)
+    if is_exact and good.all():
+        solution = Solution(planes.copy(), 0.0, np.zeros(0))
+    else:
+        solution = _inpainted(planes, options, callback or silent)
+    x = np.where(good, planes, solution.x) if is_exact else solution.x
+    return _result(frame.laid_out(x.clip(*limits) if limits else x), solution, options, full_output)
+
+
+def _inpainted(planes: Array, options: ReconstructionOptions, progress: Progress) -> Solution:
+    """A prior gives way to a single pixel, so impulses are told by their neighbours instead."""
+    good = ~np.isnan(planes)
+    readings, options = _weighed(Readings(planes[good][None]), options)
+    trusted = good.copy()
+    trusted[good] = readings.good[0]
+    if not trusted.any():
+        raise InputError("image has no good pixel whose noise is finite")
+    planes, count = np.where(trusted, planes, np.nan), np.count_nonzero(trusted)
+    found = np.zeros(planes.shape, bool)
+    if options.robust:
+        deviations = np.zeros(planes.shape)
+        deviations[good] = 0 if options.deviations is None else options.deviations[0]
+        even = np.sqrt(planes.clip(0) + 3 / 8) if options.counts_photons else planes  # Anscombe's
+        found = impulses(even, deviations + options.counts_photons / 2)
+        readings = readings.times(~found[good]).with_clipping()
+    data = Measurements(Mask(good), readings, planes.shape, 0)
+    start = fill_missing(np.where(found, np.nan, planes))
+    solution = solve_by_brightness(data, options._replace(robust=False), progress, start=start)
+    warn_of_outliers(np.count_nonzero(found), count, "good values")
+    return solution._replace(outliers=float(np.count_nonzero(found) / count))
+
+
+def _weighed(
+    readings: Readings, options: ReconstructionOptions
+) -> tuple[Readings, ReconstructionOptions]:
+    """With the caller's deviations as weights and one noise level, and with any clipping."""
+    if options.deviations is not None:
+        readings, typical = readings.with_deviations(options.deviations)
+        options = options._replace(noise=typical)
+    return readings.with_clipping() if options.robust else readings, options
+
+
+def _result(image: Array, solution: Solution, options: ReconstructionOptions, is_full: bool) -> Any:
+    return (image, ReconstructionSettings._of(options, solution.findings)) if is_full else image
+
+
+def _like_y(values: Array, y: Array, channels: int, name: str) -> Array:
+    """From the shape of y or of one of its channels, or flat."""
+    if values.shape == y.shape[:-1] and channels > 1:
+        return np.broadcast_to(values[..., None], y.shape)
+    if values.size != y.size or values.shape != y.shape and y.size not in values.shape + y.shape:
+        raise InputError(f"{name} has shape {values.shape} but y has {y.shape}")
+    return values.reshape(y.shape)
+
+
+def _like_planes(values: Any, frame: Frame, name: str) -> Array:
+    """From a number, or the shape of the image or of one of its channels."""
+    values = as_array(values, name, finite=False)
+    if values.shape == frame.array.shape:
+        axis = frame.channel_axis
+        return values[None] if axis is None else np.moveaxis(values, axis, 0)
+    if values.shape not in ((), frame.shape):
+        raise InputError(f"{name} has shape {values.shape} but the image has {frame.array.shape}")
+    return np.broadcast_to(values, (frame.channels, *frame.shape))
 
 
 def _count_channels(A: Operator, y: Array) -> int:

@@ -44,6 +44,7 @@ class _Damped:
 
 
 _PROJECTED, _DAMPED = _Projected(), _Damped()
+_REFITTING_STEPS = 2
 
 
 class InitialEstimate(NamedTuple):
@@ -75,6 +76,14 @@ def initial_estimate(
     span = _span(x)
     problem.rescale(span)
     return InitialEstimate(x / span, measured)
+
+
+def refitted_residual(problem: ScaledProblem, x: Array, noise: float) -> Array:
+    """The residual after a few more of its last steps, with no row held out. Nothing is changed."""
+    data, level = problem.data.with_all_rows(), _PROJECTED.last_level
+    denoise = problem.denoiser(TotalVariation((1.0,) * (x.ndim - 1)), x.shape)
+    steps = as_steps(np.full(_REFITTING_STEPS, level), coupling(noise, level))
+    return data.residual(plug_and_play(data, denoise, x, steps, 0, silent))
 
 
 def _damped_run(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from csrecover._checks import Array, as_limits
+from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.data.measurements import Measurements
 from csrecover.imaging.priors import Denoiser, Effort, Prior
@@ -49,11 +49,7 @@ def planes_of_bounds(data: Measurements, bounds: Any) -> list[Array] | None:
     """The bounds as planes, or None if there are none."""
     if bounds is None:
         return None
-    limits = as_limits(bounds, "bounds")
-    if not any(np.isfinite(limit).any() for limit in limits):
-        return None
-    if data.is_complex:
-        raise InputError("bounds are for a real image, but A or y makes it complex")
+    limits = [np.asarray(limit, float) for limit in bounds]
     try:
         return [data.planes(np.broadcast_to(limit, data.shape)) for limit in limits]
     except ValueError:

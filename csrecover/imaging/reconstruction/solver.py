@@ -1,6 +1,7 @@
 """Regularised reconstruction from any data term: the image's scale, the noise, then the prior."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,25 +10,17 @@ from csrecover._checks import Array
 from csrecover._progress import Progress, part_of
 from csrecover._warnings import warn
 from csrecover.imaging.data.measurements import Measurements
-from csrecover.imaging.data.term import dot, root_mean_square
+from csrecover.imaging.data.term import root_mean_square
 from csrecover.imaging.priors import Strength
 from csrecover.imaging.priors.total_variation import TotalVariation
-from csrecover.imaging.reconstruction.initial import InitialEstimate, initial_estimate
 from csrecover.imaging.reconstruction.noise_level import cross_validate
 from csrecover.imaging.reconstruction.options import ReconstructionOptions
+from csrecover.imaging.reconstruction.outliers import without_outliers
 from csrecover.imaging.reconstruction.problem import ScaledProblem, planes_of_bounds
 from csrecover.imaging.reconstruction.schedule import GENERAL, Schedule
+from csrecover.imaging.reconstruction.settings import FINDINGS
+from csrecover.imaging.reconstruction.start import Start, start_of
 from csrecover.imaging.solve import plug_and_play
-from csrecover.imaging.units import Units
-
-
-@dataclass(frozen=True)
-class _Scaling:
-    """How the image's offset and range are first guessed from y."""
-
-    least_response: float = 1e-12  # mean square of A·1, below which A is blind to a constant
-    rounding: float = 1e-13  # share of y's peak; if a constant image leaves no more, it is exact
-    range_per_deviation: float = 4  # an image spans about two deviations each side of its mean
 
 
 @dataclass(frozen=True)
@@ -46,6 +39,8 @@ class _Warnings:
     """When the result deserves a warning."""
 
     understated: float = 0.7  # share of the measured noise, below which a given level is too low
+    left_over: float = 0.3  # share of it in the residual, which shows that rows are redundant
+    amplification: float = 2  # of noise by an exact fit, over that of orthonormal rows
     # Exact data also appear to hold a little noise, so one of these must be passed too. Both are
     # shares of the image's range.
     certain_noise: float = 0.005  # a measured level that cannot be mistaken
@@ -54,14 +49,22 @@ class _Warnings:
     misfit_per_noise: float = 2  # times a given noise level; nor is a residual below this
 
 
-_SCALING, _PENALTIES, _WARNINGS = _Scaling(), _Penalties(), _Warnings()
+_PENALTIES, _WARNINGS = _Penalties(), _Warnings()
 _CROSS_VALIDATION_SHARE = 0.3  # of the reported progress: roughly its share of the time
 
 
 class Solution(NamedTuple):
     x: Array
     noise: float  # as given or estimated, in y's units
-    residual: Array  # y − Ax
+    residual: Array  # y − Ax, in the rows that were fitted and with their weights
+    outliers: float = 0.0  # shares of the good readings
+    clipped: float = 0.0
+    held_out_error: float | None = None  # relative
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        """What the settings record of it."""
+        return {name: getattr(self, name) for name in FINDINGS}
 
 
 def solve(
@@ -70,34 +73,57 @@ def solve(
     progress: Progress,
     *,
     start: Array | None = None,
-    bounds: Any = None,
     schedule: Schedule = GENERAL,
+    validates: bool = False,
 ) -> Solution:
     """Reconstruct the image, working in units in which it has mean 0 and range 1.
 
-    This shifts and rescales `data.y`, so `data` serves for one solve only.
+    This shifts and rescales `data.y`, so `data` must read its readings again before another solve.
+    With `validates`, the held-out error is measured even if the solve has no use for it.
     """
-    limits = planes_of_bounds(data, bounds)
-    offset, is_constant = _subtract_best_constant(data)
-    if is_constant:
-        constant = np.clip(offset * data.ones(), *limits or (None, np.inf))
-        return Solution(constant, options.noise or 0.0, data.y)
-    problem = ScaledProblem(data, limits, Units(offset))
-    problem.rescale(_SCALING.range_per_deviation * root_mean_square(data.y))
+    limits, given = planes_of_bounds(data, options.bounds), data.readings
+    begin = partial(start_of, limits=limits, options=options, schedule=schedule)
 
-    held_out = data.validation_rows() if options.noise is None or not data.orthonormal else None
-    data.hold_out(held_out)
-    initial = initial_estimate(problem, start, held_out, options, schedule)
-    noise, progress = _noise_level(problem, initial, held_out, options, schedule, progress)
+    def usual_start() -> Start | float:
+        holds_out = options.noise is None or not data.orthonormal
+        return begin(data, data.validation_rows() if holds_out else None, x=start)
+
+    begun = usual_start()
+    if options.robust and (readings := without_outliers(begun, begin)) is not None:
+        data.read(readings)
+        begun = usual_start()
+    if isinstance(begun, Start):
+        solution = _finish(begun, options, schedule, progress)
+    else:
+        constant = np.clip(begun * data.ones(), *limits or (None, np.inf))
+        solution = Solution(constant, options.noise or 0.0, data.y)
+    if validates and solution.held_out_error is None:
+        data.read(data.readings)
+        if isinstance(again := begin(data, data.validation_rows()), Start):
+            solution = solution._replace(held_out_error=again.held_out_error(again.residual))
+    count = np.count_nonzero(given.good)
+    return solution._replace(
+        outliers=float(1 - np.count_nonzero(data.readings.good) / count),
+        clipped=0.0 if given.sides is None else float(np.count_nonzero(given.sides) / count),
+    )
+
+
+def _finish(
+    begun: Start, options: ReconstructionOptions, schedule: Schedule, progress: Progress
+) -> Solution:
+    problem, initial, data = begun.problem, begun.initial, begun.problem.data
+    noise, validated, progress = _noise_level(begun, options, schedule, progress)
     if options.noise is None:
         noise = max(noise, data.least_noise / problem.y_unit)
     data.hold_out(None)
 
     x = _regularised(problem, initial.x, noise, options, schedule, progress)
-    _warn_if_noise_is_understated(problem.y_unit, initial, x, noise, options)
-    residual = (data.y - data.forward(x)) * np.float64(problem.y_unit)
+    residual = data.residual(x) * np.float64(problem.y_unit)
+    _warn_if_noise_is_understated(begun, x, residual, noise, options)
     x = problem.units.to_caller(x)
-    return Solution(x if limits is None else x.clip(*limits), noise * problem.y_unit, residual)
+    x = x if problem.limits is None else x.clip(*problem.limits)
+    error = begun.held_out_error(validated)
+    return Solution(x, float(noise * problem.y_unit), residual, held_out_error=error)
 
 
 def warn_of_misfit(
@@ -114,38 +140,23 @@ def warn_of_misfit(
         )
 
 
-def _subtract_best_constant(data: Measurements) -> tuple[float, bool]:
-    """Take the least-squares constant image out of y. Returns it, and whether it explains all."""
-    response = data.forward(data.ones())
-    energy = dot(response, response)
-    is_measured = energy > _SCALING.least_response * response.size
-    offset = dot(response, data.y) / energy if is_measured else 0.0
-    peak = np.abs(data.y).max()
-    data.y = data.y - offset * response
-    return offset, np.abs(data.y).max() <= _SCALING.rounding * peak
-
-
 def _noise_level(
-    problem: ScaledProblem,
-    initial: InitialEstimate,
-    held_out: Array | None,
-    options: ReconstructionOptions,
-    schedule: Schedule,
-    progress: Progress,
-) -> tuple[float, Progress]:
-    """The noise level in the solver's units, and the reporter for the work that remains.
+    begun: Start, options: ReconstructionOptions, schedule: Schedule, progress: Progress
+) -> tuple[float, Array, Progress]:
+    """The noise level in the solver's units, the best residual, and the reporter for what remains.
 
-    It is the caller's, or else the initial estimate's, or else found by cross-validation.
+    The level is the caller's, or else the initial estimate's, or else found by cross-validation.
     """
+    problem, initial, held_out, residual = begun
     known = initial.noise if options.noise is None else options.noise
     if known is not None or held_out is None:
-        return (known or 0) / problem.y_unit, progress
+        return (known or 0) / problem.y_unit, residual, progress
     # A convex prior's own solver comes later, and the quickest denoiser can tell it the noise.
     prior = TotalVariation(options.prior.spacing) if options.prior.is_convex else options.prior
     denoise = problem.denoiser(prior, initial.x.shape)
     own_progress = part_of(progress, 0, _CROSS_VALIDATION_SHARE)
-    noise = cross_validate(problem.data, denoise, initial.x, held_out, schedule, own_progress)
-    return noise, part_of(progress, _CROSS_VALIDATION_SHARE, 1)
+    found = cross_validate(problem.data, denoise, initial.x, held_out, schedule, own_progress)
+    return *found, part_of(progress, _CROSS_VALIDATION_SHARE, 1)
 
 
 def _regularised(
@@ -158,7 +169,8 @@ def _regularised(
 ) -> Array:
     """The image under the chosen prior: by a convex solver if it has one, else by plug-and-play."""
     data, prior = problem.data, options.prior
-    if prior.is_convex and (problem.limits is None or prior.minimises_within_bounds):
+    is_constrained = problem.limits is not None or data.readings.sides is not None
+    if prior.is_convex and (not is_constrained or prior.minimises_within_bounds):
         weight = _PENALTIES.per_noise * _penalty_scale(data, noise, options)
         strength = Strength(weight, least=_PENALTIES.least * options.weight)
         return prior.minimise(data, x, strength, progress, problem.projection())
@@ -180,19 +192,22 @@ def _penalty_scale(data: Measurements, noise: float, options: ReconstructionOpti
 
 
 def _warn_if_noise_is_understated(
-    y_unit: float,
-    initial: InitialEstimate,
-    x: Array,
-    noise: float,
-    options: ReconstructionOptions,
+    begun: Start, x: Array, residual: Array, noise: float, options: ReconstructionOptions
 ) -> None:
+    data, y_unit, initial = begun.problem.data, begun.problem.y_unit, begun.initial
     measured = initial.noise
+    if options.deviations is not None:  # they say more than one measured level could
+        return
     if not measured or not noise * y_unit < _WARNINGS.understated * measured:
+        return
+    # Where any y can be fitted at no risk, what the prior failed to predict may well be detail.
+    is_left = root_mean_square(residual) > _WARNINGS.left_over * measured
+    if not is_left and data.amplification() < _WARNINGS.amplification:
         return
     is_certain = measured > _WARNINGS.certain_noise * y_unit
     if is_certain or np.std(x - initial.x) > _WARNINGS.amplified_noise:
         warn(
             f"noise is given as {options.noise:.3g} but the data show about {measured:.3g}, "
             "which this operator amplifies in the image; leave noise unset",
-            stacklevel=4,
+            stacklevel=6,
         )

@@ -69,7 +69,7 @@ def test_bounds_hold_and_help_more_than_clipping(prior):
 
 @pytest.mark.parametrize(
     ("factor", "bounds", "message"),
-    [(1j, (0, None), "complex"), (1, (1, 0), "lower <= upper"), (1, ([0, 1], None), "shapes")],
+    [(1, (1, 0), "lower <= upper"), (1, ([0, 1], None), "shapes")],
 )
 def test_bad_bounds(factor, bounds, message):
     A = ops.ScrambledDCT((8, 8), 0.5)
