@@ -35,6 +35,11 @@ class CalibrationRegion(NamedTuple):
     def is_usable(self) -> bool:
         return min(self.values.shape[1:]) >= CALIBRATION.least_edge
 
+    @property
+    def noise_gain(self) -> float:
+        """From a sample's noise to that of the root sum of squares of `images`."""
+        return 3 / 8 * self.values.size**0.5  # a Hann window's mean square, along each of two axes
+
     def images(self, shape: tuple[int, ...]) -> Array:
         """Each coil's image at low resolution, under a Hann window about the echo's peak."""
         power = np.abs(self.values).sum(axis=0)

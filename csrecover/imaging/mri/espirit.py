@@ -4,6 +4,7 @@ Windows of k-space span a small subspace. The projection on it acts at each pixe
 over the coils, and the maps are its eigenvectors of eigenvalue 1.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,7 +29,9 @@ class _Subspace:
     # holds too few windows with signal, and a narrower kernel is tried.
     kernel_widths: tuple[int, ...] = (6, 4, 3)
     region_per_kernel: int = 3  # a small region gets a kernel a third as wide, for enough windows
-    threshold: float = 0.02  # share of the largest singular value, below which the rest are dropped
+    # Shares of the largest singular value, below which the rest are dropped. The first is usual.
+    # Dim tissue lies in the weaker ones, so if its maps fail the next is tried.
+    thresholds: tuple[float, ...] = (0.02, 0.005, 0.001)
     least_signal_to_noise: float = 3  # noise raises the threshold to at most the largest over this
     quadrature_points: int = 200  # at which the Marchenko-Pastur density is summed
 
@@ -41,6 +44,9 @@ class _Eigenmaps:
     lost_share: float = 0.02  # of the object; with more below that eigenvalue, the maps fail
     soft_crop: float = 0.8  # the eigenvalue from which the second set fades in
     object_brightness: float = 0.1  # share of the peak, from which a pixel belongs to the object
+    # Dim tissue is above both of these, which the window's side lobes and the noise are not.
+    dim_brightness: float = 0.005  # share of the peak
+    dim_over_noise: float = 4
     folded_eigenvalue: float = 0.95  # a second eigenvalue above this means that the pixel is folded
     folded_share: float = 0.02  # of the object; if more is folded, a second set is used
     power_steps: int = 8  # few are needed, since they start from the coils' own images
@@ -66,7 +72,8 @@ def espirit_maps(region: CalibrationRegion, shape: tuple[int, ...], sets: int | 
         )
     images = region.images(shape)
     for width in _SUBSPACE.kernel_widths:
-        maps, eigenvalues = _eigenmaps(_projection_kernel(region.values, width), images)
+        windows = _Windows(region.values, width)
+        maps, eigenvalues = _eigenmaps(windows.projection_kernel(_SUBSPACE.thresholds[0]), images)
         if (eigenvalues[0][_on_object(images)] < _EIGENMAPS.crop).mean() < _EIGENMAPS.lost_share:
             break
     if width < _SUBSPACE.kernel_widths[0]:
@@ -77,6 +84,15 @@ def espirit_maps(region: CalibrationRegion, shape: tuple[int, ...], sets: int | 
         )
     if sets is None:
         sets = 2 if _is_folded(eigenvalues[1], images) else 1
+    brightness = np.linalg.norm(images, axis=0)
+    noise = _EIGENMAPS.dim_over_noise * windows.noise * region.noise_gain
+    is_tissue = brightness > max(_EIGENMAPS.dim_brightness * brightness.max(), noise)
+    is_sound = width == _SUBSPACE.kernel_widths[0]
+    for last, threshold in itertools.pairwise(_SUBSPACE.thresholds if is_sound else ()):
+        lost = np.count_nonzero(is_tissue & (eigenvalues[0] < _EIGENMAPS.crop))
+        if lost <= _EIGENMAPS.lost_share * is_tissue.sum() or windows.is_all_kept(last):
+            break
+        maps, eigenvalues = _eigenmaps(windows.projection_kernel(threshold), images)
     return (maps * (_support(eigenvalues, images) * np.exp(-1j * np.angle(maps[:, 0])))[:, None])[
         :sets
     ]
@@ -121,21 +137,33 @@ def _support(eigenvalues: Array, images: Array) -> Array:
     return np.stack([is_kept, rise**2 * (3 - 2 * rise)])
 
 
-def _projection_kernel(region: Array, width: int) -> Array:
-    """The projection, averaged over the windows around a sample: (coil, coil, row, column)."""
-    coils, *edges = region.shape
-    rows, columns = (min(width, edge // _SUBSPACE.region_per_kernel + 1) for edge in edges)
-    windows = sliding_window_view(region / np.abs(region).max(), (rows, columns), (1, 2))
-    windows = windows.transpose(0, 3, 4, 1, 2).reshape(coils * rows * columns, -1)
-    vectors, singular_values, _ = np.linalg.svd(windows, full_matrices=False)
-    threshold = max(_SUBSPACE.threshold * singular_values[0], _noise_edge(singular_values, windows))
-    basis = vectors[:, singular_values > threshold]
-    projection = (basis @ basis.conj().T).reshape((coils, rows, columns) * 2)
-    kernel = np.zeros((coils, coils, 2 * rows - 1, 2 * columns - 1), np.complex64)
-    for row, column in np.ndindex(rows, columns):
-        shifted = kernel[:, :, rows - 1 - row :, columns - 1 - column :][..., :rows, :columns]
-        shifted += projection[..., row, column].transpose(0, 3, 1, 2) / (rows * columns)
-    return kernel
+class _Windows:
+    """The calibration matrix, by its singular vectors. Its largest sample is scaled to 1."""
+
+    def __init__(self, region: Array, width: int) -> None:
+        coils, *edges = region.shape
+        rows, columns = (min(width, edge // _SUBSPACE.region_per_kernel + 1) for edge in edges)
+        windows = sliding_window_view(region / np.abs(region).max(), (rows, columns), (1, 2))
+        windows = windows.transpose(0, 3, 4, 1, 2).reshape(coils * rows * columns, -1)
+        self._shape = coils, rows, columns
+        self._vectors, self._values, _ = np.linalg.svd(windows, full_matrices=False)
+        self._noise_edge = _noise_edge(self._values, windows)
+        self.noise = self._noise_edge / np.sqrt(windows.shape).sum()  # of one sample
+
+    def is_all_kept(self, threshold: float) -> bool:
+        """Whether only noise lies below this share of the largest singular value."""
+        return bool(threshold * self._values[0] <= self._noise_edge)
+
+    def projection_kernel(self, threshold: float) -> Array:
+        """The projection, averaged over the windows around a sample: (coil, coil, row, column)."""
+        coils, rows, columns = self._shape
+        basis = self._vectors[:, self._values > max(threshold * self._values[0], self._noise_edge)]
+        projection = (basis @ basis.conj().T).reshape(self._shape * 2)
+        kernel = np.zeros((coils, coils, 2 * rows - 1, 2 * columns - 1), np.complex64)
+        for row, column in np.ndindex(rows, columns):
+            shifted = kernel[:, :, rows - 1 - row :, columns - 1 - column :][..., :rows, :columns]
+            shifted += projection[..., row, column].transpose(0, 3, 1, 2) / (rows * columns)
+        return kernel
 
 
 def _noise_edge(singular_values: Array, windows: Array) -> float:

@@ -33,7 +33,8 @@ class _Residuals:
     reach: int = 6  # rows to each side that count as neighbours
     neighbour_rank: int = 3  # a burst has fewer rows than this among them; more are true detail
     over_neighbours: float = 3  # times the size of that rank
-    least_share: float = 0.1  # of the residual's energy; outliers with less do no harm
+    of_largest: float = 0.15  # of the largest size; a lesser one may be its echo, and waits a round
+    least_share: float = 0.2  # of the residual's energy; outliers with less do no harm
     raster: int = 5  # readings whose median predicts the middle one
     over_surroundings: float = 0.5  # its distance from the 8 around it, over their own range
 
@@ -116,10 +117,10 @@ def _acquitting(given: Readings, begun: Start, error: float) -> Readings | None:
 def _suspects(begun: Start, has_outliers: bool = False) -> Array:
     """The readings that stand out of the residual when they are fitted, or else of their grid."""
     problem, initial, held_out, residual = begun
-    data, found = problem.data, _standing_out(residual, held_out)
+    data, found = problem.data, _standing_out(residual, held_out, has_outliers)
     if held_out is not None and found[:, held_out].any():  # some rows are just hard to predict
         noise = (initial.noise or 0) / problem.y_unit
-        found = _standing_out(refitted_residual(problem, initial.x, noise), None)
+        found = _standing_out(refitted_residual(problem, initial.x, noise), None, has_outliers)
     # Where a row sees only a few pixels, the image gives way to a spike and the residual is small.
     found = data.among_readings(found)
     return (
@@ -134,7 +135,7 @@ def _alone(data: Measurements, has_outliers: bool) -> Array:
     smooth = [ndimage.median_filter(row, _RESIDUALS.raster, mode="nearest") for row in data.y]
     # A slope has no such detail, so the usual step from one reading to the next is added.
     detail = np.abs(data.y - smooth) + np.median(np.abs(np.diff(data.y)))
-    found = data.among_readings(_standing_out(detail, None))
+    found = data.among_readings(_standing_out(detail, None, has_outliers))
     if has_outliers or not found.any():  # then those that surround one may be outliers too
         return found
     values = np.where(data.readings.good, data.readings.values, np.nan).reshape(-1, *data.grid[-2:])
@@ -148,7 +149,7 @@ def _alone(data: Measurements, has_outliers: bool) -> Array:
     return found
 
 
-def _standing_out(residual: Array, held_out: Array | None) -> Array:
+def _standing_out(residual: Array, held_out: Array | None, has_outliers: bool) -> Array:
     """Where a residual, as (channel, row), holds outliers that would harm the image."""
     sizes, none = np.abs(residual), np.zeros(residual.shape, bool)
     if sizes.shape[1] < _RESIDUALS.least_rows or not sizes.any():
@@ -158,7 +159,7 @@ def _standing_out(residual: Array, held_out: Array | None) -> Array:
     for rows in (slice(None),) if held_out is None else (held_out, ~held_out):
         own = sizes[:, rows]
         sizes[:, rows] = own / (np.median(own[own > 0]) if own.any() else 1)
-    least = _RESIDUALS.least_share * np.square(sizes).sum()
+    least = _RESIDUALS.least_share * np.square(sizes).sum() * (not has_outliers)
     found = sizes > _RESIDUALS.excess
     if np.square(sizes[found]).sum() < least:
         return none
@@ -166,6 +167,7 @@ def _standing_out(residual: Array, held_out: Array | None) -> Array:
     steps = np.r_[-_RESIDUALS.reach : 0, 1 : _RESIDUALS.reach + 1]
     around = np.sort(sizes[channels[:, None], (rows[:, None] + steps) % sizes.shape[1]])
     found[found] = sizes[found] > _RESIDUALS.over_neighbours * around[:, -_RESIDUALS.neighbour_rank]
+    found &= sizes > _RESIDUALS.of_largest * sizes[found].max(initial=0)
     return found if np.square(sizes[found]).sum() >= least else none
 
 
