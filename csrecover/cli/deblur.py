@@ -50,7 +50,9 @@ class _Flags:
     weight: Annotated[
         float | None, option(MODEL, "Multiplies the prior's strength: above 1 is smoother.")
     ] = None
-    boundary: Annotated[str, option(MODEL, "unknown, periodic or reflect.")] = "unknown"
+    boundary: Annotated[
+        str, option(MODEL, "unknown, periodic, reflect, or zero for a lensless camera.")
+    ] = "unknown"
     linear: Annotated[
         bool | None,
         option(

@@ -77,6 +77,9 @@ class DeblurRequest(RestorationRequest):
     def keeps_brightness(self) -> bool:
         return super().keeps_brightness and not self.options.has_background
 
+    def outgrows_its_type(self, task: Tiles) -> bool:
+        return any(job and job.solver.boundary == "zero" for job in task.jobs)
+
     def check(self, targets: Mapping[str, Path]) -> None:
         if self.psf is not None:
             self.options.check_for_given_psf()

@@ -137,6 +137,7 @@ def ranges_of(frames: Sequence[DeblurSettings | None]) -> list[str]:
     priors = {one.prior if isinstance(one.prior, str) else "function" for one in chosen}
     facts = ["prior " + " or ".join(sorted(priors))]
     facts += ["photon counts"] * any(settings.noise_model == "poisson" for settings in chosen)
+    facts += ["lensless"] * any(settings.boundary == "zero" for settings in chosen)
     facts += ["linear light"] * any(settings.linear for settings in chosen)
     facts += _ranges(chosen, "noise", "gain", "weight", "saturation")
     if kinds := sorted({one.background_kind for one in chosen if one.background_kind}):

@@ -114,6 +114,10 @@ class RestorationRequest(Request):
         """Whether the result should be as bright as the input."""
         return self.mask is None and self.options.bounds is None
 
+    def outgrows_its_type(self, task: Tiles) -> bool:
+        """Whether the result is bound to be many times as bright as the input."""
+        return False
+
     def inputs(self, name: str) -> list[str | Path | None]:
         return [*super().inputs(name), self.truth_of(name)]
 
@@ -143,6 +147,11 @@ class RestorationRequest(Request):
         is_plain = stack.nodata is None and not any(job and job.is_linear for job in task.jobs)
         is_adjusted = self.keeps_brightness and is_plain and stack.picture and len(task) == 1
         adjust = partial(_compensate_clipping, stack) if is_adjusted else None
+        if self.outgrows_its_type(task) and dtype.kind in "iu":
+            if Holds.FLOATS in holds_of(target):
+                dtype = output_type(target, stack, as_float=True)
+            else:
+                adjust = partial(_dim_to_white, stack)
         remedy = "--float" if Holds.FLOATS in holds_of(target) else "a .tif file with --float"
         storage = Storage(stack, dtype, remedy, adjust)
 
@@ -295,6 +304,14 @@ def _warn_of_blank_frames(task: Tiles, stack: Stack) -> None:
         warn(
             "frames with no good pixel are copied as they are: "
             f"{len(blank)} of {len(task.frames)}, the first at {first} (from 0)"
+        )
+
+
+def _dim_to_white(original: Stack, values: Array) -> None:
+    if (factor := float(values.max()) / original.white) > 1:
+        values /= factor
+        warn(
+            f"the result was divided by {factor:.3g} to fit its type; a .tif file keeps its values"
         )
 
 

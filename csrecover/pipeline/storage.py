@@ -49,12 +49,12 @@ class Storage:
             return values, 0
         clipped = 0
         if self.dtype.kind in "iu":
+            if self.before_rounding:
+                self.before_rounding(values)
             white, black = self.like.white, np.iinfo(self.dtype).min
             slack = 0.5 + _UNSEEN_OVERSHOOT * white * self._is_for_the_eye
             below = values < black - max(slack, _NEGLIGIBLE_UNDERSHOOT * float(np.max(values)))
             clipped = int(np.count_nonzero(values > white + slack) + np.count_nonzero(below))
-            if self.before_rounding:
-                self.before_rounding(values)
         return pointwise(partial(cast, dtype=self.dtype), self.dtype, values[None])[0], clipped
 
     def warn_of_clipping(self, clipped: int, size: int) -> None:

@@ -74,8 +74,9 @@ def deblur(
         under either noise model. By default it is measured.
     weight : float, default 1
         A factor on the strength of the prior. Above 1 the result is smoother.
-    boundary : {"unknown", "periodic", "reflect"}, default "unknown"
-        What lies beyond the image. Real data need "unknown".
+    boundary : {"unknown", "periodic", "reflect", "zero"}, default "unknown"
+        What lies beyond the image. Real data need "unknown". A lensless camera's PSF, which is a
+        pattern as large as the frame, gets "zero" in its place, and a non-negative result.
     mask : array_like of bool, optional
         True at the good pixels. The others are filled in.
     channel_axis : int, optional
@@ -218,6 +219,7 @@ def deblurring_task(
     widest = max((blur.psf for blur in blurs), key=np.size)
     layered, makers = [], []
     for frame, blur, own in zip(frames, blurs, options, strict=True):
+        own = own.for_psf(blur.psf, frame.shape)
         kind = "given" if own.has_background else None
         if isinstance(own.background, str):
             found = estimated_background(frame, widest)

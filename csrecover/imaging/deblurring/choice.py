@@ -12,6 +12,7 @@ from csrecover.imaging.deblurring.blur import BlurModel
 from csrecover.imaging.deblurring.gaussian.solver import GaussianSolver
 from csrecover.imaging.deblurring.gaussian.tuning import gaussian_solver
 from csrecover.imaging.deblurring.jobs import DeblurJob
+from csrecover.imaging.deblurring.lensless import LenslessSolver
 from csrecover.imaging.deblurring.options import DeblurOptions
 from csrecover.imaging.deblurring.poisson.tuning import poisson_solver
 from csrecover.imaging.defects import without_defects
@@ -19,6 +20,7 @@ from csrecover.imaging.layers import Layering, Piece, typical_noise
 from csrecover.imaging.noise import NoiseModel, measure
 from csrecover.imaging.noise.counting import counts_photons
 from csrecover.imaging.noise.photons import estimate_detector
+from csrecover.imaging.priors import as_prior
 from csrecover.imaging.psf.stars.stacking import is_star_field
 from csrecover.imaging.tiles.samples import sample_windows, with_good_pixels
 from csrecover.imaging.tiles.tiling import Tiling
@@ -39,6 +41,11 @@ def make_job(
     """Choose from the samples what the options leave open. `white` is full brightness."""
     psf, given = blur.central, [layering.split(sample) for sample in samples]
     options = _for_each_tile(options, given, blur, background_kind)
+    if options.boundary == "zero":
+        prior = as_prior(options.prior, psf.ndim, options.spacing)
+        noise = options.noise.deviation if isinstance(options.noise, NoiseModel) else options.noise
+        lensless = LenslessSolver(prior, options.weight, options.boundary, noise)
+        return DeblurJob(blur, lensless, tiling, layering, options, may_have_defects=False)
     pieces, has_hot, is_clean = _screened(given, psf, options)
     kept = [at for at, piece in enumerate(pieces) if not np.isnan(piece.image).all()]
     pieces = [pieces[at] for at in kept]

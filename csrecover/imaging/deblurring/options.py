@@ -1,13 +1,14 @@
 """The options of deconvolution, as the caller gave them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from csrecover._checks import Array, as_array, as_choice, as_count, as_number
 from csrecover.errors import InputError
+from csrecover.imaging.deblurring.lensless import is_lensless
 from csrecover.imaging.options import RestorationOptions, one_of, option, positive
 from csrecover.imaging.priors import PriorChoice, as_method, as_prior_choice
 from csrecover.imaging.psf.blind.inputs import BLURS, as_region
@@ -32,7 +33,7 @@ class DeblurOptions(RestorationOptions):
     """`deblur` describes each. None leaves the choice to the data."""
 
     prior: PriorChoice | None = option(None, as_prior_choice)
-    boundary: str = option("unknown", one_of("unknown", "periodic", "reflect"))
+    boundary: str = option("unknown", one_of("unknown", "periodic", "reflect", "zero"))
     spacing: tuple[float, ...] | None = option(None, _as_steps)
     background: float | str | Array = option(0.0, _as_background)
     gain: float | None = option(None, positive)
@@ -68,6 +69,15 @@ class DeblurOptions(RestorationOptions):
             raise InputError("linear and method need the noise model gaussian, and no gain")
         if self.asks_for_counts and self.bounds and np.min(self.bounds[1]) <= 0:
             raise InputError("photon counts need a positive upper bound, as light is not negative")
+        if self.boundary == "zero" and (self.asks_for_counts or self.linear is True):
+            raise InputError("the boundary zero is for linear data under Gaussian noise")
+
+    def for_psf(self, psf: Array, shape: tuple[int, ...]) -> Self:
+        """With the boundary of a lensless camera, if the PSF is one's and nothing is against it."""
+        if self.boundary == "zero" and psf.ndim != 2:
+            raise InputError("the boundary zero is for pictures, as a lensless camera takes them")
+        is_open = self.boundary == "unknown" and not (self.asks_for_counts or self.linear is True)
+        return replace(self, boundary="zero") if is_open and is_lensless(psf, shape) else self
 
     def check_for_given_psf(self) -> None:
         if self.psf_size or self.region or self.blur != "auto":

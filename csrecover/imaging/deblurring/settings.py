@@ -16,7 +16,7 @@ class DeblurSettings:
         The prior that was used.
     noise : float or None
         The standard deviation allowed for, in the image's units, and in linear light if
-        ``linear`` is true. None under Poisson noise.
+        ``linear`` is true. None under Poisson noise, and for a lensless camera unless it was given.
     gain : float or None
         The image's units per photon. None under Gaussian noise.
     weight : float

@@ -15,6 +15,8 @@ _PRIOR_REACH, _RINGING_REACH = 16, 32  # pixels over which a tile's border affec
 
 def plan_tiles(frame: Frame, psf: Array, options: DeblurOptions) -> Tiling:
     """Tiles with an edge of `options.tile`, or else the fewest that each fit `options.memory`."""
+    if options.for_psf(psf, frame.shape).boundary == "zero":  # each pixel sees the whole scene
+        return Tiling(frame.shape, frame.shape, (0, 0))
     each = as_prior(options.prior, psf.ndim).bytes_per_value
     ringing = _RINGING_REACH if psf.ndim < 3 else 0  # in a volume it would cost too much
     halo = tuple(2 * r + min(2 * r, ringing) + _PRIOR_REACH for r in support_radii(psf))

@@ -55,6 +55,7 @@ class Schedule:
     momentum: float = MOMENTUM
     projected_steps: int = 40  # the same where they are, and a step costs only two products
     validation_steps: int = 40  # of the cross-validation of the noise level, where that is needed
+    stiffness: float = 1  # a factor on the coupling
     ends_on_data: bool = False  # whether a last data step restores consistency with noisy data
     trusts_initial_noise: bool = False  # even where cross-validation would estimate it better
     counts_outliers: bool = False  # as noise, since the model errs in a few rows and not in all
@@ -78,7 +79,7 @@ class Schedule:
             if not data.orthonormal:
                 relaxation = (passed / _COUPLING.least_passed) ** _COUPLING.relaxation_power
                 couplings *= np.clip(relaxation, _COUPLING.least_relaxation, 1)
-        return as_steps(levels, couplings)
+        return as_steps(levels, self.stiffness * couplings)
 
 
 GENERAL = Schedule(first_level=0.15, steps=78)
@@ -91,3 +92,6 @@ FOR_DYNAMIC_MRI = replace(FOR_MRI, steps=13, projected_steps=20, validation_step
 FOR_SPARSE_CT = Schedule(first_level=0.04, steps=48, counts_outliers=True, coarser_from=(96, 500))
 # Close views leave no wide gaps for momentum to cross, and it would only overshoot.
 FOR_DENSE_CT = replace(FOR_SPARSE_CT, steps=15, initial_steps=8, momentum=0.5)
+# A blur is as dense. It passes most frequencies so weakly that their noise builds up from step to
+# step, beyond what a probe of one step shows.
+FOR_WIDE_BLUR = Schedule(first_level=0.04, steps=30, momentum=0.5, stiffness=3)
