@@ -39,8 +39,7 @@ class Storage:
     def check(self, path: Path, shape: tuple[int, ...]) -> tuple[int, ...]:
         """The shape to report, once the file is known to be able to hold it."""
         values = np.broadcast_to(0.0, shape)
-        values = self.arrange(values) if self.axes else values
-        check_writable(path, self._stack(values))
+        check_writable(path, self._stack(values := self.arrange(values)))
         return values.shape
 
     def fitted(self, values: Array) -> tuple[Array, int]:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, signal
 from skimage import data
 
 import csrecover as cs
@@ -76,3 +76,15 @@ def test_blur_is_checked():
         cs.estimate_psf(np.ones((64, 64)), blur="planets")
     with pytest.raises(cs.InputError, match="for estimating the PSF"):
         cs.deblur(np.ones((64, 64)), np.ones((3, 3)), blur="stars")
+
+
+@pytest.mark.parametrize("seed", [11, 12, 13])
+def test_faint_stars_lend_the_psf_no_wings(seed):
+    rng, truth = np.random.default_rng(seed), cs.psf.moffat(3.5, 3)
+    scene = np.zeros((180, 180))
+    scene[*rng.integers(10, 170, (2, 30))] = 10 ** rng.uniform(3.5, 5, 30)
+    scene[70:111, 70:111], scene[90, 90] = 0, 1e6
+    psf = cs.estimate_psf(rng.poisson(signal.fftconvolve(scene, truth, "same").clip(0) + 400))
+    psf, truth = (np.pad(one, [((101 - n) // 2,) * 2 for n in one.shape]) for one in (psf, truth))
+    is_wing = np.hypot(*np.indices(psf.shape) - 50) > 7
+    assert (psf - truth)[is_wing].max() < 0.005 * truth.max()

@@ -24,7 +24,11 @@ class _Stacking:
     core: float = 0.1  # of the peak: the pixels by which a star is scaled and judged
     tolerance: float = 0.12  # of the core: how far a star may differ from the rest, beyond noise
     clip: float = 3  # deviations, beyond which a pixel holds a neighbour or a cosmic ray
+    dip: float = 10  # the same below the rest, in the wings, where neighbours raise their median
     scatter: float = 0.03  # of the peak: bright stars differ by so much, which caps their weight
+    # That scatter falls with the light outside the core, to this. There the bright stars count
+    # most, or the faint ones' noise and neighbours would become wings.
+    wing_scatter: float = 0.002
     aliased_width: float = 4.5  # pixels, after smoothing; wider stars are interpolated faithfully
     ridge: float = 0.1  # holds that correction back when the stars are few
 
@@ -40,6 +44,7 @@ class _StarFieldTest:
 
 
 _STACKING, _TEST = _Stacking(), _StarFieldTest()
+_MEDIAN_ERROR = math.sqrt(math.pi / 2)  # over that of a mean
 
 
 class Stars(NamedTuple):
@@ -91,14 +96,20 @@ def stack_stars(field: StarField, size: int | None) -> Stars | None:
     if not (alike := _are_alike(residuals, heights, typical, core)).any():
         return None
     scales, residuals = heights[alike, None, None], residuals[alike] / heights[alike, None, None]
-    deviations = np.hypot(noise / scales, _STACKING.tolerance * typical)
-    weights = (np.abs(residuals) < _STACKING.clip * deviations) / (
-        (noise / scales) ** 2 + _STACKING.scatter**2
-    )
+    own = noise / scales
+    unsure = _MEDIAN_ERROR * np.median(own) / math.sqrt(len(cuts))  # of `typical`
+    deviations = np.hypot(np.hypot(own, unsure), _STACKING.tolerance * typical)
+    light = ndimage.gaussian_filter(typical, 1).clip(0) / _STACKING.core
+    scatter = np.where(core, 1, light.clip(max=1)) * _STACKING.scatter
+    variances = own**2 + scatter.clip(_STACKING.wing_scatter) ** 2
+    excess = residuals / deviations
+    weights = (
+        (excess < _STACKING.clip) & (excess > -np.where(core, _STACKING.clip, _STACKING.dip))
+    ) / variances
     stack = typical + (weights * residuals).sum(axis=0) / (weights.sum(axis=0) + 1e-30)
     if across < _STACKING.aliased_width:
         centres = np.array([star.centre for star in stars])[alike]
-        stack[core] -= _shift_bias(residuals[:, core], centres, (noise / scales).ravel())
+        stack[core] -= _shift_bias(residuals[:, core], centres, own.ravel())
     try:
         return Stars(prepare_psf(stack), heights[alike], share * float(alike.mean()))
     except InputError:  # no peak stands out
