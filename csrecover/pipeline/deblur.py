@@ -133,13 +133,13 @@ class DeblurRequest(RestorationRequest):
         return task, stack
 
     def _given(self, stack: Stack) -> list[BlurModel]:
-        """One blur, or a microscope's for each channel."""
+        """One blur, or one for each channel: a microscope's, or a measured one of that dye."""
         if isinstance(self.psf, BlurModel):
             return [self.psf]
         ndim = _dimensions(stack)
         read = partial(psfs.read_psf, self.psf, ndim, prepare=self.prepare_psf, data=stack)
-        channels = range(stack.length("C") if psfs.is_microscope(self.psf) else 1)
-        return [BlurModel.of(read(channel=channel), ndim == 2) for channel in channels]
+        kernels = [read(channel=channel) for channel in range(stack.length("C"))]
+        return [BlurModel.of(kernel, ndim == 2) for kernel in kernels]
 
     def _estimated(
         self, frame: Frame, held: float, saved: Path | None, progress: Progress

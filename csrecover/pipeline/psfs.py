@@ -1,6 +1,7 @@
 """A PSF given as a file, or by a name such as gaussian:2."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -52,9 +53,11 @@ def read_psf(
     """A PSF of sum 1, or a field of them. A Gaussian or box with one size has `ndim` axes.
 
     A file is prepared as a measured bead or star if asked. Otherwise it is checked as one, and
-    either way it is brought to the grid of `data`. A microscope is that of its `channel`.
+    either way it is brought to the grid of `data`. A microscope, or a PSF with a channel for each
+    dye, is that of its `channel`.
     """
     if not isinstance(text, str):
+        text = _of_channel(unlabelled(text), data, channel).values
         return BlurModel.of(prepare_psf(text) if prepare else text, ndim == 2).values
     name, _, sizes = text.lower().partition(":")
     if is_named(text):
@@ -66,6 +69,8 @@ def read_psf(
     if sizes and not Path(text).exists() and name.isalpha() and len(name) > 1:
         raise InputError(f"unknown PSF {text!r}; give a file, {_FORMS}")
     source = read_grey(text, prefer=("psf", "kernel"))
+    with naming(text):
+        source = _of_channel(source, data, channel)
     kernel = source.values
     if source.picture and source.picture.alpha is not None:  # drawn on a transparent layer
         kernel = (kernel if np.ptp(kernel) else 1) * (source.picture.alpha / source.white)
@@ -84,6 +89,27 @@ def read_psf(
     for fault in faults:
         warn(f"{text}: {fault}", stacklevel=2)
     return kernel
+
+
+def _of_channel(psf: Stack, data: Stack | None, channel: int) -> Stack:
+    """One channel of a PSF that says it has several, or that has the very axes of the data."""
+    wanted = 1 if data is None else data.length("C")
+    if "C" in psf.axes:
+        axis, axes = psf.axes.index("C"), psf.axes
+    elif data is not None and wanted > 1 and psf.values.ndim == data.values.ndim:
+        axis, axes = data.axes.index("C"), data.axes
+        if psf.values.shape[axis] != wanted or "Z" in psf.units or {*axes} - {*"CZYX"}:
+            return psf
+    else:
+        return psf
+    count = psf.values.shape[axis]
+    if data is not None and count not in (1, wanted):
+        raise InputError(
+            f"this PSF has {count} channels but the image has {wanted}; give one PSF for all, or "
+            "one with a channel for each"
+        )
+    values = np.take(psf.values, channel % count, axis)
+    return replace(psf, values=values, axes=axes.replace("C", ""), channels=())
 
 
 def holds_fields(path: Path) -> bool:

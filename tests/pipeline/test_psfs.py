@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
+from scipy import ndimage
 
 import csrecover as cs
 from csrecover.imaging.psf.measured import prepare_psf
@@ -109,3 +110,22 @@ def test_a_real_stack_is_restored_from_its_optics_and_keeps_its_flux(shared_data
     assert (
         after.mean() == pytest.approx(before.mean(), rel=0.01) and after.std() > 1.3 * before.std()
     )
+
+
+def test_each_dye_is_deblurred_under_its_own_psf(tmp_path):
+    scene = np.kron(np.random.default_rng(0).uniform(50, 200, (4, 4)), np.ones((8, 8)))
+    kernels = np.stack([np.outer(row, row) for row in ([1, 4, 6, 4, 1], [0, 1, 2, 1, 0])]) * 1.0
+    dyes = np.float32([ndimage.convolve(scene, one / one.sum()) for one in kernels])
+    given = {"prior": "tv", "noise": 1, "noise_model": "gaussian"}
+    alone = [cs.deblur(*pair, **given) for pair in zip(dyes, kernels, strict=True)]
+    assert np.allclose(cs.deblur(dyes, kernels, channel_axis=0, **given), alone, atol=0.01)
+
+    for name, values in (("dyes", dyes), ("two", kernels), ("three", kernels[[0, 1, 1]])):
+        tifffile.imwrite(
+            tmp_path / f"{name}.tif", np.float32(values), imagej=True, metadata={"axes": "CYX"}
+        )
+    for psf in (tmp_path / "two.tif", kernels):
+        cs.deblur_file(tmp_path / "dyes.tif", tmp_path / "x.tif", psf=psf, **given)
+        assert np.allclose(tifffile.imread(tmp_path / "x.tif"), alone, atol=0.01)
+    with pytest.raises(cs.InputError, match="3 channels but the image has 2"):
+        cs.deblur_file(tmp_path / "dyes.tif", tmp_path / "x.tif", psf=tmp_path / "three.tif")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csrecover._checks import Array
+from csrecover._checks import Array, as_array
 from csrecover._progress import Progress, part_of, silent
 from csrecover.errors import InputError
 from csrecover.imaging.background import estimated_background
@@ -64,7 +64,8 @@ def deblur(
     psf : array_like, optional
         The point spread function, with its origin at ``shape // 2``. It is scaled to sum 1. For a
         picture it may be a grid of kernels with the axes (row, column, y, x). By default it is
-        estimated as by :func:`estimate_psf`, and may then vary over the frame.
+        estimated as by :func:`estimate_psf`, and may then vary over the frame. If `channel_axis` is
+        given and the PSF has that axis too, each channel is deblurred under its own.
     prior : {"nonlocal", "tv", "wavelet"} or callable, optional
         The default is "nonlocal", but "tv" for signals and for stacks of photon counts. A function
         ``denoise(image, deviation)`` serves as a plug-and-play prior.
@@ -192,19 +193,38 @@ def deblur(
     if psf is None:
         frame = as_picture(array, channel_axis, mask)
         model = BlurModel.estimated_from(frame, options, part_of(progress, 0, ESTIMATION_SHARE))
-        progress = part_of(progress, ESTIMATION_SHARE, 1)
+        frames, models, progress = [frame], [model], part_of(progress, ESTIMATION_SHARE, 1)
     else:
         options.check_for_given_psf()
-        model = BlurModel.of(psf, is_picture=array.ndim <= 3)
-        frame = Frame.of(array, model.psf.ndim, channel_axis, mask)
+        frames, models = _under_given_psf(array, psf, channel_axis, mask)
+        frame, model = frames[0], max(models, key=lambda one: one.psf.size)
     as_spacing(spacing, model.psf.ndim)  # here, since a lazy solve would fail only later
     tiling = plan_tiles(frame, model.psf, options)
     white = float(np.iinfo(array.dtype).max) if array.dtype.kind in "iu" else 1.0
     if options.linear and white > 2**16:
         raise InputError(f"linear needs uint8, uint16, or floats from 0 to 1; found {array.dtype}")
-    task = deblurring_task([frame], tiling, [model], [options], white)
+    task = deblurring_task(frames, tiling, models, [options] * len(frames), white)
     result, settings = task.restored(progress)
     return (result, settings) if full_output else result
+
+
+def _under_given_psf(
+    array: Any, psf: Any, channel_axis: int | None, mask: Any
+) -> tuple[list[Frame], list[BlurModel]]:
+    """One frame and its blur; or each channel apart, if the PSF has the axis of channels too."""
+    psf = as_array(psf, "psf")
+    if channel_axis is None or psf.ndim != array.ndim:
+        model = BlurModel.of(psf, is_picture=array.ndim <= 3)
+        return [Frame.of(array, model.psf.ndim, channel_axis, mask)], [model]
+    whole = Frame.of(array, None, channel_axis, mask)
+    axis, count = channel_axis % array.ndim, array.shape[channel_axis]
+    if psf.shape[axis] != count:
+        raise InputError(
+            f"psf has shape {psf.shape} but the image has {array.shape}; the PSF needs one axis for "
+            f"each of the image's, and along channel_axis either none or {count} channels"
+        )
+    frames = [replace(whole, channel_axis=None, fixed=((axis, at),)) for at in range(count)]
+    return frames, [BlurModel.of(one, is_picture=False) for one in np.moveaxis(psf, axis, 0)]
 
 
 def deblurring_task(
