@@ -154,3 +154,21 @@ def test_bad_input_is_one_line(command, words, message):
     done = command(*words.split())
     assert done.status == 2 and message in done.err and done.err.count("\n") == 1
     assert not Path("x.npy").exists()
+
+
+def test_a_volume_is_reported_in_the_order_of_its_file(command):
+    volume = np.pad(np.ones((8, 8, 3)), [(4, 4), (5, 5), (0, 0)])
+    np.save("k.npy", fftshift(np.fft.fftn(ifftshift(volume))) + 0.01)
+    done = command("mri", "k.npy", "--axes", "partition,row,column", "--prior", "tv", "-o", "x.npy")
+    assert "16 x 18 x 3" in done.out and np.load("x.npy").shape == (16, 18, 3)
+
+
+def test_a_mask_and_a_noise_map_follow_the_slice_that_is_picked(command):
+    good = np.random.default_rng(0).random((2, *SINOGRAM.shape)) > 0.1
+    noise = np.where(good, [[[0.01]], [[0.03]]], np.inf)
+    np.savez("scan.npz", sinogram=np.where(good, SINOGRAM, np.nan), mask=good, noise=noise)
+    flags = "--angles 0:180 --mask scan.npz --noise scan.npz --slices 1 --bounds 0,0.04 --prior tv"
+    done = command("ct", "scan.npz", *flags.split(), "-o", "x.npy", "--json")
+    assert done.json["noise"] == pytest.approx(0.03) and done.json["outliers"] == 0
+    given = {"mask": good[1], "noise": noise[1], "bounds": (0, 0.04), "prior": "tv"}
+    assert np.allclose(np.load("x.npy"), cs.ct.reconstruct(SINOGRAM, ANGLES, **given), atol=1e-4)

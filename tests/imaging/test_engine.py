@@ -118,3 +118,10 @@ def test_snapshot_video(shared_data):
     clip, masks = (files[name][:, 64:192, 64:192] for name in ("traffic", "masks"))
     A = Snapshot(masks.astype(float))
     assert cs.metrics.psnr(clip, cs.reconstruct(A, A @ clip, noise=0)) > 26
+
+
+@pytest.mark.filterwarnings("error")
+def test_exact_snapshots_are_not_said_to_be_noisy():
+    clip = np.stack([30.0 * data.camera()[80 + k : 120 + k, 200:240] for k in range(6)])
+    A = Snapshot(1.0 * (np.random.default_rng(0).random(clip.shape) < 0.5))
+    cs.reconstruct(A, A @ clip, prior="tv", noise=0)

@@ -220,8 +220,8 @@ def _under_given_psf(
     axis, count = channel_axis % array.ndim, array.shape[channel_axis]
     if psf.shape[axis] != count:
         raise InputError(
-            f"psf has shape {psf.shape} but the image has {array.shape}; the PSF needs one axis for "
-            f"each of the image's, and along channel_axis either none or {count} channels"
+            f"psf has shape {psf.shape} but the image has {array.shape}; the PSF needs one axis "
+            f"for each of the image's, and along channel_axis either none or {count} channels"
         )
     frames = [replace(whole, channel_axis=None, fixed=((axis, at),)) for at in range(count)]
     return frames, [BlurModel.of(one, is_picture=False) for one in np.moveaxis(psf, axis, 0)]

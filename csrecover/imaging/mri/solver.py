@@ -123,9 +123,9 @@ def solve_frames(
 
     spikes = sum(np.count_nonzero(frame.spikes) for frame in frames if frame.spikes is not None)
     count = len(cycles)
-    warn_of_outliers(spikes + math.ceil(solution.outliers * count), count, "samples of k-space")
+    warn_of_outliers(spikes, count, "samples of k-space")
     diagnostics = solution.findings | {
-        "outliers": solution.outliers + float(spikes / count),
+        "outliers": float(spikes / count),
         "sets": len(own),
     }
     sensitivity = np.linalg.norm(coils.unmixed(own, 1), axis=1)[:, None]
@@ -227,7 +227,8 @@ def _solved(
     order = np.concatenate([frame.samples for frame in _with_samples(frames, places)], axis=None)
     rows = Readings._make(None if one is None else one.ravel()[order][None] for one in readings)
     data = kind(A, rows, A.in_shape, 0, options.real)
-    solution = solve(data, options, progress, schedule=schedule)
+    # The spikes are out already. The general search would take a fine grating for more of them.
+    solution = solve(data, options._replace(robust=False), progress, schedule=schedule)
     y = readings.values * (1 if readings.weights is None else readings.weights)
     causes = "check the maps" + ", the trajectory and shape" * (frames[0].mask is None)
     causes += ", and whether the image is real and within the bounds" * options.real

@@ -18,6 +18,7 @@ class _SpikeTest:
     """Ratios are of power, summed over the coils."""
 
     least_samples: int = 100
+    rounds: int = 8  # spikes shield each other, so a burst is found from its ends inwards
     over_ring: float = 30  # over the median at its radius; one coil's noise passes it once in 1e9
     neighbours: int = 16
     spared: int = 2  # the strongest of them, which may belong to the same burst
@@ -34,6 +35,15 @@ _TEST = _SpikeTest()
 
 def spikes_in(scan: Scan) -> Array:
     """True for each sample that is a spike in any coil."""
+    found = np.zeros(scan.samples.shape[1], bool)
+    for _ in range(_TEST.rounds):
+        if not (more := _clear_spikes(scan._replace(samples=scan.samples * ~found))).any():
+            break
+        found |= more
+    return found
+
+
+def _clear_spikes(scan: Scan) -> Array:
     found = np.zeros(scan.samples.shape[1], bool)
     if len(found) < _TEST.least_samples or not scan.samples.any():
         return found

@@ -176,3 +176,26 @@ def test_a_real_spiral(shared_data):
     truth = abs(NUFFT(scan["k"], shape).adjoint(kspace * scan["dcf"]))
     x = cs.mri.reconstruct(kspace[::3], trajectory=scan["k"][::3], shape=shape)
     assert head_psnr(truth, x) > 32
+
+
+@pytest.mark.parametrize("places", [[(3, 9), (48, 40), (48, 41), (27, 5)], [(34, 25)]])
+def test_spikes_are_left_out_even_of_the_calibration(places):
+    clean = abs(cs.mri.reconstruct(KSPACE * LINES, prior="tv"))
+    kspace = KSPACE * LINES
+    kspace[1:3, *np.transpose(places)] += abs(KSPACE).max()
+    with pytest.warns(UserWarning, match=f"^{len(places)} of the .* outliers"):
+        assert error(clean, abs(cs.mri.reconstruct(kspace, prior="tv"))) < 0.02
+
+
+def test_a_fine_grating_is_no_spike():
+    grating = 1 + 0.5 * np.cos(2 * np.pi * 14 * np.arange(56) / 56) * np.ones(SHAPE)
+    noise = np.random.default_rng(0).normal(0, 0.3, (*SHAPE, 2)) @ [1, 1j]
+    assert error(grating, cs.mri.reconstruct(centred(fft2, grating) + noise, prior="tv")) < 0.05
+
+
+@pytest.mark.parametrize("is_dim", [np.hypot(ROWS, COLUMNS) < 0.6, ROWS > -0.1])
+def test_dim_tissue_keeps_its_brightness(is_dim):
+    body = (np.hypot(ROWS, COLUMNS) < 0.85) * np.where(is_dim, 0.02, 1)
+    noise = np.random.default_rng(0).normal(0, 0.03, (*KSPACE.shape, 2)) @ [1, 1j]
+    x = abs(cs.mri.reconstruct(centred(fft2, MAPS * body) + noise))
+    assert np.quantile(x[ndimage.binary_erosion(body == 0.02, iterations=4)], 0.02) > 0.015
