@@ -17,6 +17,11 @@ class Units:
     scale: float = 1.0
     white: float | None = None  # if set, that is linear light, and the image sRGB with this white
 
+    @property
+    def empty(self) -> float:
+        """The x of a pixel that is 0 to the caller."""
+        return float(self.to_solver(np.zeros(())))
+
     def to_solver(self, image: Array) -> Array:
         return (to_linear(image, self.white) - self.offset) / self.scale
 

@@ -28,9 +28,9 @@ class _Caustic:
 
     least_edge: int = 48  # pixels
     least_size: float = 0.5  # of the frame, along each axis
-    least_area: float = 5  # pixels that the light covers, over the PSF's edge; a shake has fewer
+    least_area: float = 4  # pixels that the light covers, over the PSF's edge; a shake has fewer
     envelope: float = 0.02  # of the PSF's edge: the Gaussian that smooths the pattern away
-    least_pattern: float = 0.2  # of the PSF's power
+    least_pattern: float = 0.12  # of the PSF's power
     alike: float = 0.75  # pixels between which the pattern has this correlation are binned
     error: float = 0.003  # of the light at each frequency; tuned by eye on one DiffuserCam frame
     rings: int = 5  # in an octave, over which the frame's power is averaged

@@ -31,6 +31,7 @@ class Strength(NamedTuple):
     weight: float  # on the l1 norm of coefficients, for an image whose range is about 1
     least: float = 0  # for a solver that would take a weight of 0 for no prior at all
     steps: int = 100  # for a solver whose image settles long before it has converged
+    empty: float = 0  # the x of a pixel that is 0 in the caller's units
 
 
 @dataclass(frozen=True)

@@ -16,13 +16,17 @@ from csrecover.imaging.data.readings import Readings
 from csrecover.imaging.frames import Frame
 from csrecover.imaging.layout import fill_missing
 from csrecover.imaging.priors import PriorChoice
+from csrecover.imaging.priors.total_variation import TotalVariation
+from csrecover.imaging.reconstruction.coverage import misses_coarse_patterns
 from csrecover.imaging.reconstruction.noise_weights import solve_by_brightness
 from csrecover.imaging.reconstruction.options import ReconstructionOptions, as_good, as_options
 from csrecover.imaging.reconstruction.outliers import impulses, warn_of_outliers
+from csrecover.imaging.reconstruction.schedule import FOR_BANDS, FOR_VOLUMES, GENERAL
 from csrecover.imaging.reconstruction.settings import ReconstructionSettings
 from csrecover.imaging.reconstruction.solver import Solution
-from csrecover.operators import Mask, Operator, as_operator
+from csrecover.operators import CodedAperture, Mask, Operator, as_operator
 from csrecover.operators.adjoints import check_adjoint
+from csrecover.operators.base import solves_exactly
 
 
 def reconstruct(
@@ -177,7 +181,14 @@ def reconstruct(
     values = y.astype(np.result_type(y, A.dtype)).reshape(-1, channels).T
     readings, options = _weighed(Readings(values).times(good.reshape(-1, channels).T), options)
     data = Measurements(A, readings, shape, channel_axis, options.real)
-    solution = solve_by_brightness(data, options, callback or silent, validates=bool(full_output))
+    if options.prior.is_costly and ndim == 2 and solves_exactly(A) and misses_coarse_patterns(data):
+        options = options._replace(prior=TotalVariation(options.prior.spacing))
+    schedule = GENERAL
+    if ndim == 3 and options.prior.is_costly:
+        schedule = FOR_BANDS if isinstance(A, CodedAperture) and A.shift else FOR_VOLUMES
+    solution = solve_by_brightness(
+        data, options, callback or silent, schedule=schedule, validates=bool(full_output)
+    )
     count = np.count_nonzero(readings.good)
     warn_of_outliers(round(solution.outliers * count), count, "measurements")
     return _result(data.image(solution.x), solution, options, full_output)

@@ -56,6 +56,7 @@ class Schedule:
     projected_steps: int = 40  # the same where they are, and a step costs only two products
     validation_steps: int = 40  # of the cross-validation of the noise level, where that is needed
     stiffness: float = 1  # a factor on the coupling
+    validates_by_tv: bool = False  # whatever the prior is, since its own denoiser is too costly
     ends_on_data: bool = False  # whether a last data step restores consistency with noisy data
     trusts_initial_noise: bool = False  # even where cross-validation would estimate it better
     counts_outliers: bool = False  # as noise, since the model errs in a few rows and not in all
@@ -83,6 +84,11 @@ class Schedule:
 
 
 GENERAL = Schedule(first_level=0.15, steps=78)
+FOR_VOLUMES = replace(GENERAL, validates_by_tv=True, validation_steps=20)
+# The bands of a still scene share their edges, so nothing has to be followed from plane to plane.
+FOR_BANDS = replace(
+    FOR_VOLUMES, first_level=0.08, steps=16, momentum=0.85, trusts_initial_noise=True
+)
 # Scans sample low frequencies densely, so the initial estimate is close and fewer steps are needed.
 FOR_MRI = Schedule(
     first_level=0.035, steps=18, initial_steps=10, ends_on_data=True, trusts_initial_noise=True

@@ -152,7 +152,8 @@ def _noise_level(
     if known is not None or held_out is None:
         return (known or 0) / problem.y_unit, residual, progress
     # A convex prior's own solver comes later, and the quickest denoiser can tell it the noise.
-    prior = TotalVariation(options.prior.spacing) if options.prior.is_convex else options.prior
+    by_tv = options.prior.is_convex or schedule.validates_by_tv
+    prior = TotalVariation(options.prior.spacing) if by_tv else options.prior
     denoise = problem.denoiser(prior, initial.x.shape)
     own_progress = part_of(progress, 0, _CROSS_VALIDATION_SHARE)
     found = cross_validate(problem.data, denoise, initial.x, held_out, schedule, own_progress)
@@ -172,7 +173,7 @@ def _regularised(
     is_constrained = problem.limits is not None or data.readings.sides is not None
     if prior.is_convex and (not is_constrained or prior.minimises_within_bounds):
         weight = _PENALTIES.per_noise * _penalty_scale(data, noise, options)
-        strength = Strength(weight, least=_PENALTIES.least * options.weight)
+        strength = Strength(weight, _PENALTIES.least * options.weight, empty=problem.units.empty)
         return prior.minimise(data, x, strength, progress, problem.projection())
     steps = schedule.plan(data, noise, options.weight)
     denoise = problem.denoiser(prior, x.shape, schedule.scales(steps[-1].level, min(x.shape[1:])))

@@ -12,7 +12,7 @@ from csrecover.io.stacks import read_stack
 def caustic(shape, grain=1.5, seed=0):
     """Thin bright lines on a dark border."""
     waves = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), 3 * grain)
-    lines = ndimage.gaussian_filter(np.exp(-((20 * waves / waves.std()) ** 2)), grain / 3)
+    lines = ndimage.gaussian_filter(np.exp(-((10 * waves / waves.std()) ** 2)), grain / 3)
     rim = [n // 6 for n in shape]
     return np.pad(lines[rim[0] : -rim[0], rim[1] : -rim[1]], [(n, n) for n in rim])
 
@@ -34,8 +34,8 @@ def test_a_lensless_frame_with_its_dark_level_gives_the_scene(shape, grain):
 
 
 def test_only_a_pattern_as_large_as_the_frame_is_taken_for_a_lensless_cameras():
-    assert lensless.is_lensless(caustic((64, 64)), (64, 64))
-    assert not lensless.is_lensless(caustic((64, 64)), (200, 200))
+    assert lensless.is_lensless(caustic((96, 96)), (96, 96))
+    assert not lensless.is_lensless(caustic((96, 96)), (200, 200))
     for psf in (cs.psf.gaussian(9), cs.psf.disk(20), cs.psf.motion(60, 45), cs.psf.moffat(3, 2)):
         assert not lensless.is_lensless(psf, (64, 64))
 

@@ -141,7 +141,9 @@ class GaussianSolver(Deconvolver):
         noise *= regularisation.kernel_error_factor(data)
         progress = part_of(progress, _START_SHARE, 1)
         if prior.is_convex and not data.is_constrained:
-            strength = Strength(_CONVEX_WEIGHT * noise**2, steps=_CONVEX_STEPS)
+            strength = Strength(
+                _CONVEX_WEIGHT * noise**2, steps=_CONVEX_STEPS, empty=self.units.empty
+            )
             x = prior.minimise(data, start, strength, progress)
         else:
             x = self._plug_and_play(data, start, noise, progress, origin)
