@@ -1,6 +1,7 @@
 """The data of the denoising benchmark and its calibration."""
 
 import numpy as np
+import skimage.data
 from PIL import Image
 from scipy import ndimage
 
@@ -37,3 +38,28 @@ def moving_picture(picture, frames, edge):
         for t in np.arange(frames) - frames / 2
     )
     return np.array([frame[middle] for frame in moved])
+
+
+def sharp_photographs(data):
+    """Pillow images with little noise, many of them rich in texture."""
+    paths = sorted((data / "photographs").glob("pairs/[dg]*/*_sharp.png"))
+    paths += sorted((data / "photographs").glob("kohler/*_sharp.jpg"))
+    names = "grass gravel chelsea immunohistochemistry coffee brick astronaut camera"
+    samples = [Image.fromarray(getattr(skimage.data, name)()) for name in names.split()]
+    return [Image.open(path) for path in paths] + samples
+
+
+def reduced(photograph, factor, is_grey):
+    size = [int(n / factor) for n in photograph.size]
+    image = photograph.convert("L") if is_grey else photograph
+    return np.asarray(image.resize(size, Image.Resampling.LANCZOS), float)
+
+
+def busiest(picture, edge):
+    """The square crop that is most evenly filled with fine detail."""
+    grey, edge = np.atleast_3d(picture).mean(axis=2), min(edge, *picture.shape[:2])
+    detail = np.log1p(ndimage.uniform_filter(ndimage.laplace(grey) ** 2, 8).clip(0))
+    means = ndimage.uniform_filter(detail, edge, origin=-(edge // 2))
+    means = means[: len(grey) - edge + 1, : grey.shape[1] - edge + 1]
+    top, left = np.unravel_index(means.argmax(), means.shape)
+    return picture[top : top + edge, left : left + edge]

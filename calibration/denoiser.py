@@ -24,7 +24,6 @@ from picture_data import read_grey
 from scipy import ndimage
 from skimage import color, data, transform
 
-from csrecover._progress import silent
 from csrecover.imaging.denoising import schedules
 from csrecover.imaging.denoising.solver import restore
 from csrecover.imaging.noise import measure
@@ -180,7 +179,7 @@ def prepared(cases, most=None):
 def errors(schedule, cases, misjudged=(1,)):
     def error(x, y, model, likeness, factor):
         strength = factor * likeness**schedule.likeness_power
-        return (restore(y, model, strength, schedule, [0] * (y.ndim - 1), silent) - x).ravel()
+        return (restore(y, model, strength, schedule, [0] * (y.ndim - 1)) - x).ravel()
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return list(pool.map(error, *zip(*cases, strict=True), itertools.cycle(misjudged)))

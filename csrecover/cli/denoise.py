@@ -16,6 +16,18 @@ class _Flags:
     weight: Annotated[
         float | None, option(MODEL, "Multiplies the noise: below 1 keeps more texture.")
     ] = None
+    noise_model: Annotated[
+        str,
+        option(
+            MODEL,
+            "gaussian or poisson; auto measures how the noise grows with the light. With poisson, "
+            "--noise is the read noise.",
+        ),
+    ] = "auto"
+    bounds: flags.Bounds = None
+    robust: Annotated[
+        bool, option(MODEL, "Leave out hot pixels and other impulses.", "--robust/--no-robust")
+    ] = True
 
 
 @flags.taking(_Flags, flags.Restoration, flags.Cluster)

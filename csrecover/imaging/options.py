@@ -62,6 +62,7 @@ class RestorationOptions:
     noise_model: str = option("auto", one_of("auto", "gaussian", "poisson"))
     bounds: Any = option(None, as_bounds)
     weight: float = option(1.0, positive)
+    robust: bool = option(True, lambda value, _: bool(value))
     tile: int | None = option(None, as_count)
     memory: float | None = option(None, _as_bytes)
 

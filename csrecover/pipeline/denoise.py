@@ -92,8 +92,9 @@ def denoise_file(
     mask, invert_mask, as_float, strip_metadata, axes, workers, scheduler, callback : optional
         As in :func:`deblur_file`.
     **options
-        ``noise``, ``weight``, ``tile`` and ``memory``, as in :func:`denoise`. Here ``noise`` may
-        also name a file that `save_noise` wrote, and ``memory`` is for the whole process.
+        ``noise``, ``weight``, ``noise_model``, ``bounds``, ``robust``, ``tile`` and ``memory``, as
+        in :func:`denoise`. Here ``noise`` may also name an image of deviations or a file that
+        `save_noise` wrote, and ``memory`` is for the whole process.
 
     Returns
     -------

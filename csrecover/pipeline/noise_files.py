@@ -29,7 +29,8 @@ def check_noise_name(path: Path) -> None:
 
 def write_noise(path: Path, models: Sequence[NoiseModel]) -> None:
     entries = [
-        {"floor": model.floor} | {name: getattr(model, name).tolist() for name in _ARRAYS}
+        {"floor": model.floor, "is_uneven": model.is_uneven}
+        | {name: getattr(model, name).tolist() for name in _ARRAYS}
         for model in models
     ]
     write_text(path, json.dumps({"kind": _KIND, "format": FORMAT, "models": entries}))
@@ -80,4 +81,7 @@ def _as_model(entry: dict[str, Any]) -> NoiseModel:
     is_positive = variances.min() > 0 and spectra.min() >= 0
     if not (is_shaped and is_positive and np.linalg.cond(basis) < _WORST_CONDITION):
         raise ValueError
-    return NoiseModel(levels, variances, basis, spectra, as_number(entry["floor"], "floor"))
+    floor, is_uneven = as_number(entry["floor"], "floor"), entry.get("is_uneven", False)
+    if not isinstance(is_uneven, bool):
+        raise ValueError
+    return NoiseModel(levels, variances, basis, spectra, floor, is_uneven=is_uneven)

@@ -142,19 +142,22 @@ def ranges_of(frames: Sequence[DeblurSettings | None]) -> list[str]:
     facts += _ranges(chosen, "noise", "gain", "weight", "saturation")
     if kinds := sorted({one.background_kind for one in chosen if one.background_kind}):
         facts.append(f"{_ranges(chosen, 'background')[0]} ({' or '.join(kinds)}) taken off")
-    if share := sum(one.distrusted for one in chosen) / len(chosen):
-        facts.append(
-            f"{100 * share:.2g}% of the pixels treated as outliers".replace("1e+02", "100")
-        )
-    return facts
+    return facts + _outliers(chosen)
 
 
 def noise_ranges(frames: Sequence[DenoiseSettings | None]) -> list[str]:
     """The same for denoising, with the kind of noise."""
     chosen = [settings for settings in frames if settings]
     kinds = sorted({one.model.kind for one in chosen})
-    noise, weight = _ranges(chosen, "noise", "weight")
-    return [f"{noise} ({'; '.join(kinds)})", weight]
+    noise, *facts = _ranges(chosen, "noise", "weight", "saturation")
+    facts += ["photon counts"] * any(one.noise_model == "poisson" for one in chosen)
+    return [f"{noise} ({'; '.join(kinds)})", *facts, *_outliers(chosen)]
+
+
+def _outliers(frames: Sequence[Any]) -> list[str]:
+    share = sum(one.distrusted for one in frames) / len(frames)
+    fact = f"{100 * share:.2g}% of the pixels treated as outliers".replace("1e+02", "100")
+    return [fact] if share else []
 
 
 def _ranges(frames: Sequence[Any], *keys: str) -> list[str]:

@@ -38,7 +38,6 @@ class DeblurOptions(RestorationOptions):
     background: float | str | Array = option(0.0, _as_background)
     gain: float | None = option(None, positive)
     linear: bool | str | None = option(None, _as_linear)
-    robust: bool = option(True, lambda value, _: bool(value))
     method: Any = option("auto", as_method)
     blur: str = option("auto", one_of(*BLURS))
     psf_size: int | None = option(None, partial(as_count, least=3))

@@ -5,12 +5,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from csrecover._checks import Array, channel_axis_of, spatial_axes
 from csrecover._missing import no_data_of
 from csrecover._progress import Progress, silent
-from csrecover.imaging.denoising.jobs import make_job, plan_tiles, whole_deviation
+from csrecover.errors import InputError
+from csrecover.imaging.denoising.jobs import make_job, plan_tiles, whole_deviation, without_impulses
 from csrecover.imaging.frames import Frame, as_image_and_mask, frames_in
+from csrecover.imaging.layers import Layering, with_layers
 from csrecover.imaging.noise import NoiseModel, measure
 from csrecover.imaging.options import RestorationOptions
 from csrecover.imaging.tiles.samples import find_samples, with_good_pixels
@@ -21,10 +24,13 @@ from csrecover.imaging.tiles.tiling import Tiling
 def denoise(
     image: Any,
     *,
-    noise: float | NoiseModel | None = None,
+    noise: ArrayLike | NoiseModel | None = None,
     weight: float | None = None,
     mask: Any = None,
     channel_axis: int | None = None,
+    noise_model: str = "auto",
+    bounds: Any = None,
+    robust: bool = True,
     tile: int | None = None,
     memory: float | str | None = None,
     callback: Progress | None = None,
@@ -33,7 +39,7 @@ def denoise(
     """Remove the noise from a signal, picture, stack or time series.
 
     The noise is measured from the data. It may be correlated, grow with the light, and differ
-    among the channels.
+    among the channels and from place to place. Impulses are left out, and clipping is allowed for.
 
     Parameters
     ----------
@@ -41,15 +47,24 @@ def denoise(
         Real or complex values, as a NumPy, Zarr or Dask array. Three axes are a stack or a time
         series, whose planes are denoised together. With more, each volume of the last three is
         denoised by itself, or copied if it has no good pixel. NaN marks a missing pixel.
-    noise : float or NoiseModel, optional
-        The standard deviation of white noise in the image's units, or a model from
-        :func:`measure_noise`. By default the noise is measured.
+    noise : float, array_like or NoiseModel, optional
+        The standard deviation of white noise in the image's units; under Poisson noise, that of the
+        read noise. An array gives it for each pixel. A model from :func:`measure_noise` serves too.
+        By default the noise is measured.
     weight : float, default 1
         A factor on the noise's deviation. Below 1, more texture and more noise are kept.
     mask : array_like of bool, optional
         True at the good pixels. The others are filled in from their neighbours.
     channel_axis : int, optional
         The axis of the colours. By default, a third or later last axis of up to 4 entries.
+    noise_model : {"auto", "gaussian", "poisson"}, default "auto"
+        With "gaussian" the noise is the same at every brightness. With "poisson" its variance grows
+        in step with the light, and the result is non-negative. "auto" measures the dependence.
+    bounds : tuple, optional
+        ``(lower, upper)`` for the result, in its units. Each is a number, an array or None. With
+        bounds, the result is real.
+    robust : bool, default True
+        Whether to leave out impulses: single pixels that stand far out from all their neighbours.
     tile : int, optional
         The edge of a tile, in pixels. By default it is chosen from `memory`.
     memory : float or str, optional
@@ -69,7 +84,8 @@ def denoise(
     Raises
     ------
     InputError
-        If an argument is out of range, the shapes disagree, or no pixel is good.
+        If an argument is out of range, the shapes disagree, no pixel is good, or the data cannot be
+        the photon counts that `noise_model` says.
 
     Warns
     -----
@@ -99,10 +115,19 @@ def denoise(
     >>> bool(np.std(denoise(noisy) - square) < 0.02)
     True
     """
-    options = RestorationOptions(noise=noise, weight=weight, tile=tile, memory=memory)  # type: ignore[arg-type]
+    options = RestorationOptions(
+        noise=noise,
+        weight=weight,  # type: ignore[arg-type]
+        noise_model=noise_model,
+        bounds=bounds,
+        robust=robust,
+        tile=tile,
+        memory=memory,  # type: ignore[arg-type]
+    )
     frames = _volumes(image, mask, channel_axis)
     task = denoising_task(frames, plan_tiles(frames[0], options), [options] * len(frames))
     result, settings = task.restored(callback or silent)
+    result = result if options.bounds is None else result.real
     return (result, settings) if full_output else result
 
 
@@ -113,12 +138,19 @@ def denoising_task(
     hidden: Array | None = None,
 ) -> Tiles:
     """Each frame has options of its own."""
+    if frames[0].is_complex and options[0].noise_model == "poisson":
+        raise InputError('noise_model="poisson" needs photon counts, but the image is complex')
     job = partial(make_job, tiling=tiling, is_complex=frames[0].is_complex)
-    return Tiles(frames, [partial(job, options=own) for own in options], tiling, hidden)
+    layered = [*map(with_layers, frames, options)]
+    makers = [
+        partial(job, layering=Layering.of(frame, own), options=own)
+        for frame, own in zip(layered, options, strict=True)
+    ]
+    return Tiles(layered, makers, tiling, hidden)
 
 
 def measure_noise(image: Any, *, mask: Any = None, channel_axis: int | None = None) -> NoiseModel:
-    """Measure how an image's noise varies with brightness, frequency and channel.
+    """Measure how an image's noise varies with brightness, frequency, channel and place.
 
     Parameters
     ----------
@@ -203,4 +235,5 @@ def _measured(image: Any, mask: Any, channel_axis: int | None) -> tuple[NoiseMod
     for frame in _volumes(image, mask, channel_axis):
         if samples := find_samples(frame, plan_tiles(frame, RestorationOptions())):
             break
-    return measure(with_good_pixels([np.asarray(sample) for sample in samples])), frame.is_complex
+    images = with_good_pixels([np.asarray(sample) for sample in samples])
+    return measure(without_impulses(images, are_all=True)[0]), frame.is_complex

@@ -4,10 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from csrecover._checks import Array
 from csrecover.imaging.noise import NoiseModel
+from csrecover.imaging.noise.local import share_of_noise
 from csrecover.imaging.priors.non_local.passes import Filter, Pass
 
 _LEAST_NARROWING = 1.3  # cameras have 1.5 to 4; noise that was filtered alike in all channels has 1
+_NEARLY_WHITE = 0.5  # of `_correlation`; speckle has less, and resampled noise 0.75
+_LEAST_FILTERED = 16  # pixels along each edge of a picture that gets a local Wiener filter
+
+
+class _Reduction(NamedTuple):
+    """The share of a reduced picture, over that of the noise in the detail which reducing keeps."""
+
+    if_white: float = 0.75
+    for_correlation: float = 0.5  # more, since the passes at full size take noise to be white
+    further: tuple[int, ...] = (4, 8)
+    least: float = 0.4  # for a further halving to be worth its time
+
+
+_REDUCTION = _Reduction()
 
 
 class PassSchedule(NamedTuple):
@@ -15,13 +31,15 @@ class PassSchedule(NamedTuple):
     coarse: tuple[Pass, ...] = ()  # at half the size, for noise that is too coarse for a block
     coarse_shares: tuple[float, float] = (1, 1)  # of that result, in brightness and in colour
     likeness_power: float = 0  # of `noise_likeness`, which multiplies every threshold
+    is_grey: bool = False  # whether it is a grey picture, which `grey` takes further
+    reduced_shares: tuple[float, ...] = ()  # in one whose noise is an instrument's
 
 
 PICTURE = PassSchedule(
     (
         Pass("low rank", Filter(8, 8, 16, 1.079), 0),
         Pass("wiener", Filter(6, 6, 32, 0.336), 1.0),
-        Pass("low rank", Filter(4, 4, 16, 0.387), -0.17),
+        Pass("low rank", Filter(4, 4, 16, 0.387, is_near=True), -0.17),
         Pass("wiener", Filter(8, 8, 32, 0.232), 0.5),
         Pass("low rank", Filter(4, 4, 32, 0.286), 0.31),
         Pass("wiener", Filter(6, 6, 32, 0.191), -0.17),
@@ -79,15 +97,36 @@ SIGNAL = PassSchedule(
 )
 
 
-def schedule_for(shape: tuple[int, ...], model: NoiseModel) -> PassSchedule:
-    """That for channels-first data of this shape."""
+def schedule_for(shape: tuple[int, ...], model: NoiseModel, samples: list[Array]) -> PassSchedule:
+    """That for channels-first data of this shape, of which these are samples."""
     if len(shape) == 2:
         return SIGNAL
     if len(shape) == 4 and shape[1] > 1:
         return STACK
+    if len(shape) == 3 and shape[0] == 1 and min(shape[1:]) >= _LEAST_FILTERED:
+        if model.is_white and not model.varies:
+            return PICTURE._replace(is_grey=True)
+        first = PICTURE if _correlation(model) < _NEARLY_WHITE else CORRELATED
+        return first._replace(is_grey=True, reduced_shares=_reduced_shares(model, samples))
     if not model.is_white:
-        return CAMERA if _has_smoothed_colour(model) else CORRELATED
+        return CAMERA if _has_smoothed_colour(model) and not model.caveat else CORRELATED
     return COLOUR if shape[0] == 3 else PICTURE
+
+
+def _correlation(model: NoiseModel) -> float:
+    """From 0 for white noise, towards 1 for noise of one frequency."""
+    return float(1 - model.spectra.mean() / (model.spectra.max() or 1))
+
+
+def _reduced_shares(model: NoiseModel, samples: list[Array]) -> tuple[float, ...]:
+    """Those of the picture at half its size, and perhaps at a quarter and an eighth."""
+    factor = _REDUCTION.if_white + _REDUCTION.for_correlation * _correlation(model)
+    shares = [min(float(factor * share_of_noise(samples, model, 2)), 1)]
+    for size in _REDUCTION.further:
+        if (share := _REDUCTION.if_white * share_of_noise(samples, model, size)) < _REDUCTION.least:
+            break
+        shares.append(share)
+    return tuple(shares)
 
 
 def _has_smoothed_colour(model: NoiseModel) -> bool:

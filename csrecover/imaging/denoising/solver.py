@@ -1,51 +1,33 @@
-"""Denoising any piece of an image, once its noise is known.
+"""Denoising any piece of an image, once its noise is known."""
 
-The noise is stabilised and its channels are decorrelated. A few passes of the non-local denoiser
-follow.
-"""
-
-import functools
-import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from csrecover._checks import Array
-from csrecover._progress import Progress, part_of
+from csrecover._progress import Progress, silent
+from csrecover.imaging.denoising.grouping import NoisyImage
 from csrecover.imaging.denoising.schedules import PassSchedule
-from csrecover.imaging.layout import fill_missing, mix_channels
+from csrecover.imaging.layout import fill_missing
+from csrecover.imaging.noise.local import can_map, variance_by_place
 from csrecover.imaging.noise.model import NoiseModel, looked_up
-from csrecover.imaging.priors.non_local.passes import Filter, Pass
-
-_LEAST_NOISE = 1e-5  # of the range; single precision cannot remove less
-_MOST_NOISE = 1e4  # the result is flat long before, and more would overflow
-_LEAST_SHARE = 1e-3  # of the noisiest component's deviation, for one that holds no noise
-_LEAST_HALVED = 32  # pixels along an axis that is halved for the coarse passes
 
 
-class _Levels(NamedTuple):
-    """For each component, the noise's deviation, and that of white noise with its peak power."""
+@dataclass(frozen=True)
+class _Residual:
+    """What is put back of all that the denoiser took. Widths are of Gaussians, in pixels."""
 
-    whole: Array
-    peak: Array
+    mean_width: float = 8.0  # over which the data's mean is kept; that adds 3 % of the noise
+    event_widths: tuple[float, ...] = (2.0, 4.0)  # in a plane, of what blocks of planes may miss
+    significance: tuple[float, float] = (4.5, 5.5)  # in deviations: never chance, and sure
+    least_lost: float = 2.0  # deviations, of each part of an event that the result shows in part
+    lag: int = 1  # planes, from which such an event stands out on both sides
+    edge_width: float = 0.8  # of an event's outline, as it is put back
 
-    @classmethod
-    def of(cls, spectra: Array, halved: Sequence[int] = ()) -> "_Levels":
-        """After pairs of pixels have been averaged along the `halved` axes."""
-        axes = tuple(range(1, spectra.ndim))
-        peak = spectra.max(axis=axes) / 2 ** len(halved)
-        for axis in halved:
-            size = spectra.shape[axis]
-            passed = np.cos(np.pi / 2 * (np.arange(size) + 0.5) / size) ** 2
-            spectra = spectra * passed.reshape(-1, *(1,) * (spectra.ndim - axis - 1))
-        return cls(np.sqrt(spectra.mean(axis=axes)), np.sqrt(peak))
 
-    def seen_by(self, chosen: Filter) -> Array:
-        """The white noise that gives a group the same largest singular value, by Gordon's bound."""
-        pixels, members = chosen.size * math.sqrt(chosen.depth), math.sqrt(chosen.members)
-        levels = (self.whole * pixels + self.peak * members) / (pixels + members)
-        return levels.clip(_LEAST_SHARE * levels.max(), _MOST_NOISE)
+_RESIDUAL = _Residual()
+_LEAST_POWER = 1e-12  # of the noise's, in a gap
 
 
 def restore(
@@ -54,95 +36,91 @@ def restore(
     weight: float,
     schedule: PassSchedule,
     origin: Sequence[int],
-    progress: Progress,
+    progress: Progress = silent,
+    by_place: Array | None = None,
+    guessed: Array | None = None,
 ) -> Array:
-    """One channels-first array without its noise. `origin` is its place in the whole image."""
-    stabilised = model.stabilise(fill_missing(image))
-    y, span = _components(stabilised, model.basis)
-    if weight * model.deviation <= _LEAST_NOISE * span or not span:
-        return fill_missing(image).copy()
-    spectra = model.spectra * (weight / span) ** 2
-    share = len(schedule.passes) / (len(schedule.passes) + len(schedule.coarse))
+    """One channels-first array without its noise. `origin` is its place in the whole image.
+
+    `by_place` is the variance at each pixel, over the model's. Without it, that of an uneven model
+    is measured. `guessed` marks values that stand in for impulses.
+    """
     known = np.logical_and.reduce(~np.isnan(image))
-    x = _passes(y, known, schedule.passes, _Levels.of(spectra), origin, part_of(progress, 0, share))
-    if schedule.coarse:
-        x += _coarse_correction(x, y, spectra, schedule, origin, part_of(progress, share, 1))
-    x -= y  # only the change is mixed back, so that the input keeps its own precision
-    change = mix_channels(np.linalg.inv(model.basis).astype(np.float32), x)
-    return _unbiased(model.unstabilise(stabilised + np.float64(span) * change), model)
+    if guessed is not None and len(image) == 1:  # with channels, the others are worth more
+        known &= ~guessed[0]
+    weighted = replace(model, spectra=model.spectra * weight**2)
+    noisy = NoisyImage(fill_missing(image), weighted, origin, None if known.all() else known)
+    if by_place is not None:
+        noisy = noisy.with_variances(by_place)
+    elif model.is_uneven and model.deviation and can_map(image.shape):
+        noisy = replace(noisy, by_place=variance_by_place(model.stabilise(image), model, origin))
+    if (x := noisy.denoised(schedule, progress)) is noisy.values:
+        return x.copy()
+    if schedule.is_grey:
+        from csrecover.imaging.denoising.grey import GreyPicture
 
-
-def _components(stabilised: Array, basis: Array) -> tuple[Array, float]:
-    """The decorrelated channels from 0 to 1 in single precision, and the span that they had."""
-    components = mix_channels(basis, stabilised)
-    components = components - components.min(axis=tuple(range(1, components.ndim)), keepdims=True)
-    span = float(components.max())
-    components /= span or 1
-    return components.astype(np.float32), span
-
-
-def _passes(
-    y: Array,
-    known: Array | None,
-    passes: Sequence[Pass],
-    levels: _Levels,
-    origin: Sequence[int],
-    progress: Progress,
-) -> Array:
-    from csrecover.imaging.priors.non_local.blocks import as_volume, from_volume, in_workspace
-    from csrecover.imaging.priors.non_local.driver import Driver
-
-    is_rgb = len(y) == 3
-    x = Driver(origin).run(
-        in_workspace(as_volume(y)),
-        passes,
-        lambda one: levels.seen_by(one.filter) * ([1, one.colour, one.colour] if is_rgb else 1),
-        first_leads=is_rgb,
-        is_known=1 if known is None or known.all() else as_volume(known[None]),
-        progress=progress,
-    )
-    return from_volume(x, y.shape)
-
-
-def _coarse_correction(
-    x: Array,
-    y: Array,
-    spectra: Array,
-    schedule: PassSchedule,
-    origin: Sequence[int],
-    progress: Progress,
-) -> Array:
-    """What must be added to x to give it the low frequencies of y denoised at half its size."""
-    axes = [axis for axis in range(1, y.ndim) if y.shape[axis] >= _LEAST_HALVED]
-    margins = [(0, 0)] * y.ndim
-    for axis in axes:  # pairs start at even places of the whole image
-        margins[axis] = (origin[axis - 1] % 2, (origin[axis - 1] + y.shape[axis]) % 2)
-    small_x, small_y = (functools.reduce(_halved, axes, np.pad(a, margins, "edge")) for a in (x, y))
-    levels, corner = _Levels.of(spectra, axes), [at // 2 for at in origin]
-    change = _passes(small_y, None, schedule.coarse, levels, corner, progress) - small_x
-    brightness, colour = schedule.coarse_shares
-    change *= np.reshape(
-        [brightness, colour, colour] if len(y) == 3 else brightness, (-1, *(1,) * (y.ndim - 1))
-    )
-    inside = (slice(start, start + size) for (start, _), size in zip(margins, y.shape, strict=True))
-    return functools.reduce(_doubled, axes, change)[*inside]
-
-
-def _halved(values: Array, axis: int) -> Array:
-    rows = values.swapaxes(0, axis)
-    return ((rows[::2] + rows[1::2]) / 2).swapaxes(0, axis)
-
-
-def _doubled(values: Array, axis: int) -> Array:
-    """Twice as many samples along an axis, by linear interpolation."""
-    from scipy import ndimage
-
-    return ndimage.correlate1d(values.repeat(2, axis), [1 / 4, 1 / 2, 1 / 4], axis)
-
-
-def _unbiased(x: Array, model: NoiseModel) -> Array:
-    """The mean of stabilised values lies too low, by a quarter of the variance's slope."""
-    if model.varies:
-        slopes = np.gradient(model.variances, model.levels) * model.deviation**2
-        x += looked_up(x, model.levels, slopes / 4)
+        picture, shares = GreyPicture(noisy, x), schedule.reduced_shares
+        x = picture.as_soft(shares) if shares else picture.as_sharp()
+    if image.ndim == 4:
+        x += _brief_events(noisy, x)
+    is_mottled = bool(schedule.coarse) and not schedule.is_grey  # by noise as coarse as that light
+    if (model.varies or model.is_uneven) and not is_mottled:
+        x += _lost_light(noisy, x)
+    elif known.any():  # skewed noise biases it too, since the plainer groups weigh more
+        x += (noisy.values - x).mean(tuple(range(1, x.ndim)), keepdims=True, where=known)
     return x
+
+
+def _residual(noisy: NoisyImage, x: Array) -> tuple[Array, Array]:
+    """What x lacks of the data, in the model's deviations, and its variance. Both are 0 in gaps."""
+    model, trust = noisy.model, 1 if noisy.trust is None else noisy.trust
+    residual = (trust * (noisy.values - x) / model.deviation).astype(np.float32)
+    variance = looked_up(x, model.levels, model.variances).astype(np.float32) * trust
+    return residual, variance if noisy.by_place is None else variance * noisy.by_place
+
+
+def _lost_light(noisy: NoisyImage, x: Array) -> Array:
+    """The residual, shared out nearby by the variance, so that the sum of the data is kept.
+
+    Stabilising is not linear, and biases the result where photons are few.
+    """
+    from csrecover.imaging.kernels.separable import smoothed
+
+    residual, variance = _residual(noisy, x)
+    axes = range(max(x.ndim - 2, 1), x.ndim)
+    width = _RESIDUAL.mean_width ** (2 / len(axes))
+    around = np.maximum(smoothed(variance, width, axes), _LEAST_POWER)
+    return noisy.model.deviation * (variance * smoothed(residual / around, width, axes)).astype(
+        float
+    )
+
+
+def _brief_events(noisy: NoisyImage, x: Array) -> Array:
+    """What one plane lost to its neighbours: the residual, where it is more than noise can be.
+
+    So it is where the result itself has a brief peak, which the residual would raise.
+    """
+    from csrecover.imaging.kernels.separable import smoothed
+
+    residual, variance = _residual(noisy, x)
+    inverse, gate = np.linalg.inv(noisy.model.basis), np.zeros_like(residual)
+    # Only the lowest frequencies of a plane's noise count, in each channel.
+    powers = inverse**2 @ noisy.model.spectra.mean(axis=1).max(axis=(1, 2))
+    powers = (powers / noisy.model.deviation**2).astype(np.float32).reshape(-1, 1, 1, 1)
+    lag = _RESIDUAL.lag
+    padded = np.pad(x, [(0, 0), (lag, lag), (0, 0), (0, 0)], "reflect")
+    steps = [
+        (x - other) / noisy.model.deviation
+        for other in (padded[:, : -2 * lag], padded[:, 2 * lag :])
+    ]
+    chance, sure = _RESIDUAL.significance
+    for width in _RESIDUAL.event_widths:
+        power = powers * smoothed(variance, width) / (4 * np.pi * width**2)
+        scale = np.sign(lost := smoothed(residual, width)) / np.sqrt(power + _LEAST_POWER)
+        peak = np.minimum(*(scale * smoothed(step, width) for step in steps))
+        is_brief = np.minimum(scale * lost, peak) > _RESIDUAL.least_lost
+        heights = np.maximum(scale * lost, np.where(is_brief, scale * lost + peak, 0))
+        found = ((heights - chance) / (sure - chance)).clip(0, 1)
+        if found.any():  # an event reaches beyond the part of it that is sure
+            gate = np.maximum(gate, np.minimum(4 * smoothed(found, width), 1))
+    return noisy.model.deviation * (gate * smoothed(residual, _RESIDUAL.edge_width)).astype(float)

@@ -36,6 +36,7 @@ def shrink(
     window: Array,
     groups: Array,
     threshold: float,
+    variances: Array,
     total: Array,
     weights: Array,
 ) -> None:
@@ -43,8 +44,9 @@ def shrink(
 
     The window is LANES wide, and has the lines of one channel. With a block in each row and their
     mean taken off, noise of deviation σ has singular values up to σ(√rows + √columns). Those under
-    that figure at σ = `threshold` are removed. With a `pilot`, which is an earlier estimate, the
-    singular values and vectors are its own, and each is given a Wiener gain instead.
+    that figure at σ = `threshold` are removed, where each group's σ² is multiplied by its entry in
+    `variances`. With a `pilot`, which is an earlier estimate, the singular values and vectors are
+    its own, and each is given a Wiener gain instead.
     """
     count, pixels = groups.shape[1], size * len(lines)
     width = -(-pixels // WIDE) * WIDE
@@ -54,7 +56,7 @@ def shrink(
     np.fill_diagonal(identity, 1)
     _shrink(
         *(volume, volume if pilot is None else pilot, pilot is not None, size, lines, window),
-        *(groups, float(threshold * (pixels**0.5 + count**0.5)) ** 2, total, weights),
+        *(groups, float(threshold * (pixels**0.5 + count**0.5)) ** 2, variances, total, weights),
         *(blocks, blocks if pilot is None else guides, noise, aligned(width, count)),
         *(width * np.arange(WIDE), count * np.arange(width), identity, *squares),
     )
@@ -70,6 +72,7 @@ def _shrink(
     window: Array,
     groups: Array,
     edge: float,
+    variances: Array,
     total: Array,
     weights: Array,
     blocks: Array,
@@ -99,7 +102,7 @@ def _shrink(
             multiply(transposed, guides, gram, order, count)
         else:
             multiply(guides, transposed, gram, order, size * len(lines))
-        rank = _weak_part(gram, edge, is_wiener, identity, scratch, removal)
+        rank = _weak_part(gram, edge * variances[number], is_wiener, identity, scratch, removal)
         if width <= count:
             multiply(blocks, removal, noise, count, order)
         else:

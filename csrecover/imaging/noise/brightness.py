@@ -29,7 +29,7 @@ _RULE = _CurveRule()
 
 def without_texture(levels: Array, variances: Array, flat_shares: list[float]) -> Array:
     """The variances, lowered at the brightnesses where few blocks are flat, or none."""
-    if _RULE.photon_range * variances.min() < variances.max() and _photon_line(levels, variances):
+    if _RULE.photon_range * variances.min() < variances.max() and photon_line(levels, variances):
         return _without_peaks(variances)
     variances = variances * np.minimum(np.divide(flat_shares, _RULE.least_flat_share), 1)
     variances = np.minimum(
@@ -44,7 +44,7 @@ def variance_curve(levels: Array, variances: Array) -> tuple[Array, Array]:
     if len(levels) < 3 or variances.max() < _RULE.least_range * variances.min():
         return np.zeros(1), np.ones(1)
     variances = variances[first] / variances.mean()
-    if not (line := _photon_line(levels, variances)):
+    if not (line := photon_line(levels, variances)):
         return levels, _without_peaks(variances)
     # The line also holds in objects that are too small for a block.
     slope, offset = line
@@ -57,7 +57,7 @@ def _without_peaks(variances: Array) -> Array:
     return np.minimum(variances, _RULE.most_peak * opened)
 
 
-def _photon_line(levels: Array, variances: Array) -> tuple[float, float] | None:
+def photon_line(levels: Array, variances: Array) -> tuple[float, float] | None:
     """The slope and offset of a rising line through the variances, if there is one."""
     terms = np.array([levels, np.ones_like(levels)]).T / variances[:, None]
     for _ in range(len(levels) // _RULE.textured_bins + 1):

@@ -93,6 +93,18 @@ class FlatBlocks:
         """The share of these blocks that are as flat as the flattest, to within noise."""
         return _count_alike(np.sort(self._scores[:, among].sum(axis=0))) / len(among)
 
+    def weakest_colour(self, among: Array) -> float:
+        """The share of these blocks' lowest band that lies in its weakest colour direction."""
+        values = self.coefficients[among][:, :, self.band == 0].astype(float)
+        values /= np.sqrt(np.square(values).mean(axis=(1, 2), keepdims=True)) + 1e-30
+        covariance = np.einsum("bik,bjk->ij", values, values)
+        return max(float(np.linalg.eigvalsh(covariance)[0] / (np.trace(covariance) or 1)), 0)
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether a block spans two axes, as a picture's does."""
+        return sum(size > 1 for size in self.shape) == 2
+
     def _texture_scores(self, sizes: Array) -> Array:
         """The whitened energy of each block's odd coefficients, and that of its even ones."""
         power = self.power[:, 0]

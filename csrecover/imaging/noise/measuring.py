@@ -11,14 +11,17 @@ from csrecover.imaging.layout import fill_missing, mix_channels
 from csrecover.imaging.noise.brightness import variance_curve
 from csrecover.imaging.noise.flat_blocks import FlatBlocks
 from csrecover.imaging.noise.jpeg import quantisation_error
+from csrecover.imaging.noise.local import refined
 from csrecover.imaging.noise.model import NoiseModel, white_model
 from csrecover.imaging.noise.spectrum import noise_spectrum
+from csrecover.imaging.noise.texture import DOUBT, chance_of_noise
 from csrecover.imaging.noise.white import white_noise
 
 _LEAST_IMBALANCE = 1.3  # of the variances of mixtures of channels; sampling error makes less
 _LEAST_SHARE = 1e-6  # of the greatest variance, for a mixture of channels that holds no noise
 _STANDARD_ERRORS = 4  # by which a variance may be low by chance; overlap makes it about 2 true ones
 _NEGLIGIBLE_NOISE = 0.005  # of the range; if that much is texture, nobody sees its loss
+_HARMLESS_NOISE = 0.018  # of the range; a texture that loses as much stays above 36 dB
 _MOST_CHANGES, _MOST_SPIKES = 0.3, 0.02  # in a drawing: of the pixels, and of those changes
 _MOST_JPEG_FACTOR = 5  # more is a regular pattern, and no noise
 _COARSE_BAND, _FINE_BAND, _FIRST_TOP_BAND = 1, 3, 5
@@ -48,9 +51,16 @@ def measure(samples: list[Array]) -> NoiseModel:
     elif len(spectrum.flat):
         top = blocks.coefficients[spectrum.flat][:, :, blocks.band >= _FIRST_TOP_BAND]
         model = _with_white_levels(model, span * top.astype(float))
+    if not spectrum.credit:
+        model = refined(model, samples)
     model = _normalised(model, low + span * blocks.brightness)
-    is_doubtful = spectrum.is_textured and model.deviation > _NEGLIGIBLE_NOISE * span
-    return replace(model, caveat=_TEXTURED if is_doubtful else None)
+    if spectrum.is_textured and model.deviation > _NEGLIGIBLE_NOISE * span:
+        model = replace(model, caveat=_TEXTURED)
+    if not spectrum.credit:
+        return model
+    # As far as the spectrum ends level, its floor is noise in any case.
+    harmless = max(_HARMLESS_NOISE * span, (1 - spectrum.credit) * model.floor)
+    return _without_texture(model, blocks, spectrum.flat, harmless)
 
 
 @serial_blas()
@@ -70,6 +80,19 @@ def noise_likeness(samples: list[Array], model: NoiseModel) -> float:
         typical[_COARSE_BAND] * noise[_FINE_BAND],
     )
     return float(np.clip(fine / coarse, *_LIKENESS_RANGE)) if coarse else 1.0
+
+
+def _without_texture(
+    model: NoiseModel, blocks: FlatBlocks, flat: Array, harmless: float
+) -> NoiseModel:
+    """The model at no more than a `harmless` deviation, as far as it may be a picture's texture."""
+    if not blocks.is_planar or model.deviation <= harmless:
+        return model
+    doubt = 1.0 if model.is_white else np.interp(chance_of_noise(blocks, flat), DOUBT, (1, 0))
+    if not doubt:
+        return model
+    share = (harmless / model.deviation) ** (2 * doubt)
+    return replace(model, spectra=share * model.spectra, caveat=_TEXTURED)
 
 
 def _is_drawing(sample: Array) -> bool:

@@ -42,6 +42,8 @@ class NoiseModel:
         small patches.
     caveat : str or None
         Why the measurement may be wrong, if there is a reason.
+    is_uneven : bool
+        Whether the noise varies with place too. :func:`denoise` then maps it in each image.
     """
 
     levels: Array = field(repr=False)
@@ -50,6 +52,7 @@ class NoiseModel:
     spectra: Array = field(repr=False)
     floor: float
     caveat: str | None = None
+    is_uneven: bool = False
 
     def __repr__(self) -> str:
         return f"<NoiseModel: deviation {self.deviation:.3g}, {self.kind}>"
@@ -57,9 +60,10 @@ class NoiseModel:
     @property
     def kind(self) -> str:
         """A few words that describe the noise."""
-        return (
-            "white" if self.is_white else "correlated"
-        ) + ", varying with brightness" * self.varies
+        causes = " and ".join(["brightness"] * self.varies + ["place"] * self.is_uneven)
+        return ("white" if self.is_white else "correlated") + (
+            causes and f", varying with {causes}"
+        )
 
     @property
     def covariance(self) -> Array:

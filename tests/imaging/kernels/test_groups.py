@@ -66,7 +66,16 @@ def test_shrinking_agrees_with_a_singular_value_decomposition(chosen, is_wiener)
     window = np.pad(np.ones((size, size), np.float32), [(0, 0), (0, 8 - size)])
     total, weights = np.zeros((2, *volume.shape), np.float32)
     low_rank.shrink(
-        volume, pilot if is_wiener else None, size, lines, window, groups, 0.4, total, weights
+        volume,
+        pilot if is_wiener else None,
+        size,
+        lines,
+        window,
+        groups,
+        0.2,
+        np.float32([4]),
+        total,
+        weights,
     )
     result = total[0, 0, :, :size] / weights[0, 0, :, :size]
     assert np.allclose(result, expected.reshape(-1, size), atol=1e-3)

@@ -10,6 +10,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from csrecover._checks import Array
 from csrecover._threads import pointwise, run_all, thread_count
@@ -62,9 +63,14 @@ def in_workspace(volume: Array, divisors: Array | int = 1) -> Array:
 
 
 class Groups:
-    """The groups of a `workspace`, matched on all its channels. `shifts` moves their grid."""
+    """The groups of a `workspace`, matched on all its channels. `shifts` moves their grid.
 
-    def __init__(self, guide: Array, chosen: Filter, shifts: Array) -> None:
+    `by_place` is the relative variance of the noise at each pixel. A group has its blocks' mean.
+    """
+
+    def __init__(
+        self, guide: Array, chosen: Filter, shifts: Array, by_place: Array | None = None
+    ) -> None:
         _, planes, rows, pitch = guide.shape
         self._filter, size = chosen, chosen.size
         if planes == rows == 1:
@@ -91,6 +97,13 @@ class Groups:
         ]
         run_all(matching.match, tasks, thread_count())
         self._bands = [out.reshape(-1, chosen.members) for out in found]
+        if by_place is None:
+            self._variances = [np.ones(len(groups), np.float32) for groups in self._bands]
+        else:
+            origins = [-(n // 2) for n in self._block]
+            means = ndimage.uniform_filter(by_place, self._block, np.float32, origin=origins)
+            means = in_workspace(means).ravel()
+            self._variances = [means[groups].mean(axis=1) for groups in self._bands]
 
     def shrink(
         self, volume: Array, deviation: float, jointly: bool = False, pilot: Array | None = None
@@ -110,9 +123,11 @@ class Groups:
         shared = size, self._lines_of(parts[0]), window
         for parity in (0, 1):
             tasks = [
-                (part, own, *shared, groups, threshold * deviation, total, weight)
+                (part, own, *shared, groups, threshold * deviation, variances, total, weight)
                 for part, own, total, weight in zip(parts, pilots, totals, weights, strict=True)
-                for groups in self._bands[parity::2]
+                for groups, variances in zip(
+                    self._bands[parity::2], self._variances[parity::2], strict=True
+                )
             ]
             run_all(low_rank.shrink, tasks, thread_count())
         sums = (

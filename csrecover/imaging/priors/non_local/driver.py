@@ -26,11 +26,14 @@ class Driver:
     """Runs passes over one array, once or again and again.
 
     `origin` is the array's place in a larger image, whose pieces then all start their groups on one
-    grid. A pass matches its blocks afresh once in `period` of its turns.
+    grid. A pass matches its blocks afresh once in `period` of its turns. `by_place` is a volume of
+    one channel: the noise's variance at each pixel, over that which the passes are told.
     """
 
-    def __init__(self, origin: Sequence[int] = (0, 0), period: int = 1) -> None:
-        self._origin, self._period = np.array(origin), period
+    def __init__(
+        self, origin: Sequence[int] = (0, 0), period: int = 1, by_place: Array | None = None
+    ) -> None:
+        self._origin, self._period, self._by_place = np.array(origin), period, by_place
         self._turns: Counter[Pass] = Counter()
         self._groups: dict[Pass, Groups] = {}
 
@@ -108,7 +111,7 @@ class Driver:
             return shrink_cosines(work, one.filter.stride, one.filter.threshold * deviation, shifts)
         guide = work if pilot is None else pilot
         groups = self._groups.pop(one, None) or Groups(
-            guide[:1] if first_leads else guide, one.filter, shifts
+            guide[:1] if first_leads else guide, one.filter, shifts, self._by_place
         )
         if age + 1 < self._period:
             self._groups[one] = groups
