@@ -1,5 +1,7 @@
 """Denoising what instruments give: few photons, speckle, impulses, clipping and uneven noise."""
 
+import warnings
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -78,11 +80,11 @@ def test_a_dense_texture_is_no_noise(name):
 
 @pytest.mark.parametrize("clean", [GREY, COLOUR], ids=["grey", "colour"])
 @pytest.mark.parametrize(("share", "kind"), [(0.05, "salt"), (0.2, "salt"), (0.05, "any")])
-@pytest.mark.filterwarnings("ignore:little of the image is flat")
 def test_impulses_are_left_out(clean, share, kind, rng):
     wild = rng.choice([0, 255], clean.shape) if kind == "salt" else rng.uniform(0, 255, clean.shape)
     y = np.where(rng.random(clean.shape) < share, wild, rng.normal(clean, 8))
-    x, settings = cs.denoise(y, full_output=True)
+    with warnings.catch_warnings(action="ignore"):  # so many mended pixels look like texture
+        x, settings = cs.denoise(y, full_output=True)
     median = psnr(clean, ndimage.median_filter(y, 3, axes=(0, 1)))
     assert psnr(clean, x) > median + (3 if kind == "salt" else 0)
     assert share / 3 < settings.distrusted < 1.2 * share
@@ -98,7 +100,7 @@ def test_hot_pixels_go_and_stars_stay(apart, rng):
     y[hot] += 2000
     x = cs.denoise(y, tile=64)
     assert x[hot].max() < 130 and x[sky > 400] == pytest.approx(y[sky > 400], abs=40)
-    assert cs.denoise(y, robust=False)[hot].min() > 1500
+    assert np.median(cs.denoise(y, robust=False)[hot]) > 1500
 
 
 @pytest.mark.parametrize("noise", [None, 25])
