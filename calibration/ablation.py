@@ -32,14 +32,10 @@ from csrecover.imaging.deblurring.poisson import tuning
 GAUSSIAN = [
     (model_error, "_NOISE.scene_texture", 0),
     (model_error, "_NOISE.camera", 0),
-    (model_error, "_NOISE.white_margin", 1),
-    (model_error, "_NOISE.excess_share", 1),
     (model_error, "_NOISE.blocking_share", 0),
     (model_error, "_NOISE.most_colour", 1),
-    (model_error, "_NOISE.even_excess", 0),
     (model_error, "_KERNEL.night", 0),
     (model_error, "_KERNEL.edge_share", 0),
-    (model_error, "_KERNEL.most_at_edges", np.inf),
     (model_error, "_KERNEL.jpeg_discount", 0),
     (model_error, "_KERNEL.width_premium", 0),
     (effective_noise, "_TEXTURE.slight_blur", (0.298, 0.299)),
@@ -65,7 +61,6 @@ POISSON = [
     (tuning, "_SURE.jump_factor", 1),
     (tuning, "_SURE.most_residual", np.inf),
     (tuning, "_SEARCH.head_start", 0),
-    (tuning, "_SEARCH.most_peak_strength", np.inf),
     (tuning, "_SEARCH.coupling_factors", (1.0,)),
     (tuning, "_SEARCH.cusp", np.inf),
     (poisson_solver, "_BRIGHT_SPAN", np.inf),
@@ -117,7 +112,7 @@ def gaussian(data):
         score = partial(aligned_psnr, sharp[200:600, 200:600], border=50, fit_gain=True)
         psf = read(folder / "kohler" / f"{name}_psf.png", "L")
         cases.append((photo[200:600, 200:600], psf, {"linear": "auto"}, score))
-    for kernel in sorted((folder / "real").glob("night*_psf.png")):
+    for kernel in sorted((folder / "real").glob("[nt]*_psf.png")):
         name = kernel.name.removesuffix("_psf.png")
         photo = read(next(kernel.parent.glob(f"{name}.*")))
         score = partial(aligned_psnr, read(kernel.with_name(f"{name}_published.png")), border=30)

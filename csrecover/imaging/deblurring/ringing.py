@@ -26,7 +26,7 @@ from csrecover.imaging.tiles.diagnostics import Diagnostics
 
 # Log-odds from which the image is restored again, a warning is given, and the second
 # restoration is regularised much more strongly.
-MAY_RING, RINGS, RINGS_BADLY = -1.4, 0.7, 2.5
+MAY_RING, RINGS, RINGS_BADLY = -0.4, 0.7, 2.5
 _LARGE_SATURATION = 0.02  # of the pixels: from here on, saturation is named as a cause of ringing
 
 
@@ -41,7 +41,7 @@ class Features(NamedTuple):
     residual_smoothness: float  # about 0.28 for white noise
 
 
-WEIGHTS, BIAS = Features(1.84, 1.6, 5.82, 0.8, -0.67, 4.9), 3.45  # of the features' logarithms
+WEIGHTS, BIAS = Features(1.78, 1.68, 6.39, 0.98, -1.45, 2.47), -0.35  # of the features' logarithms
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ Levels are shares of the picture's range.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from operator import call
 from typing import NamedTuple
 
@@ -35,15 +36,12 @@ class _NoiseRule:
     least_pixels: int = 1000  # in fewer, the spectrum tells nothing
     camera: float = 0.007  # added in full where white noise explains little of the excess
     negligible_excess: float = 2e-4  # from which that term begins to count
-    white_margin: float = 1.05  # over the white level, which its own estimate may miss by so much
-    excess_share: float = 0.9  # of the excess in smooth regions, which is taken for noise
     blocking_share: float = 0.5  # of JPEG's block steps, likewise
     most_colour: float = 3  # the noise of colour over that of brightness
-    # Texture fades deeper in the spectral zeros, and an error does not. Each pair is a depth, as
-    # in `Spectra.unexplained`, and the multiple of the white level that must remain there.
-    even_excess: float = 1.2  # over the white level, from which smooth regions show the excess too
-    test_at_edges: tuple[float, float] = (0.1, 1.18)
-    test_everywhere: tuple[float, float] = (0.5, 1.1)
+    # Texture fades deeper in the spectral zeros, and an error does not. So at this depth, as in
+    # `Spectra.unexplained`, this multiple of the white level must remain.
+    depth: float = 0.5
+    least_left: float = 1.1
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,6 @@ class _KernelRule:
     night_saturation: float = 0.005  # the share of saturated pixels from which that is added whole
     negligible_excess: float = 2e-3  # from which those two begin to count
     edge_share: float = 0.1  # of the excess at edges, relative to their contrast
-    most_at_edges: float = 0.04
     jpeg_discount: float = 0.55  # of `camera`, where JPEG accounts for the excess
     excess_against_jpeg: float = 0.1  # the weight of the excess's power beside that of the blocks
     width_premium: float = 0.8  # undoes the discount for wide kernels, which are seldom exact
@@ -132,14 +129,10 @@ class _Evidence:
     def _excess(self, transforms: Array, white: float) -> Unexplained:
         """The levels at the spectral zeros, beyond white noise and the scene's fine texture."""
         found = self._spectra.unexplained(transforms, depth=1)
-        is_even = found.in_smooth_regions >= _NOISE.even_excess * white
-        depth, least = _NOISE.test_everywhere if is_even else _NOISE.test_at_edges
-        if (
-            found.overall > white
-            and self._spectra.unexplained(transforms, depth).overall < least * white
-        ):
+        deeper = partial(self._spectra.unexplained, transforms, _NOISE.depth)
+        if found.overall > white and deeper().overall < _NOISE.least_left * white:
             found = Unexplained(0, 0)
-        return Unexplained(*(_beyond(level, _NOISE.white_margin * white) for level in found))
+        return Unexplained(*(_beyond(level, white) for level in found))
 
     def _camera_share(self, excess: float, white: float, negligible: float) -> float:
         """The zeros show only part of a camera's error, so its presence says more than its size."""
@@ -149,7 +142,7 @@ class _Evidence:
     def _noise_level(self, noise: float, white: float, excess: float, even: float) -> float:
         return math.hypot(
             noise,
-            _NOISE.excess_share * even,
+            even,
             _NOISE.blocking_share * self._blocking,
             _NOISE.camera * self._camera_share(excess, white, _NOISE.negligible_excess) ** 0.5,
         )
@@ -159,7 +152,7 @@ class _Evidence:
         by_jpeg = blocks / (blocks + _KERNEL.excess_against_jpeg * excess**2 + 1e-12)
         discount = (_KERNEL.jpeg_discount - _KERNEL.width_premium * self._wideness) * by_jpeg
         usual = _KERNEL.camera * (1 - discount) + _KERNEL.night * self._night
-        measured = min(_KERNEL.edge_share * at_edges, _KERNEL.most_at_edges)
+        measured = _KERNEL.edge_share * at_edges
         return measured + usual * self._camera_share(excess, white, _KERNEL.negligible_excess)
 
 

@@ -60,7 +60,6 @@ class _Search:
     faint_share: float = 0.3  # of the light; a cusp is far above the level under which that lies,
     cusp: float = 2.5  # by this factor
     least_steepness: float = 0.5  # added to u's typical gradient, to scale the quadratic penalty
-    most_peak_strength: float = 0.4
     sparse_strengths: tuple[tuple[str, float], ...] = (("stars", 0.025), ("points", 0.01))
     coupling_factors: tuple[float, ...] = (1.0, 1.6)
     factors: tuple[tuple[float, int], ...] = ((0.5, 10), (2.0, 3))  # on the strength; most times
@@ -232,7 +231,7 @@ def _rivals(estimator: _RiskEstimator, edges: _Trial, unresolved: float) -> Iter
         doublings = round(1 - math.log2(steepness + _SEARCH.least_steepness))
         yield searched("diffuse", strength * 2.0**doublings)
     if unresolved > _SEARCH.some_points:
-        yield searched("peaks", min(4 * strength, _SEARCH.most_peak_strength))
+        yield searched("peaks", 4 * strength)
 
 
 def _best_strength(estimator: _RiskEstimator, solver: PoissonSolver, to_beat: float) -> _Trial:
