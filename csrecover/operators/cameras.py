@@ -49,7 +49,7 @@ class Hadamard(Operator):
             raise InputError(f"shape must be two powers of 2, such as (64, 64); found {shape}")
         self.patterns = _as_patterns(patterns, shape)
         super().__init__(shape, len(self.patterns))
-        rows, columns = map(_natural_order, self.patterns.T, shape)
+        rows, columns = map(natural_order, self.patterns.T, shape)
         self._places = rows * shape[1] + columns
         self._eigenvalues = self.shape[1] * np.bincount(self._places)[self._places]
 
@@ -148,7 +148,7 @@ def _as_patterns(patterns: ArrayLike, shape: tuple[int, ...]) -> Array:
     return pairs.astype(np.intp)
 
 
-def _natural_order(sequencies: Array, size: int) -> Array:
+def natural_order(sequencies: Array, size: int) -> Array:
     """The rows of Sylvester's matrix with so many sign changes: their Gray code, bits reversed."""
     gray, bits = sequencies ^ (sequencies >> 1), size.bit_length() - 1
     return sum((((gray >> bit) & 1) << (bits - 1 - bit) for bit in range(bits)), 0 * gray)

@@ -17,6 +17,7 @@ from csrecover.imaging.frames import Frame
 from csrecover.imaging.layout import fill_missing
 from csrecover.imaging.priors import PriorChoice
 from csrecover.imaging.priors.total_variation import TotalVariation
+from csrecover.imaging.reconstruction.cameras import check_shapes, warn_of_wrong_model
 from csrecover.imaging.reconstruction.coverage import misses_coarse_patterns
 from csrecover.imaging.reconstruction.noise_weights import solve_by_brightness
 from csrecover.imaging.reconstruction.options import ReconstructionOptions, as_good, as_options
@@ -120,7 +121,7 @@ def reconstruct(
     -----
     UserWarning
         If `y` looks transposed, outliers are left out, or `noise` is well below the level that the
-        data show.
+        data show. Also if a `CodedAperture`'s masks or a `Hadamard`'s order do not suit `y`.
 
     See Also
     --------
@@ -154,6 +155,7 @@ def reconstruct(
     A = as_operator(A)
     good = ~np.ma.getmaskarray(y) if np.ma.isMaskedArray(y) else True
     y = as_array(y, "y", allow_complex=True, finite=False)
+    check_shapes(A, y, shape)
     channels = _count_channels(A, y)
     shape = _image_shape(A, shape, channels)
     channel_axis = channel_axis_of(shape, -1 if channels > 1 else channel_axis)
@@ -180,6 +182,7 @@ def reconstruct(
     check_adjoint(A)
     values = y.astype(np.result_type(y, A.dtype)).reshape(-1, channels).T
     readings, options = _weighed(Readings(values).times(good.reshape(-1, channels).T), options)
+    warn_of_wrong_model(A, readings)
     data = Measurements(A, readings, shape, channel_axis, options.real)
     if options.prior.is_costly and ndim == 2 and solves_exactly(A) and misses_coarse_patterns(data):
         options = options._replace(prior=TotalVariation(options.prior.spacing))
@@ -360,7 +363,9 @@ def _count_channels(A: Operator, y: Array) -> int:
     """The number of channels that A measured one by one."""
     rows = A.shape[0]
     if y.size != rows and not (y.ndim > 1 and y.size == rows * y.shape[-1]):
-        raise InputError(f"A gives {rows} measurements but y has {y.size}, in shape {y.shape}")
+        raise InputError(
+            f"A gives {rows} measurements but y has {y.size}: shapes {A.out_shape} and {y.shape}"
+        )
     if y.ndim == 2 and min(y.shape) > 1 and y.shape == A.out_shape[::-1] != A.out_shape:
         warn(
             f"y has shape {y.shape} but A gives {A.out_shape}; it is read row by row as it "

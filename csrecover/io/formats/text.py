@@ -52,8 +52,11 @@ _LOOSE_NUMBER = re.compile(r"(?<![\w.,/-])[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?(
 _GROUPED = r"[-+]?[1-9]\d{0,2}(%s\d{3})+(%s\d*)?"
 
 
-def read_table(path: Path) -> Array:
-    """The numbers in a text file as a 2-D array, without titles, headers and row labels."""
+def read_table(path: Path, *, whole: bool = False) -> Array:
+    """The numbers in a text file as a 2-D array, without titles, headers and row labels.
+
+    If the numbers are known to be `whole`, a comma is never taken for a decimal mark.
+    """
     if (size := path.stat().st_size) > MAX_TEXT_BYTES:
         raise InputError(
             f"{size / 2**20:.0f} MiB of text is above the limit of {MAX_TEXT_BYTES // 2**20} MiB; "
@@ -64,7 +67,7 @@ def read_table(path: Path) -> Array:
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0][1])):
         delimiter, lines = declared[1], lines[1:]
     else:
-        delimiter = _find_delimiter([line for _, line in lines])
+        delimiter = _find_delimiter([line for _, line in lines], whole)
     rows = _body([(n, _split(line, delimiter)) for n, line in lines])
     parse = _number_parser(rows, delimiter)
     return np.array([_parse_row(row, parse) for row in rows])
@@ -107,7 +110,7 @@ def _has_content(line: str) -> bool:
     return bool(line) and (line[0] not in "#%`" or bool(is_spreadsheet_error))
 
 
-def _find_delimiter(lines: list[str]) -> str:
+def _find_delimiter(lines: list[str], whole: bool) -> str:
     """The mark between cells, judged by the lines of numbers. A space means any white space."""
     sample = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines[-_SNIFFING.last_lines :]]
     sample = [line for line in sample if re.search(r"\d[ij)\W]*$", line)] or sample[-1:]
@@ -119,7 +122,7 @@ def _find_delimiter(lines: list[str]) -> str:
     if all(re.fullmatch(r"[-+\d,eE ]*\d +[-+]?\d[-+\d,eE ]*", line) for line in sample):
         return " "  # 1,5 2,25
     numeric = [line.strip() for line in lines if not re.search(r"[^-+\d\s,.eE]", line)]
-    if not numeric or not all(_COMMA_DECIMAL.fullmatch(line) for line in numeric):
+    if whole or not numeric or not all(_COMMA_DECIMAL.fullmatch(line) for line in numeric):
         return ","
     # Either two columns of whole numbers, or one column with decimal commas.
     if any(re.search(r"^[^,]*$|,0\d|^-0,|[eE]", line) for line in numeric):
