@@ -45,7 +45,7 @@ class _Flags:
     ] = False
     prior: Annotated[
         str | None,
-        option(MODEL, "nonlocal, tv (quick) or wavelet. By default one that suits the data."),
+        option(MODEL, "nonlocal, tv (quick), wavelet or sparse. By default it suits the data."),
     ] = None
     weight: Annotated[
         float | None, option(MODEL, "Multiplies the prior's strength: above 1 is smoother.")

@@ -112,7 +112,9 @@ class Restoration:
 class Reconstruction:
     """The keywords of every reconstruction. Each command says what its noise is of."""
 
-    prior: Annotated[str, Option(help="nonlocal, tv or wavelet.")] = "nonlocal"
+    prior: Annotated[str, Option(help="nonlocal, tv, wavelet, or sparse for points on black.")] = (
+        "nonlocal"
+    )
     weight: Annotated[float | None, Option(help="Strength of the prior; above 1 smooths more.")] = (
         None
     )

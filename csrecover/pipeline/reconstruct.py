@@ -175,7 +175,7 @@ class ApertureRequest(_MeasuredRequest):
 def request_for(operator: str, **flags: Any) -> tuple[type[Request], dict[str, Any]]:
     """The request that the command's first argument asks for, and its fields among the `flags`."""
     camera, _, rest = operator.partition(":")
-    cameras = {"hadamard": HadamardRequest, "aperture": ApertureRequest}
+    cameras: dict[str, type[Request]] = {"hadamard": HadamardRequest, "aperture": ApertureRequest}
     kind: type[Request] = MatrixRequest
     if camera.lower() in cameras and not Path(operator).is_file():
         kind, operator = cameras[camera.lower()], rest

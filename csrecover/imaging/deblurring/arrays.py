@@ -66,7 +66,7 @@ def deblur(
         picture it may be a grid of kernels with the axes (row, column, y, x). By default it is
         estimated as by :func:`estimate_psf`, and may then vary over the frame. If `channel_axis` is
         given and the PSF has that axis too, each channel is deblurred under its own.
-    prior : {"nonlocal", "tv", "wavelet"} or callable, optional
+    prior : {"nonlocal", "tv", "wavelet", "sparse"} or callable, optional
         The default is "nonlocal", but "tv" for signals and for stacks of photon counts. A function
         ``denoise(image, deviation)`` serves as a plug-and-play prior.
     noise : float, array_like or NoiseModel, optional

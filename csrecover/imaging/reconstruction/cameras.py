@@ -57,7 +57,7 @@ def check_shapes(A: Operator, y: Array, shape: object) -> None:
 def warn_of_wrong_model(A: Operator, readings: Readings) -> None:
     if not isinstance(A, CodedAperture | Hadamard):
         return
-    good, y = readings.good.all(axis=0), readings.values.real.mean(axis=0)
+    good, y = np.asarray(readings.good.all(axis=0)), readings.values.real.mean(axis=0)
     if not y[good].any():
         return
     y = y / np.abs(y[good]).max()

@@ -68,10 +68,10 @@ def reconstruct(
     shape : tuple of int, optional
         The image's shape, in pixels. It is needed unless `A` knows it, as the operators of this
         package do.
-    prior : {"nonlocal", "tv", "wavelet"} or callable, default "nonlocal"
-        The image prior: non-local self-similarity, total variation, wavelet sparsity, or your own
-        denoiser, called as ``denoise(image, deviation)``. Signals get ``"tv"`` in place
-        of ``"nonlocal"``.
+    prior : {"nonlocal", "tv", "wavelet", "sparse"} or callable, default "nonlocal"
+        The image prior: non-local self-similarity, total variation, wavelet sparsity, sparse pixels
+        as in a sky of points, or your own denoiser, called as ``denoise(image, deviation)``.
+        Signals get ``"tv"`` in place of ``"nonlocal"``.
     noise : float, array_like or NoiseModel, optional
         The standard deviation of the noise in `y`, in the units of `y`; 0 for exact data. An array
         has one for each measurement, and a model one for each brightness. By default it is
@@ -97,7 +97,7 @@ def reconstruct(
         The voxel's size along each spatial axis, in any one unit. Total variation uses the ratios.
         By default the sizes are equal.
     method : str or method object, default "auto"
-        The l1 solver of the wavelet prior, as in :func:`csrecover.recover`.
+        The l1 solver of the wavelet and sparse priors, as in :func:`csrecover.recover`.
     callback : callable, optional
         Called as ``callback(fraction)`` with the fraction of the work that is done, from 0 to 1.
     full_output : bool, default False
@@ -226,7 +226,7 @@ def inpaint(
     mask : array_like of bool, optional
         True where a pixel is good, and false where it is missing. By default only the NaN pixels,
         and those hidden by a masked array's own mask, are missing.
-    prior : {"nonlocal", "tv", "wavelet"} or callable, default "nonlocal"
+    prior : {"nonlocal", "tv", "wavelet", "sparse"} or callable, default "nonlocal"
         The image prior, as in :func:`csrecover.reconstruct`. Signals get ``"tv"`` in
         place of ``"nonlocal"``.
     noise : float, array_like, NoiseModel or None, default 0
