@@ -15,7 +15,7 @@ from csrecover.operators import Operator
 
 # Of the strength. A point has all its light in one coefficient, and more would dim it: on two
 # radio sources, shares from 0.01 to 0.1 predict held-out visibilities about equally well.
-_SHARE = 0.03
+_SHARE = 0.1
 _STEPS, _GAP = 30, 1e-3  # per step that a smooth image is given: points settle slowly
 
 
