@@ -1,6 +1,7 @@
 """Denoising with nothing given, beside BM3D and BM4D.
 
-python benchmarks/denoising.py DATA [cameras white clean stacks signals large deconvolution]
+python benchmarks/denoising.py DATA [cameras instruments white textures clean uneven stacks signals
+                                     large deconvolution]
 
 `cameras` keeps bm3d's results in out/peers, since they take most of an hour to compute.
 """
@@ -14,7 +15,15 @@ from pathlib import Path
 
 import numpy as np
 from common import best_time, show
-from noisy_data import camera_pairs, head, moving_picture, read_colour
+from noisy_data import (
+    busiest,
+    camera_pairs,
+    head,
+    moving_picture,
+    read_colour,
+    reduced,
+    sharp_photographs,
+)
 from picture_data import read_grey, run_parts
 from PIL import Image
 from scipy import ndimage
@@ -84,6 +93,31 @@ def cameras(folder):
     show(rows)
 
 
+def instruments(folder):
+    """Fluorescence and OCT, after a fit of gain and offset, beside the best Gaussian filter."""
+
+    def fitted_psnr(truth, x):
+        unexplained = truth.var() * (1 - np.corrcoef(truth.ravel(), x.ravel())[0, 1] ** 2)
+        return 10 * np.log10(255**2 / unexplained)
+
+    rows, widths = [], np.geomspace(0.6, 3.3, 8)
+    for path in sorted((folder / "noise").glob("*/*.npz")):
+        truth, noisy = (np.load(path)[key].astype(float) for key in ("reference", "noisy"))
+        ours = fitted_psnr(truth, x := cs.denoise(noisy))
+        peer = max(fitted_psnr(truth, ndimage.gaussian_filter(noisy, width)) for width in widths)
+        rows.append(
+            {
+                "frame": f"{path.parent.name}/{path.stem}",
+                "ours": round(ours, 2),
+                "Gaussian filter": round(peer, 2),
+                "lead": round(ours - peer, 2),
+                "mean over the input's": round(x.mean() / noisy.mean(), 4),
+            }
+        )
+    show(rows)
+    print(f"mean lead: {np.mean([row['lead'] for row in rows]):.2f}")
+
+
 def white(folder):
     import bm3d
 
@@ -115,12 +149,68 @@ def white(folder):
     )
 
 
+def textures(folder):
+    """Photographs that calibration/blend.py leaves out: their middles, and their busiest crops."""
+    import bm3d
+
+    rows, pictures = (
+        [],
+        [reduced(one, 1.5, is_grey=True) for one in sharp_photographs(folder)[1::2]],
+    )
+    middles = [x[max(len(x) // 2 - 128, 0) :, max(x.shape[1] // 2 - 128, 0) :] for x in pictures]
+    for title, crops in ("middle", middles), ("busiest", [busiest(x, 256) for x in pictures]):
+        leads = []
+        for crop in (one[:256, :256] for one in crops):
+            noisy = with_noise(crop, 25)
+            leads.append(psnr(crop, cs.denoise(noisy)) - psnr(crop, bm3d.bm3d(noisy, 25)))
+        figures = {"lead": np.mean(leads), "median": np.median(leads), "least": min(leads)}
+        rows.append(
+            {"crops": f"{len(leads)}, {title}"} | {k: round(v, 2) for k, v in figures.items()}
+        )
+    show(rows)
+
+
+def uneven(folder):
+    """Noise that varies with place, impulses and clipping, each on the cameraman."""
+    x, rng = read_grey(folder, "cameraman"), np.random.default_rng(0)
+    ramp = np.broadcast_to(np.linspace(5, 35, x.shape[1]), x.shape)
+    is_hit, faint = rng.random(x.shape) < 0.05, with_noise(x, 5)
+    frames = {
+        "a deviation from 5 to 35": with_noise(0 * x, 1) * ramp + x,
+        "5 % salt and pepper": np.where(is_hit, rng.choice([0, 255], x.shape), faint),
+        "5 % of any value": np.where(is_hit, rng.uniform(0, 255, x.shape), faint),
+        "25, clipped": with_noise(x, 25).clip(0, 255),
+    }
+    filters = {
+        "input": np.array,
+        "ours": cs.denoise,
+        "median": lambda y: ndimage.median_filter(y, 3),
+    }
+    show(
+        [
+            {"noise": k} | {n: round(psnr(x, f(y)), 1) for n, f in filters.items()}
+            for k, y in frames.items()
+        ]
+    )
+
+
 def clean(folder):
     names = "grass gravel brick coins text camera chelsea coffee astronaut immunohistochemistry"
     pictures = {name: getattr(data, name)() for name in names.split()}
     pictures |= {name: read_grey(folder, name) for name in PICTURES}
     with warnings.catch_warnings(action="ignore"):
         show([{"picture": k, "dB": round(psnr(x, cs.denoise(x)), 1)} for k, x in pictures.items()])
+        for half, title in enumerate(("used in fitting", "left out")):
+            crops = [
+                busiest(reduced(photograph, factor, is_grey), 200)
+                for photograph in sharp_photographs(folder)[half::2]
+                for factor, is_grey in ((1, False), (2, False), (2, True))
+            ]
+            scores = np.array([psnr(x, cs.denoise(x)) for x in crops])
+            print(
+                f"busiest crops, {title}: {np.sum(scores < 36)} of {len(scores)} under 36 dB, "
+                f"least {scores.min():.1f}, median {np.median(scores):.1f}"
+            )
 
 
 def stacks(folder):
@@ -205,4 +295,16 @@ def deconvolution(folder):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, cameras, white, clean, stacks, signals, large, deconvolution)
+    run_parts(
+        __doc__,
+        cameras,
+        instruments,
+        white,
+        textures,
+        clean,
+        uneven,
+        stacks,
+        signals,
+        large,
+        deconvolution,
+    )

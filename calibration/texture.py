@@ -96,7 +96,7 @@ def main(folder):
     print(f"WEIGHTS = {(new := fitted(*halves[0]))}")
     for title, weights in ("the package's", texture.WEIGHTS), ("fitted again", new):
         for part, kinds in zip(("where fitted", "left out"), halves, strict=True):
-            clean, frames = (special.expit(one @ weights) > np.mean(texture.DOUBT) for one in kinds)
+            clean, frames = (special.expit(one @ weights) > 0.5 for one in kinds)
             print(
                 f"{title}, {part}: {clean.sum()} of {len(clean)} textures pass for noise, and "
                 f"{(~frames).sum()} of {len(frames)} noisy frames for textures"

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from csrecover._checks import Array
 from csrecover.imaging.layout import MAD_TO_DEVIATION, fill_missing, places_of, robust_deviation
@@ -30,8 +29,10 @@ class _Rule:
     rare: _Strictness = _Strictness(3.5, 6.0, 6.0, 0.0, 2)  # noise practically never reaches 6
     common: _Strictness = _Strictness(1.6, 2.0, 4.0, 1.5, 3)
     common_share: float = 0.004  # of the pixels that the strict test finds; texture has fewer
+    crowded: float = 3e-4  # of the pixels; fewer impulses do not hide each other
     most_spill: float = 0.12  # of its height, at its sides; a star 1.2 pixels wide spills 0.15
     most_second: float = 0.5  # of its height, in its second highest neighbour: that is a thin line
+    least_detail: float = 0.6  # of the least height; a spike's detail is 8/9 of its own
     screen_width: float = 2.5  # pixels
     least_edge: int = 8
     probes: int = 2**13  # pixels from which the test is chosen
@@ -95,6 +96,8 @@ class Impulses:
                 break
             found[*places] = True
             values = _mended(values, found)
+            if places.shape[1] < _RULE.crowded * values.size:
+                break
         found &= ~np.isnan(image)
         return np.where(found, values, image) if found.any() else image, found
 
@@ -103,8 +106,10 @@ class Impulses:
 
         shifted = (values - values.flat[0]).astype(np.float32)
         detail = np.abs(shifted - filtered(shifted, [1 / 3] * 3, (-2, -1)))
-        usual = self.strictness.screen * smoothed(detail, _RULE.screen_width)
-        places = places_of(detail > np.maximum(usual, self._least / 2))
+        is_candidate = detail > _RULE.least_detail * self._least
+        if np.count_nonzero(is_candidate) > _RULE.common_share * detail.size:
+            is_candidate &= detail > self.strictness.screen * smoothed(detail, _RULE.screen_width)
+        places = places_of(is_candidate)
         return places[:, self._are_spikes(_windows(values, places))]
 
     def _are_spikes(self, windows: Array) -> Array:
@@ -143,17 +148,20 @@ def _photon(values: Array, heights: Array, is_spike: Array, brightness: Array) -
 
 def _windows(values: Array, places: Array) -> Array:
     """A row for each place."""
-    edge = 2 * _REACH + 1
-    if not places.size:
-        return np.zeros((0, edge**2))
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 2) + [(_REACH, _REACH)] * 2, "reflect")
-    return sliding_window_view(padded, (edge, edge), (-2, -1))[*places].reshape(-1, edge**2)
+    sizes, steps = values.shape[-2:], np.arange(-_REACH, _REACH + 1)
+    rows, columns = (
+        n - 1 - np.abs(n - 1 - np.abs(at[:, None] + steps))  # mirrored at both ends
+        for at, n in zip(places[-2:], sizes, strict=True)
+    )
+    windows = values[*places[:-2, :, None, None], rows[:, :, None], columns[:, None]]
+    return windows.reshape(-1, len(steps) ** 2)
 
 
 def _mended(values: Array, found: Array) -> Array:
     """Each found pixel as the median of its good neighbours, in which the sides count twice."""
     places, mended = places_of(found), values.copy()
-    windows = np.sort(_windows(np.where(found, np.nan, values), places)[:, _AROUND + _SIDES])
+    mended[*places] = np.nan
+    windows = np.sort(_windows(mended, places)[:, _AROUND + _SIDES])
     count, rows = (~np.isnan(windows)).sum(axis=1), np.arange(len(windows))
     mended[*places] = (windows[rows, (count - 1) // 2] + windows[rows, count // 2]) / 2
     return fill_missing(mended)

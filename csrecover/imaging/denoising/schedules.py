@@ -19,6 +19,7 @@ class _Reduction(NamedTuple):
 
     if_white: float = 0.75
     for_correlation: float = 0.5  # more, since the passes at full size take noise to be white
+    least_if_correlated: float = 0.5  # with less it is a photograph, which would gain only 0.1 dB
     further: tuple[int, ...] = (4, 8)
     least: float = 0.4  # for a further halving to be worth its time
 
@@ -42,7 +43,7 @@ PICTURE = PassSchedule(
         Pass("low rank", Filter(4, 4, 16, 0.387, is_near=True), -0.17),
         Pass("wiener", Filter(8, 8, 32, 0.232), 0.5),
         Pass("low rank", Filter(4, 4, 32, 0.286), 0.31),
-        Pass("wiener", Filter(6, 6, 32, 0.191), -0.17),
+        Pass("wiener", Filter(6, 6, 32, 0.191, is_near=True), -0.17),
     )
 )
 COLOUR = PassSchedule(
@@ -107,7 +108,9 @@ def schedule_for(shape: tuple[int, ...], model: NoiseModel, samples: list[Array]
         if model.is_white and not model.varies:
             return PICTURE._replace(is_grey=True)
         first = PICTURE if _correlation(model) < _NEARLY_WHITE else CORRELATED
-        return first._replace(is_grey=True, reduced_shares=_reduced_shares(model, samples))
+        shares = _reduced_shares(model, samples)
+        if first is PICTURE or shares[0] > _REDUCTION.least_if_correlated:
+            return first._replace(is_grey=True, reduced_shares=shares)
     if not model.is_white:
         return CAMERA if _has_smoothed_colour(model) and not model.caveat else CORRELATED
     return COLOUR if shape[0] == 3 else PICTURE

@@ -67,7 +67,9 @@ def restore(
     if (model.varies or model.is_uneven) and not is_mottled:
         x += _lost_light(noisy, x)
     elif known.any():  # skewed noise biases it too, since the plainer groups weigh more
-        x += (noisy.values - x).mean(tuple(range(1, x.ndim)), keepdims=True, where=known)
+        x += (noisy.values - x).mean(
+            tuple(range(1, x.ndim)), keepdims=True, where=True if noisy.trust is None else known
+        )
     return x
 
 
