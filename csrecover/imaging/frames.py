@@ -92,11 +92,11 @@ class Frame:
         return self.read((slice(None),) * len(self.axes))
 
     def read_layers(self, window: Window) -> Any:
-        """As `read`, and then each layer for each channel. All are NaN if no pixel is good."""
+        """As `read`, and then each layer for each channel."""
         planes = self.read(window)
         if not self.layers:
             return planes
-        base = np.zeros_like(planes) + np.where(np.isnan(planes).all(), np.nan, 0)
+        base = np.zeros_like(planes)
         more = [base + layer.under(self, window) for layer in self.layers.values()]
         return np.concatenate([planes, *more])
 

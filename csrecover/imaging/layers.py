@@ -58,8 +58,15 @@ class Layering:
         return cls(tuple(frame.layers), {k: v for k, v in given if isinstance(v, float)})
 
     def split(self, planes: Array) -> Piece:
-        image, *layers = np.split(planes, 1 + len(self.names))
-        return Piece(image, **self.constants, **dict(zip(self.names, layers, strict=True)))
+        """A frame reads infinity as NaN, which in a layer is no bound, or a worthless pixel."""
+        image, *rest = np.split(planes, 1 + len(self.names))
+        layers = dict(zip(self.names, rest, strict=True))
+        for name, none in (("lower", -np.inf), ("upper", np.inf)):
+            if name in layers:
+                layers[name] = np.where(np.isnan(layers[name]), none, layers[name])
+        if "noise" in layers:
+            image = np.where(np.isnan(layers["noise"]), np.nan, image)
+        return Piece(image, **self.constants, **layers)
 
 
 @dataclass(frozen=True, eq=False)

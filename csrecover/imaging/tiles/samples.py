@@ -29,7 +29,15 @@ def read_samples(frame: Frame, tiling: Tiling) -> list[Any]:
             most = min(most, max(shape.prod() / _PICTURE_SHARE, _SAMPLE_SIZE / 2))
         while size.prod() > most:
             size[size.argmax()] //= 2
-    return [frame.read_layers(one) for one in sample_windows(frame.shape, size, len(places))]
+    return [_sample(frame, one) for one in sample_windows(frame.shape, size, len(places))]
+
+
+def _sample(frame: Frame, window: Window) -> Any:
+    """A window with its layers, which are NaN too if no pixel is good."""
+    planes = frame.read_layers(window)
+    if not frame.layers:
+        return planes
+    return planes + np.where(np.isnan(planes[: frame.channels]).all(), np.nan, 0)
 
 
 def sample_windows(shape: tuple[int, ...], size: Any, count: int) -> list[Window]:
@@ -47,7 +55,7 @@ def find_samples(frame: Frame, tiling: Tiling) -> list[Array]:
     half = round(_SAMPLE_SIZE ** (1 / len(frame.shape))) // 2
     for core in tiling.cores():
         planes = np.asarray(frame.read_layers(core))
-        if (good := np.flatnonzero(~np.isnan(planes).all(axis=0))).size:
+        if (good := np.flatnonzero(~np.isnan(planes[: frame.channels]).all(axis=0))).size:
             centre = np.unravel_index(good[len(good) // 2], planes.shape[1:])
             return [planes[:, *(slice(max(at - half, 0), at + half) for at in centre)]]
     return []

@@ -71,7 +71,7 @@ class Tile(Part):
         values, diagnostics = super().solve_alone()
         if self.job:
             self.job.conclude(diagnostics)
-        elif self.planes is not None and not np.isnan(self.planes).all():
+        elif self.planes is not None and not np.isnan(self.planes[: self.frame.channels]).all():
             with_good_pixels([])  # says that the samples missed them
         return values, diagnostics
 
