@@ -240,6 +240,8 @@ def deblurring_task(
     layered, makers = [], []
     for frame, blur, own in zip(frames, blurs, options, strict=True):
         own = own.for_psf(blur.psf, frame.shape)
+        if own.boundary == "zero" and blur.field is not None:
+            raise InputError("the boundary zero needs one PSF for the whole frame, not a grid")
         kind = "given" if own.has_background else None
         if isinstance(own.background, str):
             found = estimated_background(frame, widest)

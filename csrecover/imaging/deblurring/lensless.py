@@ -72,7 +72,9 @@ class LenslessSolver(Deconvolver):
         psf, shape = _without_dark_level(psf), piece.image.shape[1:]
         factor = _oversampling(psf)
         y, lower, upper = (_binned(one, factor) for one in (piece.light, piece.lower, piece.upper))
-        weights = 1.0 * ~np.isnan(y)
+        weights, none = 1.0 * ~np.isnan(y), np.zeros(shape, bool)
+        if weights.sum(axis=(1, 2)).max() < 2:  # they tell only the dark level
+            return np.zeros(piece.image.shape), none
         if self.noise and piece.noise is not None:
             weights *= self.noise / np.fmax(_binned(piece.noise, factor), self.noise)
         y = fill_missing(y)
@@ -81,6 +83,8 @@ class LenslessSolver(Deconvolver):
             prior=self.prior.choice,
             noise=None if self.noise is None else self.noise / factor,
             weight=self.weight,
+            spacing=self.prior.spacing,
+            method=self.prior.method,
             bounds=(np.maximum(lower, 0), upper),
             robust=False,  # its rows are mixtures of pixels
         )
@@ -88,7 +92,7 @@ class LenslessSolver(Deconvolver):
         x = solve(data, options, progress, schedule=FOR_WIDE_BLUR).x
         if factor > 1:
             x = ndimage.zoom(x, (1, factor, factor), mode="nearest", grid_mode=True).clip(0)
-        return x[:, *map(slice, shape)], np.zeros(shape, bool)
+        return x[:, *map(slice, shape)], none
 
 
 class _Sensor(Operator):
@@ -124,9 +128,8 @@ def _trust(y: Array) -> Array:
     """The noise over the whole error, at each frequency of a DCT."""
     radii = dct_radii(y.shape[1:])
     power = np.square(fft.dctn(y / (np.abs(y).max() or 1), axes=(1, 2), norm="ortho")).mean(axis=0)
-    rings = np.unique((_CAUSTIC.rings * np.log2(radii + radii[0, 1])).round(), return_inverse=True)[
-        1
-    ]
+    octaves = np.log2(radii + radii.flat[1])
+    _, rings = np.unique((_CAUSTIC.rings * octaves).round(), return_inverse=True)
     rings = rings.reshape(radii.shape)
     means = np.bincount(rings.ravel(), power.ravel()) / np.bincount(rings.ravel())
     return (1 + _CAUSTIC.error**2 * means[rings] / max(means[-1], _LEAST_POWER)) ** -0.5

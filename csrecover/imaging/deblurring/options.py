@@ -70,6 +70,8 @@ class DeblurOptions(RestorationOptions):
             raise InputError("photon counts need a positive upper bound, as light is not negative")
         if self.boundary == "zero" and (self.asks_for_counts or self.linear is True):
             raise InputError("the boundary zero is for linear data under Gaussian noise")
+        if self.boundary == "zero" and self.bounds and np.min(self.bounds[1]) < 0:
+            raise InputError("a lensless camera's scene is not negative, but the upper bound is")
 
     def for_psf(self, psf: Array, shape: tuple[int, ...]) -> Self:
         """With the boundary of a lensless camera, if the PSF is one's and nothing is against it."""

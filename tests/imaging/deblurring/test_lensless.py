@@ -55,3 +55,21 @@ def test_the_brighter_result_is_not_clipped(command):
     assert cs.metrics.snr(scale * scene, exact := tifffile.imread("a.tif")) > 14
     assert "divided by" in command(*words, "a.png").err
     assert np.allclose(read_stack("a.png").values / 65535, exact / exact.max(), atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (6, 1)])
+def test_a_frame_of_one_column_has_a_zero_boundary_too(shape):
+    frame = np.random.default_rng(0).random(shape)
+    assert np.isfinite(cs.deblur(frame, np.ones((3, 3)), boundary="zero", prior="tv")).all()
+
+
+def test_a_zero_boundary_heeds_the_spacing_and_refuses_what_it_cannot_do():
+    frame, psf = np.random.default_rng(0).random((12, 12)), np.ones((3, 3))
+    zero = {"boundary": "zero", "prior": "tv", "noise": 0.1}
+    assert not np.allclose(
+        cs.deblur(frame, psf, **zero), cs.deblur(frame, psf, spacing=(1, 4), **zero)
+    )
+    with pytest.raises(cs.InputError, match="not negative"):
+        cs.deblur(frame, psf, bounds=(None, -1), **zero)
+    with pytest.raises(cs.InputError, match="not a grid"):
+        cs.deblur(frame, np.ones((2, 2, 3, 3)), **zero)
