@@ -97,7 +97,7 @@ def _attempt(
 
 def _into_memory(plan: Plan, client: Any, progress: Progress) -> tuple[Any, list[Any]]:
     """The result, and each part's diagnostics."""
-    task, storage, clipped = plan.task, plan.storage, 0
+    task, storage, clipped = plan.task, plan.storage, np.zeros(2, int)
     result: Any = np.empty(task.shape, task.dtype if storage.dtype is None else storage.dtype)
     diagnostics = [None] * len(task)
     for number, (index, values, found) in _solved(plan, task.parts(), _solve, client, progress):
@@ -107,7 +107,7 @@ def _into_memory(plan: Plan, client: Any, progress: Progress) -> tuple[Any, list
             result[index] = values
         else:
             result = values
-    storage.warn_of_clipping(clipped, result.size if clipped else 1)
+    storage.warn_of_clipping(clipped, result.size if clipped.any() else 1)
     return result, diagnostics
 
 

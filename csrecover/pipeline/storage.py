@@ -42,25 +42,27 @@ class Storage:
         check_writable(path, self._stack(values := self.arrange(values)))
         return values.shape
 
-    def fitted(self, values: Array) -> tuple[Array, int]:
-        """A part in `dtype`, and how many of its values lost by it."""
+    def fitted(self, values: Array) -> tuple[Array, Array]:
+        """A part in `dtype`, and how many of its values lost by it, below and above its range."""
+        clipped = np.zeros(2, int)
         if self.like is None or self.dtype is None:
-            return values, 0
-        clipped = 0
+            return values, clipped
         if self.dtype.kind in "iu":
             if self.before_rounding:
                 self.before_rounding(values)
             white, black = self.like.white, np.iinfo(self.dtype).min
             slack = 0.5 + _UNSEEN_OVERSHOOT * white * self._is_for_the_eye
             below = values < black - max(slack, _NEGLIGIBLE_UNDERSHOOT * float(np.max(values)))
-            clipped = int(np.count_nonzero(values > white + slack) + np.count_nonzero(below))
+            clipped[:] = np.count_nonzero(below), np.count_nonzero(values > white + slack)
         return pointwise(partial(cast, dtype=self.dtype), self.dtype, values[None])[0], clipped
 
-    def warn_of_clipping(self, clipped: int, size: int) -> None:
+    def warn_of_clipping(self, at_ends: Array, size: int) -> None:
+        clipped = int(at_ends.sum())
         if self.like is not None and clipped and self._is_for_the_eye:
             # A photograph's highlights and shadows were cut off before, and lose nothing more.
             given = np.asarray(self.like.values)
-            clipped -= int(np.count_nonzero((given == self.like.white) | (given == 0)))
+            before = [np.count_nonzero(given == end) for end in (0, self.like.white)]
+            clipped = int(np.maximum(at_ends - before, 0).sum())
             clipped *= clipped > _UNSEEN_SHARE * size
         if clipped > 0 and self.remedy:
             warn(

@@ -144,8 +144,15 @@ def test_a_grid_of_narrow_kernels_is_no_colour_clip():
     assert np.allclose(read_psf("grid.npy"), np.full((2, 2, 3, 3), 1 / 9))
 
 
-def test_inpaint_warns_if_a_stack_is_clipped(monkeypatch):
-    monkeypatch.setattr("csrecover.pipeline.inpaint.inpaint", lambda x, *_, **__: x + 100)
+@pytest.fixture
+def brightening(monkeypatch):
+    def doubled(image, *arguments, **options):
+        return 2 * image, cs.inpaint(image, *arguments, **options)[1]
+
+    monkeypatch.setattr("csrecover.pipeline.inpaint.inpaint", doubled)
+
+
+def test_inpaint_warns_if_a_stack_is_clipped(brightening):
     np.save("a.npy", np.full((8, 8), 200, np.uint8))
     np.save("mask.npy", 1 - np.eye(8))
     request = InpaintRequest.of(prior="tv", mask="mask.npy")
@@ -153,3 +160,12 @@ def test_inpaint_warns_if_a_stack_is_clipped(monkeypatch):
         UserWarning, match="64 values \\(.*%.*\\) were clipped to fit uint8; a .npy file keeps"
     ):
         run_file(request, "a.npy", Path("b.tif"), None, silent)
+
+
+def test_a_black_ground_does_not_excuse_clipped_highlights(brightening):
+    Image.fromarray(200 * np.eye(8, dtype=np.uint8)).save("a.png")
+    np.save("mask.npy", 1 - np.eye(8))
+    with pytest.warns(UserWarning, match="8 values .* were clipped"):
+        run_file(
+            InpaintRequest.of(prior="tv", mask="mask.npy"), "a.png", Path("b.png"), None, silent
+        )
