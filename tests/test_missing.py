@@ -1,6 +1,7 @@
 """Every mask and no-data value is honoured or refused, and huge values give no NaN."""
 
 import contextlib
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -53,13 +54,22 @@ def test_a_masked_pixel_is_as_nan(make, call):
         cs.prepare_psf,
         lambda x: cs.operators.Blur(PSF, IMAGE.shape) @ x,
         lambda x: cs.root(np.tanh, x),
-        lambda x: cs.reconstruct(cs.operators.Blur(PSF, IMAGE.shape), x),
         lambda x: cs.fused_lasso(x, np.ones(50)),
     ],
 )
 def test_elsewhere_it_is_refused(make, call):
     with pytest.raises(cs.InputError, match="masked|NaN"):
         call(make())
+
+
+@each_carrier
+def test_masked_measurements_are_left_out_or_refused(make):
+    solve = partial(cs.reconstruct, cs.operators.Blur(PSF, IMAGE.shape), prior="tv", noise=1)
+    if isinstance(y := make(), np.ma.MaskedArray):
+        assert np.array_equal(solve(y), solve(WITH_NAN, mask=~BAD))
+    else:
+        with pytest.raises(cs.InputError, match="masked|NaN"):
+            solve(y)
 
 
 @pytest.mark.parametrize("huge", [-3.4e38, 1e20, 1.7e308])

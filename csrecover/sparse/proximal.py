@@ -69,7 +69,9 @@ def _backtracking_step(
         residual = problem.y - problem.forward(x)
         move, change = x - start.x, residual - start.residual
         length, rise = dot(move, move), dot(change, change)
-        if rise <= curvature * length or rise <= _BACKTRACKING.rounding * dot(problem.y, problem.y):
+        # Without any move, the change is the rounding of an operator in single precision.
+        is_rounding = not length or rise <= _BACKTRACKING.rounding * dot(problem.y, problem.y)
+        if rise <= curvature * length or is_rounding:
             break
         curvature *= _BACKTRACKING.increase
     if rise < _BACKTRACKING.decrease * curvature * length:

@@ -7,6 +7,7 @@ from skimage import data
 import csrecover as cs
 from csrecover.imaging.deblurring.regions import restore_by_parts
 from csrecover.imaging.frames import Frame
+from csrecover.imaging.layers import Piece
 from csrecover.imaging.psf.blind import views
 from csrecover.imaging.psf.blind.features import KernelFeatures
 from csrecover.imaging.psf.blind.framing import width
@@ -102,10 +103,11 @@ def test_the_parts_weights_add_to_one_and_each_has_its_own_kernel(origin):
     field = np.arange(1.0, 7).reshape(2, 3, 1, 1)
 
     def solve(piece, psf, *_):
-        return np.stack([piece[0], np.full(piece.shape[1:], psf.item())]), piece[0] < 0
+        first = piece.image[0]
+        return np.stack([first, np.full(first.shape, psf.item())]), first < 0
 
     tile = np.random.default_rng(0).random((2, 200 - origin[0], 300 - origin[1]))
-    x, _ = restore_by_parts(solve, tile, field, origin, (200, 300), lambda _: None, 2)
+    x, _ = restore_by_parts(solve, Piece(tile), field, origin, (200, 300), lambda _: None, 2)
     assert np.allclose(x[0], tile[0]) and x[1, -1, -1] == 6 and np.abs(np.diff(x[1])).max() < 0.05
 
 

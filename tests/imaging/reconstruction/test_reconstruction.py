@@ -95,7 +95,7 @@ def test_inpainting_keeps_good_pixels_and_beats_biharmonic():
         ({"shape": (60, 60)}, "3600 values but A takes 4095"),
         ({"y": np.ones(5)}, "1228 measurements but y has 5"),
         ({"y": np.full(1228, np.nan)}, "y holds NaN"),
-        ({"prior": "sharp"}, "nonlocal, tv, wavelet"),
+        ({"prior": "sharp"}, "nonlocal, sparse, tv, wavelet"),
         ({"A": np.ones((1228, 4))}, "give shape"),
     ],
 )
