@@ -53,6 +53,8 @@ class Path:
         default_factory=dict
     )  # words of the error; None if it has no such keyword
     clips_at: float = 0.85  # a quantile of the data
+    gain: float = 2  # in dB, by knowing each measurement's noise
+    loss: float = 1  # in dB, by a few outliers
     restores: bool = False  # then y is the image itself: nothing is held out, and flaws are usual
 
     def data(self, deviations=None, seed=1):
@@ -74,7 +76,23 @@ def deblur(y, **given):
     return cs.deblur(y, BLUR.psf, **given)
 
 
+def denoise(y, prior=None, **given):
+    """It has only the non-local prior."""
+    return cs.denoise(y, **given)
+
+
 PATHS = {
+    "denoise": Path(
+        np.copy,
+        denoise,
+        noise=6,
+        much=30,
+        gain=1,  # it fills in a poor pixel from its neighbours, which so sharp a scene defeats
+        loss=3.5,
+        photons=from_photons(denoise, np.copy),
+        refuses={"real": None},
+        restores=True,
+    ),
     "deblur": Path(
         BLUR.forward,
         deblur,
@@ -155,7 +173,7 @@ def noise_array(path):
     is_poor = np.random.default_rng(2).random(path.data().shape) < 0.3
     deviations = path.noise * np.where(is_poor, 15, 1)
     y, pooled = path.data(deviations), np.sqrt(np.mean(deviations**2))
-    assert score(path(y, noise=deviations)) > score(unguarded(path, y, noise=pooled)) + 2
+    assert score(path(y, noise=deviations)) > score(unguarded(path, y, noise=pooled)) + path.gain
     with pytest.raises(cs.InputError, match="noise has shape"):
         path(y, noise=np.ones((3, 5)))
 
@@ -177,7 +195,8 @@ def bounds(path):
     x = path(y, noise=4 * path.noise, bounds=(0, upper))
     assert x.dtype.kind == "f" and x.min() >= 0 and (x <= upper).all()
     free = path(y, noise=4 * path.noise, bounds=None).real.clip(0, upper)
-    assert score(x) > score(free) - 0.2 and not np.allclose(x, free, atol=1)
+    assert score(x) > score(free) - 0.2
+    assert np.allclose(x, free, atol=1) == (path.solve is denoise)  # there, pixels stand alone
 
 
 def real(path):
@@ -205,7 +224,10 @@ def clipping(path):
     else:
         assert settings.clipped > 0.005
         assert score(x) > score(unguarded(path, y, prior="nonlocal"))
-    assert abs(path.measure(x)).max() > level
+    if path.solve is denoise:  # with no blur, nothing shows what lay beyond the level
+        assert x[SCENE > level + 2 * path.noise].mean() > 0.97 * level
+    else:
+        assert abs(path.measure(x)).max() > level
 
 
 def outliers(path):
@@ -217,7 +239,7 @@ def outliers(path):
     with nullcontext() if path.restores else pytest.warns(UserWarning, match="outlier"):
         x, settings = path(y, full_output=True)
     assert 2 <= (settings.distrusted if path.restores else settings.outliers) * y.size < 12
-    assert score(x) > max(clean - 1, score(unguarded(path, y)) + 3)
+    assert score(x) > max(clean - path.loss, score(unguarded(path, y)) + 3)
 
 
 def full_output(path):
@@ -225,7 +247,8 @@ def full_output(path):
     y, given = path.data(path.much), {"noise": None, "weight": 1.5}
     x, settings = path(y, full_output=True, **given)
     assert np.array_equal(x, path(y, **given))
-    assert (settings.prior, settings.weight, settings.noise_model) == ("tv", 1.5, "gaussian")
+    assert (settings.weight, settings.noise_model) == (1.5, "gaussian")
+    assert path.solve is denoise or settings.prior == "tv"
     assert settings.noise == pytest.approx(path.much, rel=0.5)
     if not path.restores:
         assert settings.outliers == settings.clipped == 0 and 0 < settings.held_out_error < 1

@@ -41,7 +41,7 @@ class Features(NamedTuple):
     residual_smoothness: float  # about 0.28 for white noise
 
 
-WEIGHTS, BIAS = Features(1.78, 1.68, 6.39, 0.98, -1.45, 2.47), -0.35  # of the features' logarithms
+WEIGHTS, BIAS = Features(1.78, 1.75, 6.49, 1.0, -1.39, 2.28), -0.19  # of the features' logarithms
 
 
 @dataclass(frozen=True)
