@@ -87,7 +87,7 @@ PATHS = {
         denoise,
         noise=6,
         much=30,
-        gain=1,  # it fills in a poor pixel from its neighbours, which so sharp a scene defeats
+        gain=1,  # so sharp a scene defeats its filling in of poor pixels
         loss=3.5,
         photons=from_photons(denoise, np.copy),
         refuses={"real": None},
@@ -196,7 +196,7 @@ def bounds(path):
     assert x.dtype.kind == "f" and x.min() >= 0 and (x <= upper).all()
     free = path(y, noise=4 * path.noise, bounds=None).real.clip(0, upper)
     assert score(x) > score(free) - 0.2
-    assert np.allclose(x, free, atol=1) == (path.solve is denoise)  # there, pixels stand alone
+    assert np.allclose(x, free, atol=1) == (path.solve is denoise)  # pixels stand alone
 
 
 def real(path):
@@ -224,8 +224,8 @@ def clipping(path):
     else:
         assert settings.clipped > 0.005
         assert score(x) > score(unguarded(path, y, prior="nonlocal"))
-    if path.solve is denoise:  # with no blur, nothing shows what lay beyond the level
-        assert x[SCENE > level + 2 * path.noise].mean() > 0.97 * level
+    if path.solve is denoise:  # with no blur, nothing shows what lay beyond
+        assert x[level + 2 * path.noise < SCENE].mean() > 0.97 * level
     else:
         assert abs(path.measure(x)).max() > level
 
