@@ -9,6 +9,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.frames import Frame, Window
+from csrecover.imaging.layout import usable_deviations
 from csrecover.imaging.options import RestorationOptions
 
 _BETTER_PIXELS = 0.1  # the share that may be less noisy than the typical, and count as no better
@@ -87,8 +88,7 @@ def with_layers(frame: Frame, options: RestorationOptions) -> Frame:
 
 def typical_noise(pieces: list[Piece]) -> float:
     """The deviation of the better pixels, against which the others are weighted."""
-    deviations = np.concatenate([np.ravel(piece.noise) for piece in pieces])
-    deviations = deviations[(deviations > 0) & (deviations < np.inf)]
+    deviations = np.concatenate([usable_deviations(piece.noise) for piece in pieces])
     return float(np.quantile(deviations, _BETTER_PIXELS)) if deviations.size else 0.0
 
 

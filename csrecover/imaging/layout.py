@@ -31,6 +31,11 @@ def robust_deviation(values: Array) -> float:
     return float(MAD_TO_DEVIATION * np.median(np.abs(values)))
 
 
+def usable_deviations(deviations: Array) -> Array:
+    """Those that say how noisy a value is: neither 0, which is exact, nor infinite or NaN."""
+    return deviations[(deviations > 0) & (deviations < np.inf)]
+
+
 def fill_missing(planes: Array) -> Array:
     """Each NaN replaced by its channel's nearest number: a start for the solvers."""
     if not (missing := np.isnan(planes)).any():

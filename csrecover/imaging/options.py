@@ -10,6 +10,7 @@ import numpy as np
 
 from csrecover._checks import Array, as_array, as_choice, as_count, as_limits, as_number
 from csrecover.errors import InputError
+from csrecover.imaging.layout import usable_deviations
 from csrecover.imaging.noise import NoiseModel
 
 positive = partial(as_number, positive=True)
@@ -30,7 +31,7 @@ def as_noise(value: Any, name: str) -> float | Array | NoiseModel:
     if not np.ndim(value):
         return as_number(value, name)
     deviations = as_array(value, name, finite=False)
-    if not ((deviations >= 0).all() and ((deviations > 0) & (deviations < np.inf)).any()):
+    if not ((deviations >= 0).all() and usable_deviations(deviations).size):
         raise InputError(
             f"{name} must hold standard deviations, none negative or NaN and not all 0 or infinite"
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from csrecover._checks import Array
 from csrecover.imaging.clipping import saturation_level
+from csrecover.imaging.layout import usable_deviations
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Readings(NamedTuple):
 
 def weights_of(deviations: Array) -> tuple[Array, float]:
     """The median deviation over each, and that median. An exact value counts as the best other."""
-    usable = deviations[(deviations > 0) & (deviations < np.inf)]
+    usable = usable_deviations(deviations)
     if not usable.size:
         return 1.0 * (deviations == 0), 0.0
     typical = float(np.median(usable))

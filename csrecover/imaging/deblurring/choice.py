@@ -43,8 +43,7 @@ def make_job(
     options = _for_each_tile(options, given, blur, background_kind)
     if options.boundary == "zero":
         prior = as_prior(options.prior, psf.ndim, options.spacing)
-        noise = options.noise.deviation if isinstance(options.noise, NoiseModel) else options.noise
-        lensless = LenslessSolver(prior, options.weight, options.boundary, noise)
+        lensless = LenslessSolver(prior, options.weight, options.boundary, _deviation(options))
         return DeblurJob(blur, lensless, tiling, layering, options, may_have_defects=False)
     pieces, has_hot, is_clean = _screened(given, psf, options)
     kept = [at for at, piece in enumerate(pieces) if not np.isnan(piece.image).all()]
@@ -137,9 +136,12 @@ def _screened(
     return screened, has_hot, options.robust and not (has_hot or has_blank)
 
 
+def _deviation(options: DeblurOptions) -> float | None:
+    return options.noise.deviation if isinstance(options.noise, NoiseModel) else options.noise
+
+
 def _check_units(samples: list[Array], options: DeblurOptions) -> None:
     largest = max(float(np.nanmax(np.abs(sample))) for sample in samples)
-    noise = options.noise.deviation if isinstance(options.noise, NoiseModel) else options.noise
     background = 0 if isinstance(options.background, str) else np.max(options.background)
-    if 0 < largest < _ROUNDING * max(noise or 0, background):
+    if 0 < largest < _ROUNDING * max(_deviation(options) or 0, background):
         raise InputError(f"noise and background are in the image's units, which end at {largest:g}")

@@ -84,7 +84,7 @@ class DenoiseJob:
         self, tile: Array, core: Window, progress: Progress = silent
     ) -> tuple[Array, Diagnostics]:
         """The denoised core of a tile that `tiling.read` gave."""
-        piece, inside = _piece(tile, self.layering), self.tiling.inside(core)
+        piece, inside = self.layering.split(tile), self.tiling.inside(core)
         if np.isnan(piece.image).all():
             x, outliers = np.full_like(piece.image, self.fill), 0
         else:
@@ -136,7 +136,7 @@ def make_job(
     is_complex: bool,
 ) -> DenoiseJob:
     """Choose from the samples what the options leave open."""
-    pieces = [_piece(sample, layering) for sample in samples]
+    pieces = [layering.split(sample) for sample in samples]
     with_good_pixels([piece.image for piece in pieces])
     pieces = [piece for piece in pieces if not np.isnan(piece.image).all()]
     images, impulses = [piece.image for piece in pieces], None
@@ -179,14 +179,6 @@ def without_impulses(images: list[Array], are_all: bool) -> tuple[list[Array], I
 
 def whole_deviation(model: NoiseModel, is_complex: bool) -> float:
     return model.deviation * root_of_parts(is_complex)
-
-
-def _piece(planes: Array, layering: Layering) -> Piece:
-    """A pixel whose noise is infinite is missing."""
-    piece = layering.split(planes)
-    if piece.noise is None:
-        return piece
-    return piece._replace(image=np.where(np.isfinite(piece.noise), piece.image, np.nan))
 
 
 def _caution(samples: list[Array], model: NoiseModel, is_given: bool) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 from csrecover._checks import Array
 from csrecover.errors import InputError
 from csrecover.imaging.layers import Piece
-from csrecover.imaging.layout import fill_missing
+from csrecover.imaging.layout import fill_missing, usable_deviations
 from csrecover.imaging.noise import NoiseModel, measure
 from csrecover.imaging.noise.model import white_model
 from csrecover.imaging.noise.photons import estimate_detector
@@ -71,7 +71,7 @@ def variance_from_map(piece: Piece, typical: Array, model: NoiseModel) -> Array:
 def _typical(pieces: list[Piece]) -> Array:
     """The median deviation in each channel."""
     deviations = np.hstack([piece.noise.reshape(len(piece.image), -1) for piece in pieces])
-    usable = [row[(row > 0) & (row < np.inf)] for row in deviations]
+    usable = [usable_deviations(row) for row in deviations]
     medians = np.array([np.median(row) if row.size else 0 for row in usable])
     return np.maximum(medians, (medians.max() or 1) / _MOST_RATIO)
 
